@@ -1,0 +1,1 @@
+//! Native concurrent structures and the subjects that test them.

@@ -1,0 +1,5 @@
+//! The `lurcher` command, over the built-in catalogue.
+
+fn main() -> std::process::ExitCode {
+    lurcher::cli::main()
+}

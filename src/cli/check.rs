@@ -1,0 +1,10 @@
+//! `lurcher check`.
+
+use super::status::Status;
+
+#[derive(clap::Args, Debug)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_args: &Args, _json: bool) -> Status {
+    Status::BadInput
+}

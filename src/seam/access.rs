@@ -1,0 +1,138 @@
+//! The description of one access: address, size, kind, ordering and site.
+
+use std::fmt;
+use std::panic::Location;
+use std::sync::atomic::Ordering;
+
+/// The place in the source that makes an access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Site(&'static Location<'static>);
+
+impl Site {
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn caller() -> Self {
+        Self(Location::caller())
+    }
+
+    pub(crate) fn file(self) -> &'static str {
+        self.0.file()
+    }
+
+    pub(crate) fn line(self) -> u32 {
+        self.0.line()
+    }
+
+    pub(crate) fn column(self) -> u32 {
+        self.0.column()
+    }
+}
+
+impl fmt::Display for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file(), self.line())
+    }
+}
+
+/// The arithmetic of a read-modify-write that cannot fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Update {
+    Swap,
+    Add,
+    Sub,
+    And,
+    Nand,
+    Or,
+    Xor,
+    Max,
+    Min,
+    SignedMax,
+    SignedMin,
+}
+
+/// What an access does. Values are the location's bits, zero-extended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Load,
+    Store(u64),
+    Update(Update, u64),
+    CompareExchange {
+        expected: u64,
+        new: u64,
+        failure: Ordering,
+        weak: bool,
+    },
+    /// A fence. One that a tweak has dropped is `Relaxed`.
+    Fence,
+    /// A plain read is about to start. The front door always performs it.
+    Read,
+    /// A plain write is about to start. The front door always performs it.
+    Write,
+    /// Blocks until the lock at the address is free, and takes it.
+    Lock,
+    /// Takes the lock at the address if it is free.
+    TryLock,
+    /// The lock at the address has been released.
+    Unlock,
+    /// The object at the address is dropped or borrowed exclusively, so what an engine remembers of
+    /// it no longer applies.
+    Forget,
+    /// The thread is busy-waiting.
+    Spin,
+    /// The thread offers its core to another.
+    Yield,
+    /// No access at all, only a place where a delay may go.
+    Pause,
+    /// A note for the subject's watchers.
+    Mark(&'static str, u64),
+}
+
+/// One access.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Access {
+    pub address: usize,
+    pub size: usize,
+    pub kind: Kind,
+    pub ordering: Ordering,
+    pub site: Site,
+}
+
+impl Access {
+    /// The caller's access to the whole of `*place`.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn to<T>(place: *const T, kind: Kind, ordering: Ordering) -> Self {
+        Self {
+            address: place.expose_provenance(),
+            size: size_of::<T>(),
+            kind,
+            ordering,
+            site: Site::caller(),
+        }
+    }
+
+    /// An event of the caller's that has no address.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn event(kind: Kind, ordering: Ordering) -> Self {
+        Self { address: 0, size: 0, kind, ordering, site: Site::caller() }
+    }
+
+    /// The ordering that applies if this access turns out only to read.
+    #[inline(always)]
+    pub(crate) fn failure_ordering(&self) -> Ordering {
+        match self.kind {
+            Kind::CompareExchange { failure, .. } => failure,
+            _ => self.ordering,
+        }
+    }
+}
+
+/// The result of an access that an engine carried out itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Outcome {
+    /// The value read, if any.
+    pub value: u64,
+    /// Whether a compare-exchange stored, or a lock was taken.
+    pub success: bool,
+}

@@ -1,0 +1,25 @@
+//! The one interface through which a subject's memory accesses reach an engine.
+//!
+//! A front door, such as [`crate::sync`], describes what it is about to do as an [`Access`] and
+//! calls [`submit`]. The engine on this thread either carries the access out in its own model of
+//! memory, or lets the front door do it on the real one.
+
+// Without hooks nothing listens, so nothing reads an access's fields.
+#![cfg_attr(not(feature = "hooks"), allow(dead_code))]
+
+mod access;
+#[cfg(feature = "hooks")]
+mod listener;
+#[cfg(feature = "hooks")]
+pub(crate) mod tweak;
+
+pub(crate) use access::{Access, Kind, Outcome, Site, Update};
+#[cfg(feature = "hooks")]
+pub(crate) use listener::{Listener, listen, submit, unheard};
+
+/// Without hooks, every access goes straight to the real memory.
+#[cfg(not(feature = "hooks"))]
+#[inline(always)]
+pub(crate) fn submit(_access: &mut Access) -> Option<Outcome> {
+    None
+}

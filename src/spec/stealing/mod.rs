@@ -1,0 +1,1 @@
+//! Specs of the work-stealing structures that promise less than a deque.

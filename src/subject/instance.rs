@@ -1,0 +1,67 @@
+//! One live structure and its threads' handles, for one run.
+
+use super::{Action, Parts, Setup, Watcher};
+use crate::history::Reply;
+use crate::seam;
+use crate::watch::Moment;
+use std::any::Any;
+use std::cell::UnsafeCell;
+use std::sync::Arc;
+
+/// A property that does not hold.
+#[derive(Clone, Debug)]
+pub(crate) struct Broken {
+    pub name: &'static str,
+    pub detail: String,
+}
+
+pub(crate) struct Instance<'a> {
+    parts: &'a Parts,
+    // Fields drop in order: the handles go before the structure.
+    handles: Vec<UnsafeCell<Box<dyn Any>>>,
+    structure: Arc<dyn Any>,
+}
+
+/// The state of a subject's watchers during one run.
+pub(crate) struct Watchers(Vec<(&'static str, Watcher)>);
+
+impl<'a> Instance<'a> {
+    /// Builds the structure, with a handle for a thread in each of `roles`.
+    pub(crate) fn new(parts: &'a Parts, setup: &Setup, roles: &[usize]) -> Self {
+        let (structure, handles) = (parts.create)(setup, roles);
+        Self { parts, handles: handles.into_iter().map(UnsafeCell::new).collect(), structure }
+    }
+
+    /// Performs `action` through its thread's handle.
+    ///
+    /// # Safety
+    ///
+    /// No other action of the same thread may be under way, and the earlier ones must happen before
+    /// this one. Any OS thread may call this: the builder requires handles to be `Send`.
+    #[inline]
+    pub(crate) unsafe fn apply(&self, action: Action) -> Reply {
+        // SAFETY: the caller has this handle to itself.
+        let handle = unsafe { &mut **self.handles[usize::from(action.thread)].get() };
+        (self.parts.traits.operations[usize::from(action.op)].apply)(handle, action)
+    }
+
+    /// Checks the invariants. Call it on the OS thread that built the instance, while no other runs.
+    pub(crate) fn check_invariants(&self) -> Result<(), Broken> {
+        self.parts.traits.invariants.iter().try_for_each(|(name, holds)| {
+            seam::unheard(|| holds(&*self.structure)).map_err(|detail| Broken { name, detail })
+        })
+    }
+
+    /// New watchers, for a simulated run.
+    pub(crate) fn watchers(&self) -> Watchers {
+        Watchers(self.parts.traits.watchers.iter().map(|(name, new)| (*name, new())).collect())
+    }
+
+    /// Shows `moment` to each of `watchers`.
+    pub(crate) fn watch(&self, watchers: &mut Watchers, moment: &Moment<'_>) -> Result<(), Broken> {
+        watchers.0.iter_mut().try_for_each(|(name, watch)| {
+            seam::unheard(|| watch(&*self.structure, moment))
+                .map_err(|detail| Broken { name, detail })
+        })
+    }
+}

@@ -1,0 +1,154 @@
+//! Subjects: a structure with its roles, operations, spec and invariants.
+
+mod builder;
+mod instance;
+
+pub use builder::Builder;
+pub(crate) use instance::{Broken, Instance};
+
+use crate::engine::Engine;
+use crate::history::{History, Reply};
+use crate::seam::tweak::Tweak;
+use crate::watch::Moment;
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+/// A structure under test. Describe one with [`Subject::builder`].
+#[derive(Clone)]
+pub struct Subject {
+    name: String,
+    pub(crate) parts: Arc<Parts>,
+    pub(crate) tweaks: Vec<Tweak>,
+}
+
+impl Subject {
+    /// The name used on the command line and in failure files.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The same subject under another name, with some orderings changed and no change to its source.
+    #[must_use]
+    pub fn variant(&self, name: &str, tweaks: impl IntoIterator<Item = Tweak>) -> Self {
+        let tweaks = self.tweaks.iter().cloned().chain(tweaks).collect();
+        Self { name: name.to_owned(), parts: Arc::clone(&self.parts), tweaks }
+    }
+
+    /// Whether `engine` can run this subject.
+    pub fn runs_on(&self, engine: Engine) -> bool {
+        self.parts.traits.engines.contains(&engine)
+    }
+}
+
+impl fmt::Debug for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Subject").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+/// What a scenario asks of a new structure.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub(crate) flavour: &'static str,
+    pub(crate) capacity: usize,
+    pub(crate) seed: u32,
+    pub(crate) values: usize,
+}
+
+impl Setup {
+    /// One of the names given to [`Builder::flavours`], or `""`.
+    pub fn flavour(&self) -> &'static str {
+        self.flavour
+    }
+
+    /// A small capacity, at least 1, for a structure that has one.
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// A seed for the structure's own random choices, such as the heights of a skiplist's nodes.
+    pub fn seed(&self) -> u64 {
+        self.seed.into()
+    }
+
+    /// How many of the scenario's calls carry a value: room for so many is always enough.
+    pub fn values(&self) -> usize {
+        self.values
+    }
+}
+
+/// One call, resolved against a subject. An argument that the operation does not take is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Action {
+    /// An index into [`Traits::operations`].
+    pub op: u16,
+    pub thread: u8,
+    pub until_empty: bool,
+    pub key: u32,
+    pub value: u32,
+}
+
+/// A subject with its types erased, so that the engines need not be generic.
+pub(crate) struct Parts {
+    pub traits: Traits,
+    create: Create,
+    /// Builds the judge of the histories of scenarios with this set-up.
+    pub judge: Box<dyn Fn(&Setup) -> Box<dyn Judge> + Send + Sync>,
+}
+
+/// Makes the structure, and a handle for each of the given roles.
+type Create = Box<dyn Fn(&Setup, &[usize]) -> (Arc<dyn Any>, Vec<Box<dyn Any>>) + Send + Sync>;
+type Apply = Box<dyn Fn(&mut dyn Any, Action) -> Reply + Send + Sync>;
+type Invariant = Box<dyn Fn(&dyn Any) -> Result<(), String> + Send + Sync>;
+type Watcher = Box<dyn FnMut(&dyn Any, &Moment<'_>) -> Result<(), String>>;
+type NewWatcher = Box<dyn Fn() -> Watcher + Send + Sync>;
+
+/// A subject's spec, applied to the histories that engines record.
+pub(crate) trait Judge {
+    /// Whether `history` is linearizable, or with `values_only`, whether it keeps its values.
+    fn judge(&mut self, history: &History<Action>, values_only: bool);
+}
+
+/// The parts of a subject that do not depend on its types.
+#[derive(Default)]
+pub(crate) struct Traits {
+    pub roles: Vec<Role>,
+    pub operations: Vec<Operation>,
+    /// The operations of the final drain, and whether each is repeated until it finds nothing.
+    pub drain: Vec<(usize, bool)>,
+    pub flavours: Vec<&'static str>,
+    pub engines: Vec<Engine>,
+    pub fenced_only: bool,
+    pub leak_free: bool,
+    invariants: Vec<(&'static str, Invariant)>,
+    watchers: Vec<(&'static str, NewWatcher)>,
+    /// The first contradiction in the description, reported when the subject is used.
+    pub defect: Option<String>,
+}
+
+pub(crate) struct Role {
+    pub name: &'static str,
+    /// Whether only one thread may hold it.
+    pub single: bool,
+}
+
+pub(crate) struct Operation {
+    pub name: &'static str,
+    pub role: usize,
+    pub takes_key: bool,
+    pub takes_value: bool,
+    /// Whether it is kept for the drain, when nothing else runs.
+    pub drain_only: bool,
+    pub progress: Option<Progress>,
+    apply: Apply,
+}
+
+/// What an operation claims about finishing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Progress {
+    /// It finishes if the other threads are frozen, wherever they are.
+    NonBlocking,
+    /// It finishes if every thread that can take a step keeps getting one.
+    StarvationFree,
+}
