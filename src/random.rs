@@ -20,3 +20,10 @@ pub(crate) const fn child(seed: u64, index: u64) -> u64 {
 pub(crate) fn stream(seed: u64, index: u64) -> Random {
     Random::seed_from_u64(child(seed, index))
 }
+
+/// A seed that differs from call to call, and is short enough to type.
+#[cfg(feature = "cli")]
+pub(crate) fn fresh_seed() -> u64 {
+    use std::hash::BuildHasher;
+    std::hash::RandomState::new().hash_one(()) >> 32
+}

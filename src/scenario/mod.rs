@@ -1,5 +1,7 @@
 //! Scenarios: what each thread does, as plain data.
 
+mod simplify;
+
 use serde::{Deserialize, Serialize};
 use std::fmt;
 

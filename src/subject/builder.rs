@@ -333,6 +333,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
             name,
             parts: Arc::new(Parts { traits, create: erase(create, handles), judge }),
             tweaks: Vec::new(),
+            named_tweaks: 0,
         }
     }
 }

@@ -1,19 +1,13 @@
 //! One live structure and its threads' handles, for one run.
 
 use super::{Action, Parts, Setup, Watcher};
+use crate::fault::Fault;
 use crate::history::Reply;
 use crate::seam;
 use crate::watch::Moment;
 use std::any::Any;
 use std::cell::UnsafeCell;
 use std::sync::Arc;
-
-/// A property that does not hold.
-#[derive(Clone, Debug)]
-pub(crate) struct Broken {
-    pub name: &'static str,
-    pub detail: String,
-}
 
 pub(crate) struct Instance<'a> {
     parts: &'a Parts,
@@ -46,9 +40,9 @@ impl<'a> Instance<'a> {
     }
 
     /// Checks the invariants. Call it on the OS thread that built the instance, while no other runs.
-    pub(crate) fn check_invariants(&self) -> Result<(), Broken> {
+    pub(crate) fn check_invariants(&self) -> Result<(), Fault> {
         self.parts.traits.invariants.iter().try_for_each(|(name, holds)| {
-            seam::unheard(|| holds(&*self.structure)).map_err(|detail| Broken { name, detail })
+            seam::unheard(|| holds(&*self.structure)).map_err(|detail| Fault::broken(name, &detail))
         })
     }
 
@@ -58,10 +52,10 @@ impl<'a> Instance<'a> {
     }
 
     /// Shows `moment` to each of `watchers`.
-    pub(crate) fn watch(&self, watchers: &mut Watchers, moment: &Moment<'_>) -> Result<(), Broken> {
+    pub(crate) fn watch(&self, watchers: &mut Watchers, moment: &Moment<'_>) -> Result<(), Fault> {
         watchers.0.iter_mut().try_for_each(|(name, watch)| {
             seam::unheard(|| watch(&*self.structure, moment))
-                .map_err(|detail| Broken { name, detail })
+                .map_err(|detail| Fault::broken(name, &detail))
         })
     }
 }

@@ -2,12 +2,15 @@
 
 mod builder;
 mod instance;
+mod judge;
 
 pub use builder::Builder;
-pub(crate) use instance::{Broken, Instance};
+pub(crate) use instance::{Instance, Watchers};
+pub(crate) use judge::Judge;
 
 use crate::engine::Engine;
-use crate::history::{History, Reply};
+use crate::error::Error;
+use crate::history::Reply;
 use crate::seam::tweak::Tweak;
 use crate::watch::Moment;
 use std::any::Any;
@@ -20,6 +23,8 @@ pub struct Subject {
     name: String,
     pub(crate) parts: Arc<Parts>,
     pub(crate) tweaks: Vec<Tweak>,
+    /// How many of the tweaks the name stands for. A failure has to store the rest.
+    named_tweaks: usize,
 }
 
 impl Subject {
@@ -31,8 +36,33 @@ impl Subject {
     /// The same subject under another name, with some orderings changed and no change to its source.
     #[must_use]
     pub fn variant(&self, name: &str, tweaks: impl IntoIterator<Item = Tweak>) -> Self {
-        let tweaks = self.tweaks.iter().cloned().chain(tweaks).collect();
-        Self { name: name.to_owned(), parts: Arc::clone(&self.parts), tweaks }
+        let tweaked = self.on_trial(tweaks);
+        Self { name: name.to_owned(), named_tweaks: tweaked.tweaks.len(), ..tweaked }
+    }
+
+    /// The same subject under the same name, with further tweaks that its failures will carry.
+    pub(crate) fn on_trial(&self, tweaks: impl IntoIterator<Item = Tweak>) -> Self {
+        let mut tweaked = self.clone();
+        tweaked.tweaks.extend(tweaks);
+        tweaked
+    }
+
+    pub(crate) fn trial_tweaks(&self) -> &[Tweak] {
+        &self.tweaks[self.named_tweaks..]
+    }
+
+    /// Reports the first contradiction in the subject's description.
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        match &self.parts.traits.defect {
+            Some(problem) => {
+                Err(Error::Subject { subject: self.name.clone(), problem: problem.clone() })
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn operation(&self, action: Action) -> &Operation {
+        &self.parts.traits.operations[usize::from(action.op)]
     }
 
     /// Whether `engine` can run this subject.
@@ -94,21 +124,16 @@ pub(crate) struct Parts {
     pub traits: Traits,
     create: Create,
     /// Builds the judge of the histories of scenarios with this set-up.
-    pub judge: Box<dyn Fn(&Setup) -> Box<dyn Judge> + Send + Sync>,
+    pub judge: NewJudge,
 }
 
 /// Makes the structure, and a handle for each of the given roles.
 type Create = Box<dyn Fn(&Setup, &[usize]) -> (Arc<dyn Any>, Vec<Box<dyn Any>>) + Send + Sync>;
+type NewJudge = Box<dyn Fn(&Setup) -> Box<dyn Judge> + Send + Sync>;
 type Apply = Box<dyn Fn(&mut dyn Any, Action) -> Reply + Send + Sync>;
 type Invariant = Box<dyn Fn(&dyn Any) -> Result<(), String> + Send + Sync>;
 type Watcher = Box<dyn FnMut(&dyn Any, &Moment<'_>) -> Result<(), String>>;
 type NewWatcher = Box<dyn Fn() -> Watcher + Send + Sync>;
-
-/// A subject's spec, applied to the histories that engines record.
-pub(crate) trait Judge {
-    /// Whether `history` is linearizable, or with `values_only`, whether it keeps its values.
-    fn judge(&mut self, history: &History<Action>, values_only: bool);
-}
 
 /// The parts of a subject that do not depend on its types.
 #[derive(Default)]

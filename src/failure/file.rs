@@ -1,0 +1,72 @@
+//! Failure files: versioned JSON, written atomically.
+
+use super::Failure;
+use crate::error::Error;
+use crate::files;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+const FORMAT: &str = "lurcher-failure";
+const VERSION: u32 = 1;
+/// The size of the largest failure file that is read.
+const MAX_BYTES: u64 = 1 << 30;
+
+#[derive(Serialize)]
+struct Stored<'a> {
+    format: &'a str,
+    version: u32,
+    #[serde(flatten)]
+    failure: &'a Failure,
+}
+
+#[derive(Deserialize)]
+struct Header {
+    format: Option<String>,
+    version: Option<u64>,
+}
+
+impl Failure {
+    /// Writes the failure into `folder`, which is made if need be, and returns the file's path. The
+    /// file appears whole or not at all, and its name follows from its content, so another failure
+    /// is never overwritten.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
+        let stored = Stored { format: FORMAT, version: VERSION, failure: self };
+        let mut text = serde_json::to_vec_pretty(&stored).map_err(std::io::Error::from)?;
+        text.push(b'\n');
+        let name = format!(
+            "{}-{}-{:012x}.json",
+            files::stem(self.subject()),
+            self.engine(),
+            files::digest(&text) >> 16
+        );
+        let path = folder.as_ref().join(name);
+        files::write_atomically(&path, &text)?;
+        Ok(path)
+    }
+
+    /// Reads a failure file of at most 1 GiB, written by this or any earlier release.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let text = files::read_text(path, MAX_BYTES)?;
+        Self::parse(&text)
+            .map_err(|problem| Error::Stored(format!("{}: {problem}", path.display())))
+    }
+
+    /// Reads the text of a failure file.
+    pub(crate) fn parse(text: &str) -> Result<Self, String> {
+        let header: Header =
+            serde_json::from_str(text).map_err(|error| format!("not a failure file: {error}"))?;
+        if header.format.as_deref() != Some(FORMAT) {
+            return Err(format!("not a failure file: it lacks \"format\": \"{FORMAT}\""));
+        }
+        match header.version {
+            Some(1) => {
+                serde_json::from_str(text).map_err(|error| format!("damaged failure file: {error}"))
+            }
+            Some(version) => Err(format!(
+                "its format is version {version}, and this Lurcher reads versions 1 to {VERSION}"
+            )),
+            None => Err("damaged failure file: it has no version".to_owned()),
+        }
+    }
+}

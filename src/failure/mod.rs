@@ -1,0 +1,130 @@
+//! Failures: plain data, enough to replay a run, and the evidence itself.
+
+mod file;
+mod table;
+mod token;
+pub(crate) mod trace;
+
+use crate::engine::{Engine, Mode};
+use crate::fault::{FailureKind, Fault};
+use crate::history::History;
+use crate::scenario::{Call, Scenario};
+use crate::script::Script;
+use crate::seam::tweak::Tweak;
+use crate::subject::Action;
+use serde::{Deserialize, Serialize};
+use trace::Trace;
+
+/// A run that went wrong. Its `Display` form is the report, with one column a thread.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Failure {
+    #[serde(flatten)]
+    pub(crate) recipe: Recipe,
+    #[serde(flatten)]
+    pub(crate) fault: Fault,
+    /// The seed of the search that found it.
+    pub(crate) seed: Option<u64>,
+    pub(crate) history: History<Call>,
+    #[serde(default, skip_serializing_if = "Trace::is_empty")]
+    pub(crate) trace: Trace,
+}
+
+/// All that it takes to run a failure again. A token holds just this.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Recipe {
+    pub subject: String,
+    /// Changes to the subject beyond those that its name stands for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tweaks: Vec<Tweak>,
+    pub engine: Engine,
+    pub mode: Mode,
+    pub scenario: Scenario,
+    pub schedule: Schedule,
+}
+
+/// What decided a run, beyond its scenario. Tokens store the variants by position: add at the end.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Schedule {
+    /// The seed of the hardware engine's delay plan.
+    Delays(u64),
+    /// The simulator's decisions, as it recorded them.
+    Decisions(Vec<u8>),
+    /// The seed of the simulator's decisions, for a run that ended its process and left no recording.
+    Seeded(u64),
+}
+
+impl Failure {
+    /// The failure of one run of `script`, with no trace.
+    pub(crate) fn new(
+        script: &Script<'_>,
+        (engine, mode): (Engine, Mode),
+        seed: u64,
+        schedule: Schedule,
+        fault: Fault,
+        history: &History<Action>,
+    ) -> Self {
+        let (subject, scenario) = (script.subject.name().to_owned(), script.scenario.clone());
+        let recipe = Recipe {
+            subject,
+            tweaks: script.subject.trial_tweaks().to_vec(),
+            engine,
+            mode,
+            scenario,
+            schedule,
+        };
+        Self {
+            recipe,
+            fault,
+            seed: Some(seed),
+            history: history.map(|&action| script.call(action)),
+            trace: Trace::default(),
+        }
+    }
+
+    /// The subject's name.
+    pub fn subject(&self) -> &str {
+        &self.recipe.subject
+    }
+
+    /// The engine that ran it.
+    pub fn engine(&self) -> Engine {
+        self.recipe.engine
+    }
+
+    /// Whether fences separated the operations.
+    pub fn mode(&self) -> Mode {
+        self.recipe.mode
+    }
+
+    /// The kind of failure.
+    pub fn kind(&self) -> FailureKind {
+        self.fault.kind
+    }
+
+    /// What went wrong, in words.
+    pub fn message(&self) -> &str {
+        &self.fault.message
+    }
+
+    /// The seed of the hunt that found it. A failure replayed from a token has none.
+    pub fn seed(&self) -> Option<u64> {
+        self.seed
+    }
+
+    /// The scenario that failed.
+    pub fn scenario(&self) -> &Scenario {
+        &self.recipe.scenario
+    }
+
+    /// What the run's operations returned. A run that crashed or hung leaves only the operations
+    /// that were under way.
+    pub fn history(&self) -> &History<Call> {
+        &self.history
+    }
+
+    /// How many operations the failure has, with those of the set-up and the drain.
+    pub fn operations(&self) -> usize {
+        self.history.entries.len().max(self.scenario().calls().count())
+    }
+}

@@ -1,0 +1,233 @@
+//! Makes scenarios from seeds.
+//!
+//! The generator knows a subject's roles and which operations take keys or values, and nothing
+//! else. Most scenarios are tiny, because most bugs need few operations and small scenarios run
+//! often. Each leaves out some operations and weights the rest anew. A few fill the structure to
+//! near a power of two and then run a burst, because that is where buffers grow and blocks end.
+
+use crate::random::Random;
+use crate::scenario::{Call, Scenario, Step, Thread};
+use crate::subject::{Subject, Traits};
+use rand::Rng;
+use rand::seq::{IndexedRandom, SliceRandom};
+
+/// What the user has fixed about generated scenarios.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Shape {
+    /// How many threads run at once, as far as the subject's roles allow.
+    pub threads: Option<usize>,
+    /// How many calls those threads make in all.
+    pub operations: Option<usize>,
+}
+
+/// How many threads run at once, unless the user says.
+const THREAD_COUNTS: [usize; 9] = [2, 2, 2, 2, 2, 3, 3, 3, 4];
+
+/// The most threads that run at once in a generated scenario.
+pub(crate) fn most_threads(subject: &Subject, shape: Shape) -> usize {
+    let roles = &subject.parts.traits.roles;
+    let wanted = shape.threads.or(THREAD_COUNTS.into_iter().max()).unwrap_or(1);
+    if roles.iter().all(|role| role.single) { wanted.min(roles.len()) } else { wanted }
+}
+
+/// A scenario for `subject`, which must have passed [`Subject::validate`].
+pub(crate) fn scenario(subject: &Subject, shape: Shape, random: &mut Random) -> Scenario {
+    let traits = &subject.parts.traits;
+    let mut generator = Generator { traits, keys: 1, values: 0, roles: Vec::new(), random };
+    generator.keys = generator.pick(&[1, 1, 2, 2, 3, 3, 4, 6, 8]);
+    let running = generator.cast(shape.threads);
+    let mut scenario = Scenario {
+        flavour: traits.flavours.choose(generator.random).map(|&flavour| flavour.to_owned()),
+        capacity: generator.pick(&[1, 1, 2, 2, 2, 3, 4, 4, 8]),
+        seed: generator.random.random::<u8>().into(),
+        ..Scenario::new()
+    };
+    let boundary = shape.operations.is_none() && generator.random.random_ratio(1, 12);
+    let level = if boundary { 8 << generator.below(5) } else { scenario.capacity };
+    if boundary && generator.random.random() {
+        generator.keys = level as u32;
+    }
+    scenario.setup = generator.setup(level, boundary);
+    scenario.threads = generator.threads(running, shape.operations, boundary.then_some(level));
+    scenario.drain = generator.drain();
+    scenario
+}
+
+struct Generator<'a> {
+    traits: &'a Traits,
+    /// Keys run from 1 to this.
+    keys: u32,
+    /// The last value handed out.
+    values: u32,
+    /// Each thread's role.
+    roles: Vec<usize>,
+    random: &'a mut Random,
+}
+
+impl Generator<'_> {
+    fn below(&mut self, bound: usize) -> usize {
+        self.random.random_range(0..bound as u32) as usize
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())]
+    }
+
+    /// The operations that a thread in `role` may run before the drain.
+    fn repertoire(&self, role: usize) -> Vec<usize> {
+        let usable = |&op: &usize| {
+            self.traits.operations[op].role == role && !self.traits.operations[op].drain_only
+        };
+        (0..self.traits.operations.len()).filter(usable).collect()
+    }
+
+    /// Gives every role a thread and open roles the rest. Returns which threads run at once.
+    fn cast(&mut self, wanted: Option<usize>) -> Vec<bool> {
+        let busy: Vec<usize> = (0..self.traits.roles.len())
+            .filter(|&role| !self.repertoire(role).is_empty())
+            .collect();
+        let open: Vec<usize> =
+            busy.iter().copied().filter(|&role| !self.traits.roles[role].single).collect();
+        let count = wanted.unwrap_or_else(|| self.pick(&THREAD_COUNTS));
+        self.roles = (0..self.traits.roles.len()).collect();
+        let mut able = busy;
+        while able.len() < count && !open.is_empty() {
+            let role = self.pick(&open);
+            able.push(self.roles.len());
+            self.roles.push(role);
+        }
+        able.shuffle(self.random);
+        able.truncate(count);
+        (0..self.roles.len()).map(|thread| able.contains(&thread)).collect()
+    }
+
+    /// A bag of `role`'s operations in which some are missing and some repeated.
+    fn mix(&mut self, role: usize) -> Vec<usize> {
+        let repertoire = self.repertoire(role);
+        let mut bag = Vec::new();
+        for &op in &repertoire {
+            bag.extend(std::iter::repeat_n(op, self.pick(&[0, 0, 1, 1, 2, 2, 3])));
+        }
+        if bag.is_empty() {
+            bag.extend(repertoire.choose(self.random));
+        }
+        bag
+    }
+
+    fn call(&mut self, op: usize) -> Call {
+        let operation = &self.traits.operations[op];
+        self.values += u32::from(operation.takes_value);
+        let key = operation.takes_key.then(|| self.random.random_range(1..=self.keys));
+        Call {
+            op: operation.name.to_owned(),
+            key,
+            value: operation.takes_value.then_some(self.values),
+        }
+    }
+
+    /// A call of `op` by the first thread that holds its role.
+    fn step(&mut self, op: usize) -> Step {
+        Step { thread: self.traits.operations[op].role, call: self.call(op), until_empty: false }
+    }
+
+    /// A prefill to about `level`, then perhaps some calls of any kind, which move indices on.
+    fn setup(&mut self, level: usize, boundary: bool) -> Vec<Step> {
+        let all: Vec<usize> =
+            (0..self.traits.roles.len()).flat_map(|role| self.repertoire(role)).collect();
+        // What takes a value probably adds it. Failing that, one of those that take a key does.
+        let taking = |value: bool| {
+            let fits = |&op: &usize| {
+                if value {
+                    self.traits.operations[op].takes_value
+                } else {
+                    self.traits.operations[op].takes_key
+                }
+            };
+            Some(all.iter().copied().filter(fits).collect::<Vec<_>>())
+                .filter(|found| !found.is_empty())
+        };
+        let fillers = taking(true).or_else(|| taking(false)).unwrap_or_else(|| all.clone());
+        let filler = self.pick(&fillers);
+        let fill = if boundary {
+            level + 1 - self.below(4)
+        } else {
+            self.pick(&[0, 0, 1, 1, 2, 3, level - 1, level, level + 1])
+        };
+        let mut steps: Vec<Step> = (0..fill).map(|_| self.step(filler)).collect();
+        for _ in 0..self.pick(&[0, 0, 0, 0, 1, 1, 2, 3, 5]) {
+            let op = self.pick(&all);
+            steps.push(self.step(op));
+        }
+        if boundary && self.random.random_ratio(1, 3) {
+            // Another operation, repeated, takes the structure back towards a lower boundary.
+            let op = self.pick(&all);
+            let times = self.pick(&[level / 2, level * 3 / 4, level]) - self.below(3);
+            steps.extend((0..times).map(|_| self.step(op)));
+        }
+        steps
+    }
+
+    fn threads(
+        &mut self,
+        running: Vec<bool>,
+        total: Option<usize>,
+        boundary: Option<usize>,
+    ) -> Vec<Thread> {
+        let runners: Vec<usize> = (0..running.len()).filter(|&thread| running[thread]).collect();
+        // Many threads get few calls each, which keeps the oracle's search small.
+        let longest = self.pick(&[2, 3, 3, 4, 4, 6, 8, 12]).min(32_usize.div_ceil(runners.len()));
+        let burster = boundary.map(|level| (self.pick(&runners), level));
+        let shared_mixes: Option<Vec<Vec<usize>>> = self
+            .random
+            .random::<bool>()
+            .then(|| (0..self.traits.roles.len()).map(|role| self.mix(role)).collect());
+        let mut threads = Vec::new();
+        for (thread, role) in self.roles.clone().into_iter().enumerate() {
+            let mut calls = Vec::new();
+            if let Some(rank) = runners.iter().position(|&runner| runner == thread) {
+                let mix = shared_mixes
+                    .as_ref()
+                    .map_or_else(|| self.mix(role), |mixes| mixes[role].clone());
+                let length = total.map_or_else(
+                    || 1 + self.below(longest),
+                    |total| (total + rank) / runners.len(),
+                );
+                let mut ops: Vec<usize> = (0..length).map(|_| self.pick(&mix)).collect();
+                if let Some((_, level)) = burster.filter(|&(burster, _)| burster == thread) {
+                    self.add_bursts(&mut ops, role, level);
+                }
+                calls = ops.into_iter().map(|op| self.call(op)).collect();
+            }
+            threads.push(Thread { role: self.traits.roles[role].name.to_owned(), calls });
+        }
+        threads
+    }
+
+    /// Puts one or two runs of a single operation among `ops`, long enough to cross a boundary.
+    fn add_bursts(&mut self, ops: &mut Vec<usize>, role: usize, level: usize) {
+        let repertoire = self.repertoire(role);
+        let mut at = self.below(ops.len() + 1);
+        for _ in 0..=self.below(2) {
+            let (op, length) =
+                (self.pick(&repertoire), self.pick(&[2, 4, 6, level / 2, level]) + self.below(3));
+            ops.splice(at..at, std::iter::repeat_n(op, length));
+            at += length;
+        }
+    }
+
+    fn drain(&mut self) -> Vec<Step> {
+        let mut steps = Vec::new();
+        for &(op, until_empty) in &self.traits.drain {
+            let keyed = self.traits.operations[op].takes_key;
+            for key in 1..=if keyed { self.keys } else { 1 } {
+                let step = self.step(op);
+                steps.push(Step {
+                    call: Call { key: keyed.then_some(key), ..step.call },
+                    until_empty,
+                    ..step
+                });
+            }
+        }
+        steps
+    }
+}

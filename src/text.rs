@@ -1,0 +1,15 @@
+//! Keeps other people's text from acting on a terminal or a shell.
+
+use std::fmt::{self, Write};
+
+/// Shows text on one line, with its control characters escaped.
+pub(crate) struct Plain<'a>(pub &'a str);
+
+impl fmt::Display for Plain<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|letter| match letter.is_control() {
+            true => write!(f, "{}", letter.escape_default()),
+            false => f.write_char(letter),
+        })
+    }
+}
