@@ -1,0 +1,336 @@
+//! A batch: many runs of one script, each on a structure of its own.
+//!
+//! The threads first build their shares of the structures, then race through all of them with a barrier
+//! before each, and only then drain and judge their shares. So nothing but the subject's operations and
+//! the delays runs between a barrier and the end of a thread's part. A thread records into its own log.
+
+use super::clock::Clock;
+use super::delays::{Injector, Plan, Style};
+use super::gate::{Gate, Turnstile};
+use super::place::Place;
+use super::processor::burn;
+use crate::engine::Mode;
+use crate::fault::{Fault, Judgement};
+use crate::history::{Entry, History, Reply};
+use crate::payload::Ledger;
+use crate::random;
+use crate::script::{Referee, Script};
+use crate::seam;
+use crate::subject::{Action, Instance};
+use crate::worker::Lane;
+use crossbeam_utils::CachePadded;
+use std::sync::atomic::{AtomicUsize, Ordering, fence};
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
+use std::time::Instant;
+
+/// What a group's threads are to run next.
+pub(super) struct Batch<'a> {
+    pub script: Script<'a>,
+    /// The script's number in the search.
+    pub index: u64,
+    pub mode: Mode,
+    /// The first run's plan. The others have its siblings, unless it is `fixed`.
+    pub plan: Plan,
+    pub fixed: bool,
+    pub style: Style,
+    /// For each of the group's threads that takes part, the script's thread that it runs.
+    pub cast: Vec<usize>,
+    /// Whether there are more of them than cores.
+    pub crowded: bool,
+    /// Whether runs are recorded and judged. Only a benchmark's baseline says no.
+    pub checked: bool,
+    /// When to leave the remaining runs undone.
+    pub deadline: Instant,
+    /// How many runs to make, which the first thread lowers at the deadline.
+    pub runs: AtomicUsize,
+    pub gate: Gate,
+}
+
+impl Batch<'_> {
+    pub(super) fn plan_of(&self, run: usize) -> Plan {
+        if self.fixed {
+            self.plan
+        } else {
+            self.plan.sibling(random::child(self.plan.0, run as u64) as u32)
+        }
+    }
+}
+
+/// The memory of one run of a batch, reused by later batches. Its locks are never contended, and are
+/// taken outside the race.
+pub(super) struct Slot<'a> {
+    instance: RwLock<Option<Lent<'a>>>,
+    logs: Vec<CachePadded<Mutex<Log>>>,
+}
+
+impl Slot<'_> {
+    pub(super) fn new(threads: usize) -> Self {
+        Self {
+            instance: RwLock::new(None),
+            logs: (0..threads).map(|_| CachePadded::default()).collect(),
+        }
+    }
+
+    fn log(&self, member: usize) -> MutexGuard<'_, Log> {
+        self.logs[member].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// An instance that its builder lends to the other threads.
+struct Lent<'a>(Instance<'a>);
+
+// SAFETY: one thread builds, inspects and drops an instance. The others only call `apply`, each through
+// its own handle, which is `Send`, and barriers separate that from all that the builder does.
+unsafe impl Send for Lent<'_> {}
+// SAFETY: as above.
+unsafe impl Sync for Lent<'_> {}
+
+/// What one thread records of one run.
+#[derive(Default)]
+struct Log {
+    /// The set-up's replies, if this thread built the instance.
+    setup: Vec<Reply>,
+    replies: Vec<Reply>,
+    /// In a fenced run, the time before each operation and after it.
+    times: Vec<(u64, u64)>,
+    ledger: Ledger,
+}
+
+/// Hears of a run that failed.
+pub(super) type OnFailure<'a> = &'a dyn Fn(&Batch<'_>, Plan, Fault, &History<Action>);
+
+/// One of a group's threads, with what it keeps between batches.
+pub(super) struct Runner<'g, 'a> {
+    pub member: usize,
+    pub lane: &'g Lane,
+    pub clock: &'g Clock,
+    pub slots: &'g [Slot<'a>],
+    pub injector: Injector,
+    pub history: History<Action>,
+}
+
+/// A run's plan and mode, as one number that its lane can hold: the mode rides on the script's index.
+pub(super) fn lane_scenario(index: u64, mode: Mode) -> u64 {
+    index << 1 | u64::from(mode == Mode::Fenced)
+}
+
+impl<'a> Runner<'_, 'a> {
+    /// Takes this thread's part in `batch`. A panic in the subject passes through, with the lane
+    /// still saying where.
+    pub(super) fn run(&mut self, batch: &Batch<'a>, planned: usize, on_failure: OnFailure<'_>) {
+        let mut turnstile = Turnstile::new(&batch.gate, batch.cast.len(), batch.crowded);
+        let share = (self.member..planned).step_by(batch.cast.len());
+        for run in share.clone() {
+            self.build(batch, run);
+        }
+        turnstile.pass();
+        for run in 0..planned {
+            if self.member == 0 && run > 0 && Instant::now() > batch.deadline {
+                batch.runs.store(run, Ordering::Relaxed);
+            }
+            if !self.race(batch, run, &mut turnstile) {
+                break;
+            }
+        }
+        turnstile.pass();
+        let mut referee = batch.script.referee();
+        for run in share {
+            self.finish(batch, run, &mut referee, on_failure);
+        }
+        turnstile.pass();
+    }
+
+    fn begin(&self, batch: &Batch<'_>, run: usize) -> Plan {
+        let plan = batch.plan_of(run);
+        self.lane.begin(lane_scenario(batch.index, batch.mode), plan.0);
+        plan
+    }
+
+    /// Builds a run's structure and performs the set-up.
+    fn build(&self, batch: &Batch<'a>, run: usize) {
+        self.begin(batch, run);
+        let slot = &self.slots[run];
+        let Log { setup, ledger, .. } = &mut *slot.log(self.member);
+        setup.clear();
+        ledger.reset();
+        let instance = record(batch, ledger, || {
+            self.lane.enter(Place::Create.number());
+            let instance = batch.script.instantiate();
+            for (index, &action) in batch.script.setup.iter().enumerate() {
+                self.lane.enter(Place::Setup(index).number());
+                // SAFETY: no other thread has the instance yet.
+                setup.push(unsafe { instance.apply(action) });
+            }
+            instance
+        });
+        self.lane.leave();
+        *slot.instance.write().unwrap_or_else(PoisonError::into_inner) = Some(Lent(instance));
+    }
+
+    /// Runs this thread's operations against the others'. Returns `false` if the batch ended first.
+    fn race(&self, batch: &Batch<'a>, run: usize, turnstile: &mut Turnstile<'_>) -> bool {
+        let (slot, thread) = (&self.slots[run], batch.cast[self.member]);
+        let actions = &batch.script.threads[thread];
+        let instance = slot.instance.read().unwrap_or_else(PoisonError::into_inner);
+        let Lent(instance) = instance.as_ref().expect("a barrier follows the building");
+        let Log { replies, times, ledger, .. } = &mut *slot.log(self.member);
+        if run % batch.cast.len() != self.member {
+            ledger.reset();
+        }
+        replies.clear();
+        replies.reserve(actions.len());
+        times.clear();
+        times.reserve(actions.len());
+        let skew =
+            self.injector.prepare(self.begin(batch, run), batch.style, thread, batch.crowded);
+        let perform = |index: usize, action: Action| {
+            self.lane.enter(Place::Concurrent { thread, index }.number());
+            // SAFETY: only this thread runs `thread`'s actions between these two barriers.
+            unsafe { instance.apply(action) }
+        };
+        let body = || {
+            turnstile.pass();
+            if run >= batch.runs.load(Ordering::Relaxed) {
+                return false;
+            }
+            burn(skew);
+            for (index, &action) in actions.iter().enumerate() {
+                match (batch.mode, batch.checked) {
+                    (Mode::Unfenced, true) => replies.push(perform(index, action)),
+                    (Mode::Unfenced, false) => drop(perform(index, action)),
+                    (Mode::Fenced, true) => {
+                        let delayed = self.injector.between_operations();
+                        let start = times
+                            .last()
+                            .filter(|_| !delayed)
+                            .map_or_else(|| self.clock.fenced_now(), |&(_, end)| end);
+                        replies.push(perform(index, action));
+                        times.push((start, self.clock.fenced_now()));
+                    }
+                    (Mode::Fenced, false) => {
+                        perform(index, action);
+                        fence(Ordering::SeqCst);
+                    }
+                }
+                if batch.mode == Mode::Unfenced {
+                    self.injector.between_operations();
+                }
+            }
+            true
+        };
+        let ran = record(batch, ledger, || {
+            seam::listen(&self.injector, &batch.script.subject.tweaks, body)
+        });
+        self.lane.leave();
+        ran
+    }
+
+    /// Drains, drops and judges a run that this thread built.
+    fn finish(
+        &mut self,
+        batch: &Batch<'a>,
+        run: usize,
+        referee: &mut Referee,
+        on_failure: OnFailure<'_>,
+    ) {
+        let plan = self.begin(batch, run);
+        let slot = &self.slots[run];
+        let instance = slot.instance.write().unwrap_or_else(PoisonError::into_inner).take();
+        let Lent(instance) = instance.expect("this thread built it");
+        if run >= batch.runs.load(Ordering::Relaxed) {
+            self.lane.enter(Place::Drop.number());
+            drop(instance);
+            return self.lane.leave();
+        }
+        let mut logs: smallvec::SmallVec<[_; 4]> =
+            (0..batch.cast.len()).map(|member| slot.log(member)).collect();
+        self.history.entries.clear();
+        let mut time = if batch.checked { self.gather(batch, &mut logs) } else { 0 };
+        let (lane, entries) = (self.lane, &mut self.history.entries);
+        let mut drained = 0;
+        let invariants = record(batch, &mut logs[self.member].ledger, || {
+            lane.enter(Place::Invariants.number());
+            let invariants = if batch.checked { instance.check_invariants() } else { Ok(()) };
+            for (index, &action) in batch.script.drain.iter().enumerate() {
+                for times in 1.. {
+                    lane.enter(Place::Drain(index, times).number());
+                    // SAFETY: the other threads have passed the barrier that ends the race.
+                    let reply = unsafe { instance.apply(action) };
+                    let again = batch.script.repeats(action, &reply, times);
+                    (time, drained) = (time + 1, drained + 1);
+                    if batch.checked {
+                        entries.push(Entry::new(action.thread.into(), action, reply, time, time));
+                    }
+                    if !again {
+                        break;
+                    }
+                }
+            }
+            lane.enter(Place::Drop.number());
+            drop(instance);
+            invariants
+        });
+        lane.leave();
+        let judgement = if batch.checked {
+            let mut ledgers: smallvec::SmallVec<[_; 4]> =
+                logs.iter_mut().map(|log| &mut log.ledger).collect();
+            match (referee.run(&self.history, batch.mode, &mut ledgers), invariants) {
+                (Judgement::Passed | Judgement::Undecided, Err(fault)) => Judgement::Failed(fault),
+                (judgement, _) => judgement,
+            }
+        } else {
+            Judgement::Undecided
+        };
+        let before_drain =
+            batch.script.setup.len() + batch.script.threads.iter().map(Vec::len).sum::<usize>();
+        lane.count(before_drain + drained, &judgement);
+        if let Judgement::Failed(fault) = judgement {
+            on_failure(batch, plan, fault, &self.history);
+        }
+    }
+
+    /// Puts the set-up and the race into the history, and returns the latest time in it. The set-up's
+    /// times count its steps. In an unfenced race every operation has the same time, so that only
+    /// program order separates them.
+    fn gather(&mut self, batch: &Batch<'_>, logs: &mut [MutexGuard<'_, Log>]) -> u64 {
+        let entries = &mut self.history.entries;
+        for (time, (&action, reply)) in
+            (0..).zip(batch.script.setup.iter().zip(logs[self.member].setup.drain(..)))
+        {
+            entries.push(Entry::new(action.thread.into(), action, reply, time, time));
+        }
+        let first = entries.len() as u64;
+        let origin = logs
+            .iter()
+            .filter_map(|log| log.times.first())
+            .map(|&(start, _)| start)
+            .min()
+            .unwrap_or(0);
+        let (error, mut last) = (self.clock.error(), first);
+        for (log, &thread) in logs.iter_mut().zip(&batch.cast) {
+            let Log { replies, times, .. } = &mut **log;
+            for (index, (&action, reply)) in
+                batch.script.threads[thread].iter().zip(replies.drain(..)).enumerate()
+            {
+                let (start, end) = times
+                    .get(index)
+                    .map_or((0, 0), |&(start, end)| (start - origin, end + error - origin));
+                entries.push(Entry::new(
+                    action.thread.into(),
+                    action,
+                    reply,
+                    first + start,
+                    first + end,
+                ));
+                last = last.max(first + end);
+            }
+        }
+        last
+    }
+}
+
+/// Runs `body`, following its payloads if the batch is checked.
+#[inline]
+fn record<R>(batch: &Batch<'_>, ledger: &mut Ledger, body: impl FnOnce() -> R) -> R {
+    if batch.checked { ledger.record(body) } else { body() }
+}

@@ -1,0 +1,84 @@
+//! Lets pinned threads wait for each other: quickly on free cores, and politely on shared ones.
+
+use crossbeam_utils::CachePadded;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+/// How long a thread stays awake in the hope that the others are running.
+const EAGERNESS: Duration = Duration::from_micros(400);
+/// The bit of the count that says that a thread may be asleep.
+const SLEEPER: u64 = 1 << 63;
+
+/// A count that threads raise and wait for.
+#[derive(Default)]
+pub(super) struct Gate {
+    count: CachePadded<AtomicU64>,
+    bed: Mutex<()>,
+    alarm: Condvar,
+}
+
+impl Gate {
+    /// Adds one. What the thread did before happens before a wait that sees it.
+    #[inline]
+    pub(super) fn raise(&self) {
+        if self.count.fetch_add(1, Ordering::AcqRel) & SLEEPER != 0 {
+            let bed = self.bed.lock();
+            self.count.fetch_and(!SLEEPER, Ordering::AcqRel);
+            drop(bed);
+            self.alarm.notify_all();
+        }
+    }
+
+    /// Waits until the count is `target` or more. A `crowded` thread shares its core with another
+    /// that it may be waiting for.
+    #[inline]
+    pub(super) fn wait(&self, target: u64, crowded: bool) {
+        let open = || self.count.load(Ordering::Acquire) & !SLEEPER >= target;
+        let mut since = None;
+        loop {
+            // No pause instruction: it would blur the moment at which the threads set off.
+            if (0..if crowded { 1 } else { 2000 }).any(|_| open()) {
+                return;
+            }
+            if since.get_or_insert_with(Instant::now).elapsed() > EAGERNESS {
+                return self.sleep(target);
+            }
+            if crowded {
+                std::thread::yield_now();
+            }
+        }
+    }
+
+    /// Waits as [`wait`](Self::wait) does, but leaves the core at once.
+    #[cold]
+    pub(super) fn sleep(&self, target: u64) {
+        let mut bed = self.bed.lock().unwrap_or_else(PoisonError::into_inner);
+        while self.count.fetch_or(SLEEPER, Ordering::AcqRel) & !SLEEPER < target {
+            bed = self.alarm.wait(bed).unwrap_or_else(PoisonError::into_inner);
+        }
+    }
+}
+
+/// One thread's side of a barrier that `parties` threads pass again and again.
+pub(super) struct Turnstile<'a> {
+    gate: &'a Gate,
+    parties: u64,
+    crowded: bool,
+    passed: u64,
+}
+
+impl<'a> Turnstile<'a> {
+    /// `gate` must be new, and serve no other purpose.
+    pub(super) fn new(gate: &'a Gate, parties: usize, crowded: bool) -> Self {
+        Self { gate, parties: parties as u64, crowded, passed: 0 }
+    }
+
+    /// Waits for all the others.
+    #[inline]
+    pub(super) fn pass(&mut self) {
+        self.passed += 1;
+        self.gate.raise();
+        self.gate.wait(self.passed * self.parties, self.crowded);
+    }
+}

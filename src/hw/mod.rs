@@ -1,0 +1,149 @@
+//! The hardware engine: pinned threads and injected delays.
+
+mod batch;
+mod clock;
+mod cores;
+mod dealer;
+mod delays;
+mod gate;
+mod group;
+mod place;
+mod processor;
+mod shrink;
+mod wreck;
+
+pub(crate) use delays::Plan;
+pub(crate) use shrink::{reproduce, shrink};
+
+use crate::engine::{Engine, Mode};
+use crate::error::Error;
+use crate::failure::{Failure, Recipe, Schedule};
+use crate::fault::{FailureKind, Fault};
+use crate::history::History;
+use crate::panics;
+use crate::search::{Found, Search, Tally};
+use crate::subject::Action;
+use crate::worker::{Ending, Supervisor, Worker, Wreck};
+use batch::Batch;
+use dealer::Dealer;
+use group::Group;
+use std::sync::OnceLock;
+use std::thread;
+
+/// A subject's threads get as much stack as a main thread has.
+const STACK_BYTES: usize = 8 << 20;
+
+/// A search on hardware.
+pub(crate) struct Job<'a> {
+    pub search: Search<'a>,
+    pub plans: Plans,
+    /// Whether runs are recorded and judged. Only a benchmark's baseline says no.
+    pub checked: bool,
+}
+
+/// Which modes and delay plans a job uses.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Plans {
+    Any,
+    /// Both modes, and no delays.
+    None,
+    /// This mode and plans of this style half of the time, and any otherwise.
+    Near(Mode, Plan),
+    /// Just these. The job then goes on after a failure, to count how many there are.
+    Only(Mode, Plan),
+}
+
+/// What a worker answers: a failure, and whether its run went uncounted because it never finished.
+type Answer = Option<(Failure, bool)>;
+
+impl<'a> Job<'a> {
+    /// A search that favours the mode and the style of delays with which `recipe` failed.
+    pub(crate) fn near(search: Search<'a>, recipe: &Recipe) -> Result<Self, Error> {
+        Ok(Self { search, plans: Plans::Near(recipe.mode, Plan::of(recipe)?), checked: true })
+    }
+
+    /// Searches in a supervised worker process, on every core that this thread may use.
+    pub(crate) fn run(&self, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+        let threads = self.search.most_threads()?;
+        let cores = cores::allowed()?;
+        let groups = cores::groups(&cores, threads);
+        let (tally, ending) =
+            supervisor.run(groups.len() * threads, |worker| self.work(worker, &groups, threads))?;
+        let (failure, unfinished) = match ending {
+            Ending::Finished(answer) => answer.unzip(),
+            Ending::Wrecked(wreck) => (Some(wreck::failure(&self.search, wreck)?), Some(true)),
+        };
+        let unfinished = u64::from(unfinished == Some(true));
+        let mut found = Found {
+            tally: tally + Tally { runs: unfinished, failed: unfinished, ..Tally::default() },
+            failure,
+            ..Found::default()
+        };
+        if cores.len() == 1 {
+            found.notes.push(
+                "only one core is available, so threads take turns and no reordering can show"
+                    .to_owned(),
+            );
+        }
+        if !self.checked {
+            found.unchecked = Some("recording and checking were off".to_owned());
+        }
+        Ok(found)
+    }
+
+    fn work(
+        &self,
+        worker: &Worker<'_, Answer>,
+        cores: &[&[core_affinity::CoreId]],
+        threads: usize,
+    ) -> Result<Answer, Error> {
+        let dealer = Dealer::new(self);
+        let groups: Vec<Group<'_>> = cores.iter().map(|cores| Group::new(cores, threads)).collect();
+        let first_failure = OnceLock::new();
+        let on_failure =
+            |batch: &Batch<'_>, plan: Plan, fault: Fault, history: &History<Action>| {
+                let failure = || {
+                    Failure::new(
+                        &batch.script,
+                        (Engine::Hw, batch.mode),
+                        self.search.seed,
+                        Schedule::Delays(plan.0),
+                        fault,
+                        history,
+                    )
+                };
+                if batch.fixed {
+                    first_failure.get_or_init(failure);
+                } else {
+                    worker.finish(Ok(Some((failure(), false))));
+                }
+            };
+        thread::scope(|scope| {
+            for (index, lane) in worker.lanes().iter().enumerate() {
+                let (group, dealer, on_failure) = (&groups[index / threads], &dealer, &on_failure);
+                let serve = move || {
+                    lane.claim((index / threads) as u32);
+                    match panics::catch(|| group.serve(index % threads, lane, dealer, on_failure)) {
+                        Ok(Ok(())) => {}
+                        Ok(Err(error)) => worker.finish(Err(error)),
+                        // The others may be waiting for this thread, so the worker ends here.
+                        Err(panic) => {
+                            let wreck = worker.blame(lane, Fault::new(FailureKind::Panic, panic));
+                            worker.finish(self.answer_for(wreck))
+                        }
+                    }
+                };
+                if let Err(error) =
+                    thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, serve)
+                {
+                    worker.finish(Err(error.into()));
+                }
+            }
+        });
+        Ok(first_failure.into_inner().map(|failure| (failure, false)))
+    }
+
+    fn answer_for(&self, wreck: Result<Wreck, Error>) -> Result<Answer, Error> {
+        Ok(Some((wreck::failure(&self.search, wreck?)?, true)))
+    }
+}
