@@ -7,13 +7,29 @@ pub mod sync;
 pub mod thread;
 
 #[cfg(feature = "hooks")]
+pub mod catalogue;
+#[cfg(feature = "hooks")]
 mod engine;
 #[cfg(feature = "hooks")]
 mod error;
 #[cfg(feature = "hooks")]
+mod failure;
+#[cfg(feature = "hooks")]
+mod fault;
+#[cfg(feature = "hooks")]
+mod files;
+#[cfg(feature = "hooks")]
+mod generate;
+#[cfg(feature = "hooks")]
 pub mod history;
 #[cfg(feature = "hooks")]
+pub mod hunt;
+#[cfg(feature = "hooks")]
+mod hw;
+#[cfg(feature = "hooks")]
 pub mod oracle;
+#[cfg(feature = "hooks")]
+mod panics;
 #[cfg(feature = "hooks")]
 mod payload;
 #[cfg(feature = "hooks")]
@@ -21,13 +37,21 @@ mod random;
 #[cfg(feature = "hooks")]
 pub mod scenario;
 #[cfg(feature = "hooks")]
+mod script;
+#[cfg(feature = "hooks")]
+mod search;
+#[cfg(feature = "hooks")]
 mod sim;
 #[cfg(feature = "hooks")]
 pub mod spec;
 #[cfg(feature = "hooks")]
 pub mod subject;
 #[cfg(feature = "hooks")]
+mod text;
+#[cfg(feature = "hooks")]
 pub mod watch;
+#[cfg(feature = "hooks")]
+mod worker;
 
 #[cfg(feature = "cli")]
 mod check;
@@ -40,7 +64,10 @@ mod litmus;
 pub use {
     engine::{Engine, Mode},
     error::Error,
+    failure::Failure,
+    fault::FailureKind,
     history::Reply,
+    hunt::{Hunt, Verdict},
     payload::Payload,
     scenario::{Call, Scenario},
     seam::tweak::Tweak,

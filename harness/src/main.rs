@@ -1,5 +1,5 @@
 //! The `lurcher` command, over the built-in catalogue.
 
 fn main() -> std::process::ExitCode {
-    lurcher::cli::main()
+    lurcher::cli::main(Vec::<lurcher::Subject>::new())
 }

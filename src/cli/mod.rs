@@ -1,14 +1,42 @@
-//! The command line.
+//! The `lurcher` command line, for any list of subjects.
+//!
+//! ```no_run
+//! # fn my_subjects() -> Vec<lurcher::Subject> { Vec::new() }
+//! fn main() -> std::process::ExitCode {
+//!     lurcher::cli::main(my_subjects())
+//! }
+//! ```
 
 mod check;
+mod hunt;
+mod line;
 mod litmus;
+mod output;
+mod replay;
 mod status;
+mod subjects;
+mod tour;
 
+use crate::catalogue::Listing;
+use crate::error::Error;
 use clap::Parser;
+use status::Status;
 use std::process::ExitCode;
+use std::time::Duration;
+use subjects::Subjects;
 
+/// Where failures are saved, unless `--out` says.
+const FAILURES_FOLDER: &str = "lurcher-failures";
+
+/// Hunts concurrency bugs in Rust data structures
 #[derive(Parser)]
+#[command(
+    name = "lurcher",
+    version,
+    after_help = "Exit codes: 0 nothing found, 1 a failure, 2 bad usage or input, 3 undecided."
+)]
 struct Cli {
+    /// Print one JSON object a line, and nothing else
     #[arg(long, global = true)]
     json: bool,
     #[command(subcommand)]
@@ -17,16 +45,50 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// List the subjects
+    List,
+    /// Search subjects for failures, and shrink and save those found
+    Hunt(hunt::Args),
+    /// Check a failure's evidence again, and run it again
+    Replay(replay::Args),
+    /// Check that histories in files are linearizable
     Check(check::Args),
+    /// Run litmus programs, and show their outcomes
     Litmus(litmus::Args),
 }
 
-/// Runs the command that the process's arguments name.
-pub fn main() -> ExitCode {
-    let cli = Cli::parse();
-    let status = match &cli.command {
-        Command::Check(args) => check::run(args, cli.json),
-        Command::Litmus(args) => litmus::run(args, cli.json),
-    };
+/// Runs the command that the process's arguments name, with `subjects` as the catalogue. They are
+/// [`Subject`](crate::Subject)s, which count as sound, or [`Listing`]s.
+pub fn main(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> ExitCode {
+    let status = run(&Cli::parse(), subjects.into_iter().map(Into::into).collect()).unwrap_or_else(
+        |error| {
+            output::complain(error);
+            Status::BadInput
+        },
+    );
     ExitCode::from(status.code())
+}
+
+fn run(cli: &Cli, listings: Vec<Listing>) -> Result<Status, Error> {
+    let (subjects, json) = (Subjects::new(listings)?, cli.json);
+    match &cli.command {
+        Command::List => Ok(subjects.list(json)),
+        Command::Hunt(args) => hunt::run(args, &subjects, json),
+        Command::Replay(args) => replay::run(args, &subjects, json),
+        Command::Check(args) => Ok(check::run(args, json)),
+        Command::Litmus(args) => Ok(litmus::run(args, json)),
+    }
+}
+
+/// Reads a length of time such as `500ms`, `1.5s` or `2m`. A bare number is seconds.
+fn parse_time(text: &str) -> Result<Duration, String> {
+    let time = match text.parse::<f64>() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string()),
+        Err(_) => humantime::parse_duration(text).map_err(|error| error.to_string()),
+    };
+    match time {
+        Ok(time) if time.is_zero() => Err("it must be more than 0".to_owned()),
+        Ok(time) => Ok(time),
+        Err(problem) => Err(format!("{problem}; write a time as in 500ms, 10s or 2m")),
+    }
 }

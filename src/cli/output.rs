@@ -1,0 +1,47 @@
+//! Standard output, standard error and the progress line.
+
+use crate::text::Plain;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+use std::fmt::Display;
+use std::io::{self, Write};
+
+/// Prints a line on standard output. If the reader has gone, as `head` does, the line is dropped: the
+/// exit code still says what was found.
+pub(crate) fn say(line: impl Display) {
+    let _ = writeln!(io::stdout().lock(), "{line}");
+}
+
+/// Prints `line` as one line of JSON.
+pub(crate) fn say_json(line: &impl Serialize) {
+    match serde_json::to_string(line) {
+        Ok(text) => say(text),
+        Err(error) => complain(error),
+    }
+}
+
+/// Prints an error on standard error.
+pub(crate) fn complain(error: impl Display) {
+    let _ = writeln!(io::stderr().lock(), "error: {}", Plain(&error.to_string()));
+}
+
+/// A line on standard error that shows progress until it is dropped. Off a terminal it shows nothing.
+pub(crate) fn progress_line(label: String) -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {prefix} {elapsed} {wide_msg}")
+        .expect("the template is valid");
+    ProgressBar::new_spinner().with_style(style).with_prefix(label)
+}
+
+/// `word` as a shell needs it written.
+pub(crate) fn quoted(word: &str) -> String {
+    shlex::try_quote(word).map_or_else(|_| format!("{word:?}"), Into::into)
+}
+
+/// The command that replays `failure`, a file or a token, with the program that is running.
+pub(crate) fn replay_command(failure: &str) -> String {
+    let program = std::env::args_os()
+        .next()
+        .map_or("lurcher".into(), |program| program.to_string_lossy().into_owned());
+    let dashes = if failure.starts_with('-') { "-- " } else { "" };
+    format!("{} replay {dashes}{}", quoted(&program), quoted(failure))
+}

@@ -1,0 +1,82 @@
+//! `lurcher replay`.
+
+use super::line::Line;
+use super::output::{progress_line, say, say_json};
+use super::status::Status;
+use super::subjects::Subjects;
+use crate::error::Error;
+use crate::failure::{Failure, Recipe};
+use crate::hunt::{Evidence, Replay};
+use indicatif::HumanCount;
+use serde::Serialize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+#[derive(clap::Args, Debug)]
+pub(super) struct Args {
+    /// A failure file, or the token that a failure printed
+    failure: PathBuf,
+    /// How long to try a hardware failure [default: 10s]
+    #[arg(long, value_parser = super::parse_time)]
+    time: Option<Duration>,
+    /// How often to run a hardware failure under its own delay plan [default: 10000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    runs: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct ReplayLine<'a> {
+    #[serde(flatten)]
+    line: &'a Line<'a>,
+    evidence: Evidence,
+    attempts: u64,
+    reproduced: u64,
+}
+
+pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
+    let token =
+        args.failure.to_str().filter(|text| Recipe::is_token(text) && !args.failure.exists());
+    let (replay, stored) = match token {
+        Some(token) => (Replay::from_token(token)?, None),
+        None => Failure::load(&args.failure).map(|stored| (Replay::of(&stored), Some(stored)))?,
+    };
+    let replay =
+        args.runs.into_iter().fold(args.time.into_iter().fold(replay, Replay::time), Replay::runs);
+    let subject = subjects.find(replay.subject())?.subject();
+    let progress = progress_line(format!("{} on {}", subject.name(), replay.engine()));
+    let replayed = replay.run_with(subject, &|tally| {
+        progress.set_message(format!("{} runs", HumanCount(tally.runs)))
+    });
+    progress.finish_and_clear();
+    let replayed = replayed?;
+
+    let file = stored.is_some().then(|| args.failure.to_string_lossy().into_owned());
+    let line = Line::new(subject.name(), replay.engine(), &replayed.report, file);
+    let (evidence, attempts, reproduced) =
+        (replayed.evidence, replayed.attempts, replayed.reproduced);
+    if json {
+        say_json(&ReplayLine { line: &line, evidence, attempts, reproduced });
+        return Ok(line.status());
+    }
+    match (replayed.report.failure(), &stored) {
+        (Some(failure), _) => say(failure),
+        (None, Some(stored)) => say(format_args!("As stored:\n{stored}")),
+        (None, None) => {}
+    }
+    match evidence {
+        Evidence::Confirmed => say("The stored history was checked again, and breaks the spec."),
+        Evidence::Refuted => {
+            say("The stored history was checked again, and does NOT break the spec.")
+        }
+        Evidence::Undecided => {
+            say("The stored history was checked again, but could not be decided.")
+        }
+        Evidence::Absent => {}
+    }
+    say(format_args!(
+        "Reproduced in {} of {} runs.\n{line}",
+        HumanCount(reproduced),
+        HumanCount(attempts)
+    ));
+    Ok(line.status())
+}
