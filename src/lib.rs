@@ -27,6 +27,8 @@ pub mod hunt;
 #[cfg(feature = "hooks")]
 mod hw;
 #[cfg(feature = "hooks")]
+mod instrumented;
+#[cfg(feature = "hooks")]
 pub mod oracle;
 #[cfg(feature = "hooks")]
 mod panics;
@@ -53,6 +55,8 @@ pub mod watch;
 #[cfg(feature = "hooks")]
 mod worker;
 
+#[cfg(feature = "cli")]
+mod campaign;
 #[cfg(feature = "cli")]
 mod check;
 #[cfg(feature = "cli")]

@@ -7,12 +7,14 @@
 //! }
 //! ```
 
+mod campaign;
 mod check;
 mod hunt;
 mod line;
 mod litmus;
 mod output;
 mod replay;
+mod report;
 mod status;
 mod subjects;
 mod tour;
@@ -55,6 +57,10 @@ enum Command {
     Check(check::Args),
     /// Run litmus programs, and show their outcomes
     Litmus(litmus::Args),
+    /// Run or resume a campaign of hunts, described in a TOML file
+    Campaign(campaign::Args),
+    /// Merge the results of campaigns, and write reports
+    Report(report::Args),
 }
 
 /// Runs the command that the process's arguments name, with `subjects` as the catalogue. They are
@@ -76,6 +82,8 @@ fn run(cli: &Cli, listings: Vec<Listing>) -> Result<Status, Error> {
         Command::Hunt(args) => hunt::run(args, &subjects, json),
         Command::Replay(args) => replay::run(args, &subjects, json),
         Command::Check(args) => Ok(check::run(args, json)),
+        Command::Campaign(args) => campaign::run(args, &subjects, json),
+        Command::Report(args) => report::run(args, &subjects, json),
         Command::Litmus(args) => Ok(litmus::run(args, json)),
     }
 }
