@@ -1,0 +1,94 @@
+//! Limits on a check.
+
+use super::Undecided;
+use std::time::{Duration, Instant};
+
+/// What one check may use before it gives up as undecided.
+///
+/// A budget without a time limit gives the same verdict on every machine.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct Budget {
+    steps: Option<u64>,
+    time: Option<Duration>,
+    memory: Option<usize>,
+}
+
+impl Budget {
+    /// No limits.
+    pub const UNLIMITED: Self = Self { steps: None, time: None, memory: None };
+
+    /// Limits how often the search tries an operation. A step takes some tens of nanoseconds.
+    pub const fn steps(self, steps: u64) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// Limits the time.
+    pub const fn time(self, time: Duration) -> Self {
+        Self { time: Some(time), ..self }
+    }
+
+    /// Limits the bytes that the check holds, besides the history itself.
+    pub const fn memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+}
+
+/// What is left of a budget.
+#[derive(Clone, Debug)]
+pub(super) struct Meter {
+    used: u64,
+    steps: u64,
+    deadline: Option<Instant>,
+    /// The number of steps at which to read the clock again.
+    next_reading: u64,
+    memory: usize,
+}
+
+impl Meter {
+    const STEPS_BETWEEN_READINGS: u64 = 256;
+
+    pub(super) fn start(budget: Budget) -> Self {
+        Self {
+            used: 0,
+            steps: budget.steps.unwrap_or(u64::MAX),
+            deadline: budget.time.and_then(|time| Instant::now().checked_add(time)),
+            next_reading: 0,
+            memory: budget.memory.unwrap_or(usize::MAX),
+        }
+    }
+
+    /// A new count of `steps`, within the same time and memory.
+    pub(super) fn allowance(&self, steps: u64) -> Self {
+        Self { used: 0, steps, next_reading: 0, ..*self }
+    }
+
+    pub(super) fn used(&self) -> u64 {
+        self.used
+    }
+
+    #[inline]
+    pub(super) fn spend(&mut self, steps: u64) -> Result<(), Undecided> {
+        self.used += steps;
+        if self.used > self.steps {
+            return Err(Undecided::Steps);
+        }
+        if self.used >= self.next_reading {
+            self.check_time()?;
+            self.next_reading = self.used + Self::STEPS_BETWEEN_READINGS;
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_time(&self) -> Result<(), Undecided> {
+        match self.deadline {
+            Some(deadline) if Instant::now() >= deadline => Err(Undecided::Time),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn hold(&self, bytes: usize) -> Result<(), Undecided> {
+        if bytes > self.memory { Err(Undecided::Memory) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,96 @@
+//! The order among a history's entries, in a form that is quick to ask.
+
+use super::Undecided;
+use crate::history::History;
+use rustc_hash::FxHashMap;
+
+/// Where an entry stands in the order.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Place {
+    /// Its thread, renumbered densely.
+    pub lane: u32,
+    /// How many finished entries of its thread come before it.
+    pub rank: u32,
+    /// Its times, narrowed so that neither runs backwards along a thread. Any subset of the entries
+    /// then keeps the order that went through the others.
+    pub start: u64,
+    pub end: u64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Order {
+    pub places: Vec<Place>,
+    pub lanes: usize,
+    /// For each lane, the finished entries so far and a bound on times.
+    progress: Vec<(u32, u64)>,
+    sparse: FxHashMap<u32, u32>,
+}
+
+impl Order {
+    /// Threads below this number are their own lanes.
+    const DENSE: u32 = 256;
+
+    pub(super) fn read<Op>(&mut self, history: &History<Op>) -> Result<(), Undecided> {
+        let entries = &history.entries;
+        if entries.len() > (u32::MAX / 4) as usize {
+            return Err(Undecided::Memory);
+        }
+        if let (Some(clocks), Some(last)) = (&history.clocks, entries.len().checked_sub(1)) {
+            clocks.row(last).ok_or(Undecided::Malformed)?;
+        }
+        let timed = history.clocks.is_none();
+        self.places.clear();
+        self.places.reserve_exact(entries.len());
+        self.progress.clear();
+        self.sparse.clear();
+        for entry in entries {
+            let lane = self.lane(entry.thread);
+            let (finished, latest_start) = &mut self.progress[lane as usize];
+            let start = entry.start.max(*latest_start);
+            let mut place = Place { lane, rank: *finished, start, end: u64::MAX };
+            if entry.reply.is_some() {
+                if timed && start > entry.end {
+                    return Err(Undecided::Malformed);
+                }
+                place.end = entry.end;
+                (*finished, *latest_start) = (*finished + 1, start);
+            }
+            self.places.push(place);
+        }
+        self.lanes = self.progress.len();
+        self.progress.fill((0, u64::MAX));
+        for (place, entry) in self.places.iter_mut().zip(entries).rev() {
+            if entry.reply.is_some() {
+                let earliest_end = &mut self.progress[place.lane as usize].1;
+                place.end = place.end.min(*earliest_end);
+                *earliest_end = place.end;
+            }
+        }
+        Ok(())
+    }
+
+    fn lane(&mut self, thread: u32) -> u32 {
+        let fresh = Self::DENSE + self.sparse.len() as u32;
+        let lane =
+            if thread < Self::DENSE { thread } else { *self.sparse.entry(thread).or_insert(fresh) };
+        if self.progress.len() <= lane as usize {
+            self.progress.resize(lane as usize + 1, (0, 0));
+        }
+        lane
+    }
+
+    /// Whether the entry at `first` must take effect before the one at `second`.
+    pub(super) fn precedes<Op>(&self, history: &History<Op>, first: usize, second: usize) -> bool {
+        let (before, after) = (self.places[first], self.places[second]);
+        let entry = &history.entries[first];
+        match &history.clocks {
+            _ if entry.reply.is_none() => false,
+            _ if before.lane == after.lane => first < second,
+            None => before.end < after.start,
+            Some(clocks) => clocks
+                .row(second)
+                .and_then(|row| row.get(entry.thread as usize))
+                .is_some_and(|&returned| returned > before.rank),
+        }
+    }
+}

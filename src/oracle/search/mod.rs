@@ -1,0 +1,341 @@
+//! The general search: depth first through the orders that the history allows, never twice through
+//! the same dead end.
+//!
+//! Only dead ends are remembered, so a search that never turns back hashes nothing.
+
+mod memo;
+mod plan;
+
+pub(super) use plan::Member;
+
+use super::Undecided;
+use super::budget::Meter;
+use super::order::Order;
+use crate::history::History;
+use crate::spec::Spec;
+use memo::{Memo, Position};
+use plan::{NONE, Node, Plan};
+
+/// A history, and what it is checked against.
+pub(super) struct Problem<'a, S: Spec> {
+    pub spec: &'a S,
+    pub history: &'a History<S::Op>,
+    pub order: &'a Order,
+}
+
+/// `None` if the members can be ordered, or else the entry that the longest order stops at.
+pub(super) type Outcome = Result<Option<u32>, Undecided>;
+
+#[derive(Clone, Copy)]
+enum Move {
+    /// Orders the head of a chain.
+    Head(u32),
+    /// Lets a pending step take effect.
+    Pending(u32),
+}
+
+/// A state in which the search has a choice. The indices point into the search's stacks.
+struct Frame<State> {
+    state: State,
+    /// The length of the trail before the moves that led here.
+    trail: usize,
+    /// Where its untried chains begin.
+    candidates: usize,
+    /// Where the untried results of `current` begin.
+    results: usize,
+    current: Move,
+    next_pending: u32,
+    /// No step that starts later than this can come next.
+    horizon: u64,
+}
+
+pub(super) struct Search<S: Spec> {
+    plan: Plan<S::Op>,
+    memo: Memo<S::State>,
+    frames: Vec<Frame<S::State>>,
+    trail: Vec<Move>,
+    /// Chains, each after its head's end, by which the most urgent is tried first.
+    candidates: Vec<(u64, u32)>,
+    results: Vec<S::State>,
+    progress: Vec<u64>,
+    spent: Vec<u64>,
+    /// The finished steps that are not yet ordered.
+    remaining: usize,
+    /// The fewest remaining steps at any dead end, and the entry that could not follow there.
+    furthest: (usize, u32),
+    frame_bytes: usize,
+}
+
+impl<S: Spec> Default for Search<S> {
+    fn default() -> Self {
+        Self {
+            plan: Plan::default(),
+            memo: Memo::default(),
+            frames: Vec::new(),
+            trail: Vec::new(),
+            candidates: Vec::new(),
+            results: Vec::new(),
+            progress: Vec::new(),
+            spent: Vec::new(),
+            remaining: 0,
+            furthest: (0, NONE),
+            frame_bytes: 0,
+        }
+    }
+}
+
+impl<S: Spec> Search<S> {
+    pub(super) fn run(
+        &mut self,
+        problem: &Problem<'_, S>,
+        members: &[Member],
+        meter: &mut Meter,
+    ) -> Outcome {
+        self.reset(problem, members);
+        self.enter(problem, problem.spec.initial(), 0, meter)?;
+        while self.remaining > 0 {
+            let Some(frame) = self.frames.last() else {
+                return if self.furthest.1 == NONE {
+                    Err(Undecided::Malformed)
+                } else {
+                    Ok(Some(self.furthest.1))
+                };
+            };
+            if self.results.len() > frame.results
+                && let Some(state) = self.results.pop()
+            {
+                let trail = self.trail.len();
+                self.make(frame.current);
+                self.enter(problem, state, trail, meter)?;
+            } else if self.try_head(problem) || self.try_pending(problem) {
+                meter.spend(1)?;
+            } else {
+                self.retreat(problem);
+            }
+        }
+        Ok(None)
+    }
+
+    fn reset(&mut self, problem: &Problem<'_, S>, members: &[Member]) {
+        self.plan.lay_out(problem.spec, problem.history, problem.order, members);
+        self.memo.clear();
+        self.frames.clear();
+        self.trail.clear();
+        self.candidates.clear();
+        self.results.clear();
+        self.progress.clear();
+        self.progress.resize(self.plan.words, 0);
+        self.spent.clear();
+        self.spent.resize(self.plan.pending.len().div_ceil(64), 0);
+        self.remaining = self.plan.nodes.len() - self.plan.chains.len();
+        self.furthest = (usize::MAX, NONE);
+        self.frame_bytes = self.plan.bytes();
+    }
+
+    fn frame_bytes(&self, spec: &S, state: &S::State) -> usize {
+        size_of::<Frame<S::State>>() + spec.heap_bytes(state) + 16 * self.plan.chains.len()
+    }
+
+    /// Goes on from `state`, unless that is a known dead end.
+    fn enter(
+        &mut self,
+        problem: &Problem<'_, S>,
+        state: S::State,
+        trail: usize,
+        meter: &mut Meter,
+    ) -> Result<(), Undecided> {
+        let horizon = self.pass_observers(problem, &state, meter)?;
+        if self.remaining == 0 {
+            return Ok(());
+        }
+        if self.memo.covers(Position { progress: &self.progress, spent: &self.spent }, &state) {
+            self.undo(trail);
+            return Ok(());
+        }
+        let candidates = self.candidates.len();
+        for chain in 0..self.plan.chains.len() {
+            let head = self.plan.head(chain);
+            if head.start <= horizon && head.entry != NONE && !head.observes {
+                self.candidates.push((head.end, chain as u32));
+            }
+        }
+        self.frame_bytes += self.frame_bytes(problem.spec, &state);
+        let results = self.results.len();
+        self.frames.push(Frame {
+            state,
+            trail,
+            candidates,
+            results,
+            current: Move::Head(0),
+            next_pending: 0,
+            horizon,
+        });
+        meter.hold(self.frame_bytes + self.memo.bytes())
+    }
+
+    /// Orders every step that can come next and changes nothing: no order is lost by that. Returns
+    /// the horizon.
+    fn pass_observers(
+        &mut self,
+        problem: &Problem<'_, S>,
+        state: &S::State,
+        meter: &mut Meter,
+    ) -> Result<u64, Undecided> {
+        let results = self.results.len();
+        loop {
+            let (horizon, before) = (self.horizon(problem), self.remaining);
+            for chain in 0..self.plan.chains.len() {
+                while let head = self.plan.head(chain)
+                    && head.observes
+                    && self.ready(problem, head, horizon)
+                {
+                    meter.spend(1)?;
+                    let (op, reply) = self.plan.call(problem.history, head);
+                    problem.spec.step(state, op, reply, &mut self.results);
+                    if self.results.len() == results && !head.loose {
+                        break;
+                    }
+                    self.results.truncate(results);
+                    self.make(Move::Head(chain as u32));
+                }
+            }
+            if self.remaining == before {
+                return Ok(horizon);
+            }
+        }
+    }
+
+    fn horizon(&self, problem: &Problem<'_, S>) -> u64 {
+        if problem.history.clocks.is_some() {
+            return u64::MAX;
+        }
+        (0..self.plan.chains.len()).map(|chain| self.plan.head(chain).end).min().unwrap_or(u64::MAX)
+    }
+
+    /// Whether all that precedes `node` in other threads is ordered.
+    #[inline]
+    fn ready(&self, problem: &Problem<'_, S>, node: &Node, horizon: u64) -> bool {
+        let Some(clocks) = &problem.history.clocks else { return node.start <= horizon };
+        let row = clocks.row(node.entry as usize).unwrap_or_default();
+        self.plan.chains.iter().enumerate().all(|(index, chain)| {
+            index == node.chain as usize
+                || row
+                    .get(chain.thread as usize)
+                    .is_none_or(|&returned| self.plan.head(index).rank >= returned)
+        })
+    }
+
+    /// Tries the top frame's most urgent untried chain, if it has one.
+    fn try_head(&mut self, problem: &Problem<'_, S>) -> bool {
+        let top = self.frames.len() - 1;
+        let frame = &self.frames[top];
+        let untried = frame.candidates..self.candidates.len();
+        let Some(urgent) = untried.min_by_key(|&index| self.candidates[index].0) else {
+            return false;
+        };
+        let (_, chain) = self.candidates.swap_remove(urgent);
+        let head = self.plan.head(chain as usize);
+        if self.ready(problem, head, frame.horizon) {
+            let (op, reply) = self.plan.call(problem.history, head);
+            problem.spec.step(&frame.state, op, reply, &mut self.results);
+            if head.loose {
+                self.results.push(frame.state.clone());
+            }
+            self.frames[top].current = Move::Head(chain);
+        }
+        true
+    }
+
+    /// Tries the top frame's next pending step, if it has one.
+    fn try_pending(&mut self, problem: &Problem<'_, S>) -> bool {
+        let top = self.frames.len() - 1;
+        let frame = &self.frames[top];
+        let available = |index: u32| {
+            let node = &self.plan.pending[index as usize].node;
+            self.spent[index as usize / 64] >> (index % 64) & 1 == 0
+                && self.plan.head(node.chain as usize).rank >= node.rank
+                && self.ready(problem, node, frame.horizon)
+        };
+        let started = self.plan.pending.iter().zip(0..).skip(frame.next_pending as usize);
+        let Some((pending, index)) = started
+            .take_while(|(pending, _)| pending.node.start <= frame.horizon)
+            .find(|&(pending, index)| {
+                available(index) && (pending.twin == NONE || !available(pending.twin))
+            })
+        else {
+            return false;
+        };
+        let (op, _) = self.plan.call(problem.history, &pending.node);
+        problem.spec.step(&frame.state, op, None, &mut self.results);
+        // A result is of no use if it can be had with fewer pending steps: with none, or with this
+        // one in place of the pending step that led here.
+        let reached = self.results.len();
+        if reached > frame.results
+            && let [Move::Pending(_)] = self.trail[frame.trail..]
+        {
+            problem.spec.step(&self.frames[top - 1].state, op, None, &mut self.results);
+        }
+        let mut kept = frame.results;
+        for result in frame.results..reached {
+            let state = &self.results[result];
+            if *state != frame.state && !self.results[reached..].contains(state) {
+                self.results.swap(kept, result);
+                kept += 1;
+            }
+        }
+        self.results.truncate(kept);
+        (self.frames[top].current, self.frames[top].next_pending) =
+            (Move::Pending(index), index + 1);
+        true
+    }
+
+    /// Leaves the top frame, which is a dead end.
+    fn retreat(&mut self, problem: &Problem<'_, S>) {
+        let Some(frame) = self.frames.pop() else { return };
+        if self.remaining < self.furthest.0 {
+            let heads = (0..self.plan.chains.len()).map(|chain| self.plan.head(chain));
+            let blocked =
+                heads.filter(|head| head.entry != NONE && self.ready(problem, head, frame.horizon));
+            self.furthest = (
+                self.remaining,
+                blocked.min_by_key(|head| head.end).map_or(NONE, |head| head.entry),
+            );
+        }
+        self.frame_bytes -= self.frame_bytes(problem.spec, &frame.state);
+        let heap_bytes = problem.spec.heap_bytes(&frame.state);
+        self.memo.insert(
+            Position { progress: &self.progress, spent: &self.spent },
+            frame.state,
+            heap_bytes,
+        );
+        self.undo(frame.trail);
+    }
+
+    #[inline]
+    fn make(&mut self, chosen: Move) {
+        match chosen {
+            Move::Head(chain) => {
+                let chain = &mut self.plan.chains[chain as usize];
+                chain.head += 1;
+                self.progress[chain.word as usize] += chain.unit;
+                self.remaining -= 1;
+            }
+            Move::Pending(index) => self.spent[index as usize / 64] ^= 1 << (index % 64),
+        }
+        self.trail.push(chosen);
+    }
+
+    fn undo(&mut self, trail: usize) {
+        for made in self.trail.drain(trail..) {
+            match made {
+                Move::Head(chain) => {
+                    let chain = &mut self.plan.chains[chain as usize];
+                    chain.head -= 1;
+                    self.progress[chain.word as usize] -= chain.unit;
+                    self.remaining += 1;
+                }
+                Move::Pending(index) => self.spent[index as usize / 64] ^= 1 << (index % 64),
+            }
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! Lays a history out as chains of steps, one chain a thread.
+
+use crate::history::{History, Reply};
+use crate::oracle::order::Order;
+use crate::spec::Spec;
+
+/// An entry that takes part in a check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::oracle) struct Member {
+    pub entry: u32,
+    /// It may have returned anything, or had no effect, but only within its own interval.
+    pub loose: bool,
+}
+
+impl Member {
+    pub(in crate::oracle) fn exact(entry: u32) -> Self {
+        Self { entry, loose: false }
+    }
+}
+
+pub(super) const NONE: u32 = u32::MAX;
+
+/// One atomic step: an entry, or a part of one.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Node {
+    pub entry: u32,
+    /// The index among the plan's parts, or `NONE` for a whole entry.
+    pub part: u32,
+    pub chain: u32,
+    pub rank: u32,
+    pub start: u64,
+    pub end: u64,
+    pub loose: bool,
+    pub observes: bool,
+}
+
+impl Node {
+    /// Ends each chain, and holds nothing back.
+    const LAST: Self = Self {
+        entry: NONE,
+        part: NONE,
+        chain: NONE,
+        rank: u32::MAX,
+        start: u64::MAX,
+        end: u64::MAX,
+        loose: false,
+        observes: false,
+    };
+}
+
+/// The finished steps of one thread.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Chain {
+    pub thread: u32,
+    lane: u32,
+    length: u32,
+    /// The index of its first node that is not yet ordered.
+    pub head: u32,
+    /// Its progress is a bit field in this word, whose lowest bit is `unit`.
+    pub word: u32,
+    pub unit: u64,
+}
+
+/// A step that may take effect at any time after its start, or never.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pending {
+    pub node: Node,
+    /// The nearest earlier pending step that is interchangeable with this one, or `NONE`.
+    pub twin: u32,
+}
+
+pub(super) struct Plan<Op> {
+    /// The chains' nodes, chain after chain.
+    pub nodes: Vec<Node>,
+    pub chains: Vec<Chain>,
+    /// By start.
+    pub pending: Vec<Pending>,
+    /// The number of words that the chains' progress takes.
+    pub words: usize,
+    parts: Vec<(Op, Option<Reply>)>,
+    unsorted: Vec<Node>,
+    chain_of_lane: Vec<u32>,
+}
+
+impl<Op> Default for Plan<Op> {
+    fn default() -> Self {
+        Self {
+            nodes: Vec::new(),
+            chains: Vec::new(),
+            pending: Vec::new(),
+            words: 0,
+            parts: Vec::new(),
+            unsorted: Vec::new(),
+            chain_of_lane: Vec::new(),
+        }
+    }
+}
+
+impl<Op> Plan<Op> {
+    /// How far back a pending step looks for its twin.
+    const TWIN_DISTANCE: usize = 256;
+
+    /// Plans `members`, which stand in the history's order.
+    pub(super) fn lay_out<S: Spec<Op = Op>>(
+        &mut self,
+        spec: &S,
+        history: &History<Op>,
+        order: &Order,
+        members: &[Member],
+    ) {
+        for chain in self.chains.drain(..) {
+            self.chain_of_lane[chain.lane as usize] = NONE;
+        }
+        self.chain_of_lane.resize(order.lanes.max(self.chain_of_lane.len()), NONE);
+        self.pending.clear();
+        self.parts.clear();
+        self.unsorted.clear();
+        for &Member { entry: index, loose } in members {
+            let (entry, place) = (&history.entries[index as usize], order.places[index as usize]);
+            let chain = self.chain(place.lane, entry.thread);
+            let (rank, start, end) = (place.rank, place.start, place.end);
+            let whole = Node { entry: index, chain, rank, start, end, loose, ..Node::LAST };
+            let first_part = self.parts.len();
+            spec.split(&entry.op, entry.reply.as_ref(), members.len(), &mut self.parts);
+            if self.parts.len() == first_part {
+                self.add(spec, history, whole);
+            }
+            for part in first_part..self.parts.len() {
+                self.add(spec, history, Node { part: part as u32, ..whole });
+            }
+        }
+        self.sort_into_chains();
+        self.find_twins(spec, history);
+    }
+
+    fn chain(&mut self, lane: u32, thread: u32) -> u32 {
+        let chain = &mut self.chain_of_lane[lane as usize];
+        if *chain == NONE {
+            *chain = self.chains.len() as u32;
+            self.chains.push(Chain { thread, lane, length: 0, head: 0, word: 0, unit: 0 });
+        }
+        *chain
+    }
+
+    #[inline]
+    fn add<S: Spec<Op = Op>>(&mut self, spec: &S, history: &History<Op>, mut node: Node) {
+        let (op, reply) = self.call(history, &node);
+        node.observes = spec.observes(op, reply);
+        if reply.is_some() || node.loose && history.entries[node.entry as usize].reply.is_some() {
+            self.chains[node.chain as usize].length += 1;
+            self.unsorted.push(node);
+        } else if !node.observes {
+            self.pending.push(Pending { node, twin: NONE });
+        }
+    }
+
+    fn sort_into_chains(&mut self) {
+        let (mut next, mut word, mut bit) = (0, 0, 0);
+        for chain in &mut self.chains {
+            let width = (chain.length | 1).ilog2() + 1;
+            if bit + width > u64::BITS {
+                (word, bit) = (word + 1, 0);
+            }
+            (chain.head, chain.word, chain.unit) = (next + chain.length, word, 1 << bit);
+            next += chain.length + 1;
+            bit += width;
+        }
+        self.words = word as usize + 1;
+        self.nodes.clear();
+        self.nodes.resize(next as usize, Node::LAST);
+        for node in self.unsorted.iter().rev() {
+            let head = &mut self.chains[node.chain as usize].head;
+            *head -= 1;
+            self.nodes[*head as usize] = *node;
+        }
+    }
+
+    fn find_twins<S: Spec<Op = Op>>(&mut self, spec: &S, history: &History<Op>) {
+        self.pending.sort_unstable_by_key(|pending| (pending.node.start, pending.node.entry));
+        for index in 1..self.pending.len() {
+            let op = |index: usize| self.call(history, &self.pending[index].node).0;
+            let mut earlier = (0..index).rev().take(Self::TWIN_DISTANCE);
+            let twin = earlier.find(|&other| spec.same(op(other), op(index)));
+            self.pending[index].twin = twin.map_or(NONE, |twin| twin as u32);
+        }
+    }
+
+    /// The operation of `node`, and the reply that it is held to.
+    #[inline]
+    pub(super) fn call<'a>(
+        &'a self,
+        history: &'a History<Op>,
+        node: &Node,
+    ) -> (&'a Op, Option<&'a Reply>) {
+        let (op, reply) = match self.parts.get(node.part as usize) {
+            Some((op, reply)) => (op, reply),
+            None => {
+                let entry = &history.entries[node.entry as usize];
+                (&entry.op, &entry.reply)
+            }
+        };
+        (op, reply.as_ref().filter(|_| !node.loose))
+    }
+
+    #[inline]
+    pub(super) fn head(&self, chain: usize) -> &Node {
+        &self.nodes[self.chains[chain].head as usize]
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        (2 * self.nodes.len() + self.pending.len()) * size_of::<Pending>()
+            + self.parts.len() * size_of::<(Op, Option<Reply>)>()
+    }
+}
