@@ -1,5 +1,5 @@
-//! The `lurcher` command, over the built-in catalogue.
+//! The `lurcher` command, with the built-in catalogue.
 
 fn main() -> std::process::ExitCode {
-    lurcher::cli::main(Vec::<lurcher::Subject>::new())
+    lurcher::cli::main(lurcher_harness::catalogue())
 }

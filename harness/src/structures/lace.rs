@@ -108,7 +108,7 @@ pub(crate) enum Form {
     AsPrinted,
 }
 
-struct Slot<T, R> {
+pub(crate) struct Slot<T, R> {
     task: UnsafeCell<MaybeUninit<T>>,
     result: UnsafeCell<Option<R>>,
     done: AtomicBool,
@@ -117,7 +117,7 @@ struct Slot<T, R> {
 pub(crate) struct Deque<T, R, W> {
     pub(crate) thieves: CachePadded<Thieves<W>>,
     movesplit: CachePadded<AtomicBool>,
-    slots: Box<[Slot<T, R>]>,
+    pub(crate) slots: Box<[Slot<T, R>]>,
 }
 
 /// What thieves poll, on a cache line that the owner seldom touches.

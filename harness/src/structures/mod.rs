@@ -28,6 +28,15 @@ pub enum Steal<T> {
 }
 
 impl<T> Steal<T> {
+    /// The same outcome, with `change` applied to the task.
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Steal<U> {
+        match self {
+            Self::Empty => Steal::Empty,
+            Self::Retry => Steal::Retry,
+            Self::Success(task) => Steal::Success(change(task)),
+        }
+    }
+
     /// The task, if one was stolen.
     pub fn success(self) -> Option<T> {
         match self {
