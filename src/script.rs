@@ -145,11 +145,12 @@ fn parameters(subject: &Subject, scenario: &Scenario) -> Result<Setup, String> {
             scenario.capacity
         ));
     }
-    if scenario.calls().count() > MAX_CALLS {
+    let calls = scenario.calls().count();
+    if calls > MAX_CALLS {
         return Err(format!("it has more than {MAX_CALLS} calls"));
     }
     let values = scenario.calls().filter(|call| call.value.is_some()).count();
-    Ok(Setup { flavour, capacity: scenario.capacity, seed: scenario.seed, values })
+    Ok(Setup { flavour, capacity: scenario.capacity, seed: scenario.seed, values, calls })
 }
 
 fn roles(subject: &Subject, scenario: &Scenario) -> Result<Vec<usize>, String> {

@@ -182,16 +182,8 @@ impl Replay {
         let Some(stored) = self.stored.as_ref().filter(shown_by_history) else {
             return Ok(Evidence::Absent);
         };
-        let resolve = |entry: &Entry<_>| {
-            let op = script.action(entry.thread as usize, &entry.op)?;
-            Ok(Entry {
-                thread: entry.thread,
-                op,
-                reply: entry.reply.clone(),
-                start: entry.start,
-                end: entry.end,
-            })
-        };
+        let resolve =
+            |entry: &Entry<_>| Ok(entry.with_op(script.action(entry.thread as usize, &entry.op)?));
         let entries = stored.history.entries.iter().map(resolve).collect::<Result<_, String>>();
         let entries = entries.map_err(|problem| {
             Error::Stored(format!("the stored history does not fit the subject: {problem}"))

@@ -1,5 +1,6 @@
 //! Describes a subject, step by step.
 
+use super::judge::{Judge, Meanings, SpecJudge};
 use super::{Action, Create, Operation, Parts, Progress, Role, Setup, Subject, Traits};
 use crate::engine::Engine;
 use crate::history::Reply;
@@ -324,10 +325,9 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
             self.defect("it has no operation for its threads to run".to_owned());
         }
         let Draft { name, create, spec, handles, meanings, traits } = self.draft;
-        let meanings: Arc<[Shared<Action, P::Op>]> = meanings.into();
-        let judge = Box::new(move |_setup: &Setup| -> Box<dyn super::Judge> {
-            let _ = (&spec, &meanings);
-            unreachable!()
+        let meanings: Meanings<P::Op> = meanings.into();
+        let judge = Box::new(move |setup: &Setup| -> Box<dyn Judge> {
+            Box::new(SpecJudge::new(spec(setup), Arc::clone(&meanings), setup.calls))
         });
         Subject {
             name,

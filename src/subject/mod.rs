@@ -84,6 +84,7 @@ pub struct Setup {
     pub(crate) capacity: usize,
     pub(crate) seed: u32,
     pub(crate) values: usize,
+    pub(crate) calls: usize,
 }
 
 impl Setup {
