@@ -82,7 +82,7 @@ impl<T: Words> Worker<T> {
         let b = self.deque.bottom.load(Relaxed);
         // Pairs with a thief's exchange: it has read its slot before we write there again.
         let t = self.deque.top.load(Acquire);
-        if b.wrapping_sub(t) >= self.array().size() {
+        if distance(t, b) >= self.array().size().cast_signed() {
             self.grow(t, b);
         }
         self.array().write(b, task);

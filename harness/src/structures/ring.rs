@@ -75,7 +75,7 @@ impl<T: Words> Ring<T> {
         let new = Self::replacing(NonNull::new(old), from.size() * 2);
         // SAFETY: it has just been allocated.
         let to = unsafe { &*new };
-        for index in (0..end.wrapping_sub(first)).map(|offset| first.wrapping_add(offset)) {
+        for index in (0..distance(first, end)).map(|offset| first.wrapping_add_signed(offset)) {
             for (to, from) in to.slot(index).iter().zip(from.slot(index)) {
                 let word = from.load(Relaxed);
                 to.store(word, Relaxed);
