@@ -1,0 +1,7 @@
+//! Hunts, failures and replays, through the public API.
+
+mod bad_input;
+mod faults;
+mod hardware;
+mod rigged;
+mod stored;
