@@ -27,12 +27,14 @@ const INDEX_BITS: u32 = 24;
 
 impl Payload {
     /// A payload that holds `value`.
+    #[inline]
     pub fn new(value: u64) -> Self {
         let serial = with_ledger(|ledger| ledger.issue(value)).unwrap_or(0);
         Self { value, serial, seals: seals(value, serial) }
     }
 
     /// The value, or `None` if the payload is torn.
+    #[inline]
     pub fn value(&self) -> Option<u64> {
         (self.seals == seals(self.value, self.serial)).then_some(self.value)
     }
@@ -45,6 +47,7 @@ impl Payload {
     }
 }
 
+#[inline]
 fn seals(value: u64, serial: u64) -> [u64; 2] {
     let seal = scramble(value ^ serial.rotate_left(32));
     [seal, seal.wrapping_add(value)]
@@ -65,6 +68,7 @@ impl Clone for Payload {
 }
 
 impl Drop for Payload {
+    #[inline]
     fn drop(&mut self) {
         if self.value().is_some() {
             with_ledger(|ledger| ledger.dropped.push(self.serial));
@@ -138,6 +142,7 @@ thread_local! {
     static OPEN: Cell<*mut Ledger> = const { Cell::new(ptr::null_mut()) };
 }
 
+#[inline]
 fn with_ledger<R>(change: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
     // SAFETY: `Ledger::record` holds the exclusive borrow for as long as the pointer is set, and
     // no `change` calls back into this function.
@@ -172,6 +177,7 @@ impl Ledger {
     }
 
     /// The next serial number, or 0, which no ledger follows, once they run out.
+    #[inline]
     fn issue(&mut self, value: u64) -> u64 {
         let index = self.made.len() as u64;
         if index >> INDEX_BITS != 0 {

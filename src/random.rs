@@ -5,6 +5,7 @@ use rand::SeedableRng;
 pub(crate) type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Scrambles `word` with SplitMix64's finaliser. It maps only 0 to 0.
+#[inline]
 pub(crate) const fn scramble(mut word: u64) -> u64 {
     word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);

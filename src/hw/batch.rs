@@ -7,11 +7,12 @@
 use super::clock::Clock;
 use super::delays::{Injector, Plan, Style};
 use super::gate::{Gate, Turnstile};
+use super::lap::Lap;
 use super::place::Place;
 use super::processor::burn;
 use crate::engine::Mode;
 use crate::fault::{Fault, Judgement};
-use crate::history::{Entry, History, Reply};
+use crate::history::{Clocks, Entry, History, Reply};
 use crate::payload::Ledger;
 use crate::random;
 use crate::script::{Referee, Script};
@@ -19,7 +20,7 @@ use crate::seam;
 use crate::subject::{Action, Instance};
 use crate::worker::Lane;
 use crossbeam_utils::CachePadded;
-use std::sync::atomic::{AtomicUsize, Ordering, fence};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::Instant;
 
@@ -39,6 +40,8 @@ pub(super) struct Batch<'a> {
     pub crowded: bool,
     /// Whether runs are recorded and judged. Only a benchmark's baseline says no.
     pub checked: bool,
+    /// Whether unfenced runs note the time, as a hint to the oracle.
+    pub hinted: bool,
     /// When to leave the remaining runs undone.
     pub deadline: Instant,
     /// How many runs to make, which the first thread lowers at the deadline.
@@ -91,7 +94,7 @@ struct Log {
     /// The set-up's replies, if this thread built the instance.
     setup: Vec<Reply>,
     replies: Vec<Reply>,
-    /// In a fenced run, the time before each operation and after it.
+    /// The time before each operation and after it, unless the run is bare.
     times: Vec<(u64, u64)>,
     ledger: Ledger,
 }
@@ -183,37 +186,22 @@ impl<'a> Runner<'_, 'a> {
         times.reserve(actions.len());
         let skew =
             self.injector.prepare(self.begin(batch, run), batch.style, thread, batch.crowded);
-        let perform = |index: usize, action: Action| {
-            self.lane.enter(Place::Concurrent { thread, index }.number());
-            // SAFETY: only this thread runs `thread`'s actions between these two barriers.
-            unsafe { instance.apply(action) }
-        };
         let body = || {
             turnstile.pass();
             if run >= batch.runs.load(Ordering::Relaxed) {
                 return false;
             }
             burn(skew);
-            for (index, &action) in actions.iter().enumerate() {
-                match (batch.mode, batch.checked) {
-                    (Mode::Unfenced, true) => replies.push(perform(index, action)),
-                    (Mode::Unfenced, false) => drop(perform(index, action)),
-                    (Mode::Fenced, true) => {
-                        let delayed = self.injector.between_operations();
-                        let start = times
-                            .last()
-                            .filter(|_| !delayed)
-                            .map_or_else(|| self.clock.fenced_now(), |&(_, end)| end);
-                        replies.push(perform(index, action));
-                        times.push((start, self.clock.fenced_now()));
+            let lap = Lap { lane: self.lane, injector: &self.injector, instance, actions };
+            // SAFETY: only this thread runs `thread`'s actions between this barrier and the next.
+            unsafe {
+                match (batch.checked, batch.mode) {
+                    (false, mode) => lap.unrecorded(mode),
+                    (true, Mode::Fenced) => lap.timed(replies, times, || self.clock.fenced_now()),
+                    (true, Mode::Unfenced) if batch.hinted => {
+                        lap.timed(replies, times, || self.clock.now())
                     }
-                    (Mode::Fenced, false) => {
-                        perform(index, action);
-                        fence(Ordering::SeqCst);
-                    }
-                }
-                if batch.mode == Mode::Unfenced {
-                    self.injector.between_operations();
+                    (true, Mode::Unfenced) => lap.bare(replies),
                 }
             }
             true
@@ -272,6 +260,8 @@ impl<'a> Runner<'_, 'a> {
         });
         lane.leave();
         let judgement = if batch.checked {
+            let hinted = batch.hinted && batch.mode == Mode::Unfenced;
+            self.history.clocks = hinted.then(|| rounds(&batch.script, &self.history));
             let mut ledgers: smallvec::SmallVec<[_; 4]> =
                 logs.iter_mut().map(|log| &mut log.ledger).collect();
             match (referee.run(&self.history, batch.mode, &mut ledgers), invariants) {
@@ -290,8 +280,8 @@ impl<'a> Runner<'_, 'a> {
     }
 
     /// Puts the set-up and the race into the history, and returns the latest time in it. The set-up's
-    /// times count its steps. In an unfenced race every operation has the same time, so that only
-    /// program order separates them.
+    /// times count its steps. In a race that noted no times, every operation has the same one, so
+    /// that only program order separates them.
     fn gather(&mut self, batch: &Batch<'_>, logs: &mut [MutexGuard<'_, Log>]) -> u64 {
         let entries = &mut self.history.entries;
         for (time, (&action, reply)) in
@@ -312,9 +302,9 @@ impl<'a> Runner<'_, 'a> {
             for (index, (&action, reply)) in
                 batch.script.threads[thread].iter().zip(replies.drain(..)).enumerate()
             {
-                let (start, end) = times
-                    .get(index)
-                    .map_or((0, 0), |&(start, end)| (start - origin, end + error - origin));
+                let (start, end) = times.get(index).map_or((0, 0), |&(start, end)| {
+                    (start.saturating_sub(origin), (end + error).saturating_sub(origin))
+                });
                 entries.push(Entry::new(
                     action.thread.into(),
                     action,
@@ -327,6 +317,27 @@ impl<'a> Runner<'_, 'a> {
         }
         last
     }
+}
+
+/// The happens-before order of a gathered history: the set-up, the race and the drain follow each other,
+/// and within the race only program order counts.
+fn rounds(script: &Script<'_>, history: &History<Action>) -> Clocks {
+    let race =
+        script.setup.len()..script.setup.len() + script.threads.iter().map(Vec::len).sum::<usize>();
+    let mut clocks = Clocks::new(script.threads.len());
+    let (mut done, mut before_race) = (vec![0; script.threads.len()], Vec::new());
+    for (index, entry) in history.entries.iter().enumerate() {
+        if index == race.start {
+            before_race.clone_from(&done);
+        }
+        let own = entry.thread as usize;
+        let seen = |thread: usize| {
+            if race.contains(&index) && thread != own { before_race[thread] } else { done[thread] }
+        };
+        clocks.push((0..done.len()).map(seen));
+        done[own] += 1;
+    }
+    clocks
 }
 
 /// Runs `body`, following its payloads if the batch is checked.

@@ -26,12 +26,18 @@ impl Clock {
         }
     }
 
+    /// The time, with no barrier: accesses before it may still be in flight.
+    #[inline]
+    pub(super) fn now(&self) -> u64 {
+        self.origin.elapsed().as_nanos() as u64
+    }
+
     /// A full fence, then the time: no earlier access is still in flight, and no later one has begun.
     #[inline]
     pub(super) fn fenced_now(&self) -> u64 {
         fence(Ordering::SeqCst);
         processor::serialize();
-        let now = self.origin.elapsed().as_nanos() as u64;
+        let now = self.now();
         processor::serialize();
         now
     }

@@ -24,6 +24,10 @@ const MOST_SKIPS: u32 = 12;
 /// have to try too many orders.
 const LONGEST_UNFENCED: usize = 1024;
 
+/// The most combinations of the threads' progress that the oracle faces with no hint from a clock.
+/// Reading a clock is no barrier, but takes stores, and so narrows the windows for reordering.
+const MOST_UNHINTED: usize = 100;
+
 /// What all groups share: the next script's number, and the runs that are left.
 pub(super) struct Dealer<'a> {
     job: &'a Job<'a>,
@@ -109,6 +113,11 @@ impl<'a> Dealer<'a> {
         if cast.is_empty() {
             cast.push(0);
         }
+        let orders = cast
+            .iter()
+            .map(|&thread| script.threads[thread].len() + 1)
+            .fold(1, usize::saturating_mul);
+        let hinted = orders > MOST_UNHINTED;
         let turn = style.rotation % cast.len();
         cast.rotate_left(turn);
         Batch {
@@ -121,6 +130,7 @@ impl<'a> Dealer<'a> {
             crowded: cast.len() > cores,
             cast,
             checked: self.job.checked,
+            hinted,
             deadline: Instant::now() + BATCH_TIME,
             runs: AtomicUsize::new((BATCH_OPERATIONS / calls.max(1)).clamp(1, BATCH_RUNS)),
             gate: Gate::default(),

@@ -4,7 +4,7 @@ use super::processor::{self, burn};
 use crate::error::Error;
 use crate::failure::{Recipe, Schedule};
 use crate::random::{self, Random};
-use crate::seam::{Access, Kind, Listener, Outcome};
+use crate::seam::{self, Access, Kind, Listener, Outcome};
 use crossbeam_utils::CachePadded;
 use rand::{Rng, RngCore};
 use std::cell::{Cell, RefCell};
@@ -128,6 +128,11 @@ impl Injector {
     /// whether there was one.
     #[inline]
     pub(super) fn between_operations(&self) -> bool {
+        !seam::is_hushed() && self.maybe_delay()
+    }
+
+    #[inline(never)]
+    fn maybe_delay(&self) -> bool {
         self.delay(self.draw())
     }
 
@@ -191,6 +196,7 @@ impl Listener for Injector {
             unsafe { processor::evict(ptr::with_exposed_provenance(access.address)) };
         }
         if matches!(access.kind, Kind::Store(_)) && u32::from(dice[6]) < style.pressure_odds {
+            seam::hush(1 + u32::from(dice[7] >> 5));
             self.clog(1 << (dice[7] & 3));
         }
         None

@@ -7,6 +7,7 @@ mod dealer;
 mod delays;
 mod gate;
 mod group;
+mod lap;
 mod place;
 mod processor;
 mod shrink;

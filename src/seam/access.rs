@@ -15,10 +15,17 @@ impl Site {
         Self(Location::caller())
     }
 
+    /// A quick test of equality, which may say no for two sites that are equal.
+    #[inline(always)]
+    pub(crate) fn is(self, other: Self) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+
     pub(crate) fn file(self) -> &'static str {
         self.0.file()
     }
 
+    #[inline(always)]
     pub(crate) fn line(self) -> u32 {
         self.0.line()
     }

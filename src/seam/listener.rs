@@ -1,9 +1,10 @@
 //! Connects the accesses of one OS thread to an engine.
 
 use super::tweak::Tweak;
-use super::{Access, Outcome};
+use super::{Access, Kind, Outcome, Site};
 use std::cell::Cell;
 use std::ptr;
+use std::sync::atomic::Ordering;
 
 /// An engine's side of the seam.
 pub(crate) trait Listener {
@@ -14,6 +15,12 @@ pub(crate) trait Listener {
 struct Connection<'a> {
     listener: &'a dyn Listener,
     tweaks: &'a [Tweak],
+    /// How many more accesses the listener does not hear of.
+    hushed: Cell<u32>,
+    /// The [`line_bit`] of each tweak.
+    tweaked_lines: u64,
+    /// The last site whose ordering was changed, from what and to what.
+    last_tweaked: Cell<Option<(Site, Ordering, Ordering)>>,
 }
 
 thread_local! {
@@ -31,7 +38,14 @@ impl Drop for Restore {
 
 /// Runs `body` with this thread's accesses going to `listener`, after `tweaks` have changed them.
 pub(crate) fn listen<R>(listener: &dyn Listener, tweaks: &[Tweak], body: impl FnOnce() -> R) -> R {
-    let connection = Connection { listener, tweaks };
+    let tweaked_lines = tweaks.iter().fold(0, |lines, tweak| lines | line_bit(tweak.line()));
+    let connection = Connection {
+        listener,
+        tweaks,
+        hushed: Cell::new(0),
+        tweaked_lines,
+        last_tweaked: Cell::new(None),
+    };
     let _restore = Restore(CURRENT.replace(ptr::from_ref(&connection).cast()));
     body()
 }
@@ -42,20 +56,80 @@ pub(crate) fn unheard<R>(body: impl FnOnce() -> R) -> R {
     body()
 }
 
+/// Lets the next `accesses` accesses of this thread go straight to real memory, still tweaked.
+///
+/// Telling a listener of an access takes some twenty stores, and a store buffer holds only about fifty.
+/// So a store stays buffered across later accesses only if those are hushed.
+pub(crate) fn hush(accesses: u32) {
+    if let Some(connection) = connection() {
+        connection.hushed.set(accesses);
+    }
+}
+
+/// Whether this thread's next access is hushed.
+#[inline(always)]
+pub(crate) fn is_hushed() -> bool {
+    connection().is_some_and(|connection| connection.hushed.get() > 0)
+}
+
+#[inline(always)]
+fn connection<'a>() -> Option<&'a Connection<'a>> {
+    // SAFETY: `listen` takes the pointer out again before its connection goes out of scope.
+    unsafe { CURRENT.get().as_ref() }
+}
+
 /// Offers `access` to this thread's engine. On `None` the caller performs it, with the orderings
 /// that `access` holds afterwards.
-#[inline]
+#[inline(always)]
 pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
-    // SAFETY: `listen` takes the pointer out again before its connection goes out of scope.
-    let connection = unsafe { CURRENT.get().as_ref() }?;
-    connection.deliver(access)
+    let connection = connection()?;
+    if connection.passes_unheard(access) {
+        return None;
+    }
+    // Only the copy needs an address, so the paths above keep the access in registers.
+    let mut copy = *access;
+    let outcome = connection.deliver(&mut copy);
+    access.ordering = copy.ordering;
+    if let Kind::CompareExchange { failure, .. } = &mut access.kind {
+        *failure = copy.failure_ordering();
+    }
+    outcome
 }
 
 impl Connection<'_> {
+    /// Whether `access` is hushed, and its ordering is settled with no call made.
+    #[inline(always)]
+    fn passes_unheard(&self, access: &mut Access) -> bool {
+        let Some(left) = self.hushed.get().checked_sub(1) else { return false };
+        match self.last_tweaked.get() {
+            _ if self.tweaked_lines & line_bit(access.site.line()) == 0 => {}
+            Some((site, from, to)) if site.is(access.site) && from == access.ordering => {
+                access.ordering = to
+            }
+            _ => return false,
+        }
+        self.hushed.set(left);
+        true
+    }
+
+    #[inline(never)]
     fn deliver(&self, access: &mut Access) -> Option<Outcome> {
+        let written = access.ordering;
         for tweak in self.tweaks {
             tweak.apply(access);
         }
+        if access.ordering != written && !matches!(access.kind, Kind::CompareExchange { .. }) {
+            self.last_tweaked.set(Some((access.site, written, access.ordering)));
+        }
+        if let Some(left) = self.hushed.get().checked_sub(1) {
+            self.hushed.set(left);
+            return None;
+        }
         self.listener.access(access)
     }
+}
+
+#[inline(always)]
+fn line_bit(line: u32) -> u64 {
+    1 << (line % 64)
 }

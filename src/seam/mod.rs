@@ -15,7 +15,7 @@ pub(crate) mod tweak;
 
 pub(crate) use access::{Access, Kind, Outcome, Site, Update};
 #[cfg(feature = "hooks")]
-pub(crate) use listener::{Listener, listen, submit, unheard};
+pub(crate) use listener::{Listener, hush, is_hushed, listen, submit, unheard};
 
 /// Without hooks, every access goes straight to the real memory.
 #[cfg(not(feature = "hooks"))]

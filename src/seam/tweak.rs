@@ -71,6 +71,10 @@ impl Tweak {
         Self { file: file.to_owned(), line, ordering: ordering.into() }
     }
 
+    pub(super) fn line(&self) -> u32 {
+        self.line
+    }
+
     pub(super) fn apply(&self, access: &mut Access) {
         if access.site.line() != self.line || !access.site.file().ends_with(&self.file) {
             return;
