@@ -1,0 +1,157 @@
+//! Stands in for `rustc` and `rustdoc`, and adds the flags that insert the hooks.
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+use std::convert::Infallible;
+use std::env;
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// The names of the links through which cargo calls this executable.
+pub(crate) const RUSTC: &str = "lurcher-rustc";
+pub(crate) const RUSTDOC: &str = "lurcher-rustdoc";
+/// The variable that holds the [`Plan`].
+pub(crate) const PLAN: &str = "LURCHER_BUILD_PLAN";
+
+/// What LLVM's ThreadSanitizer pass is told, for the user's crates and for `std`.
+pub(crate) const LLVM_OPTIONS: [&str; 4] = [
+    "-force-attribute=sanitize_thread",
+    "-tsan-instrument-func-entry-exit=0",
+    "-tsan-distinguish-volatile=1",
+    // Two calls merged into one would have the line of neither.
+    "-enable-tail-merge=false",
+];
+
+const HOOK_FLAGS: [&str; 5] = [
+    // The pass skips `fetch_max` and `fetch_min`. `atomic-expand` makes compare-exchange loops of
+    // them, for a second pass to hook. It cannot go first: it hides other operations in intrinsics.
+    "-Cpasses=forceattrs tsan atomic-expand tsan",
+    "-Cllvm-args=-simplifycfg-hoist-common=false",
+    "-Cllvm-args=-simplifycfg-sink-common=false",
+    // An access of more than 16 bytes gets no hook.
+    "-Cno-vectorize-loops",
+    "-Cno-vectorize-slp",
+];
+
+/// For every crate of the target, hooked or not.
+const COMMON_FLAGS: [&str; 5] = [
+    "--cfg=lurcher_instrumented",
+    // A site is found by walking the stack, and named by the executable's own line tables.
+    "-Cforce-frame-pointers=yes",
+    "-Cstrip=none",
+    "-Csplit-debuginfo=off",
+    // Link-time optimisation comes after the hooks, and would move them about.
+    "-Clto=off",
+];
+
+/// What the subcommand tells its stand-ins.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    pub sysroot: PathBuf,
+    /// The user's own wrapper of `rustc`, which gets the flags that we add.
+    pub wrapper: Option<PathBuf>,
+    pub rustdoc: PathBuf,
+    /// The directories of the packages that only Lurcher depends on.
+    pub exempt: BTreeSet<PathBuf>,
+}
+
+impl Plan {
+    pub(crate) fn inherited() -> Result<Self> {
+        let text = env::var(PLAN).context("this program is for cargo lurcher to run")?;
+        serde_json::from_str(&text).with_context(|| format!("{PLAN} is not as cargo lurcher set it"))
+    }
+
+    /// What to add to the `given` arguments of the compiler.
+    fn additions(&self, given: &[OsString], hooked: bool) -> Vec<OsString> {
+        // Cargo names no target for build scripts and procedural macros.
+        let names_target = |word: &OsString| word.as_encoded_bytes().starts_with(b"--target");
+        if given.iter().any(names_target) { flags(&self.sysroot, given, hooked) } else { vec![] }
+    }
+
+    /// Whether the crate that cargo is compiling gets hooks.
+    fn hooks_current_crate(&self) -> bool {
+        let is_lurcher = |name| env::var_os(name).is_some_and(|value| value == "lurcher");
+        let directory = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
+        let library = is_lurcher("CARGO_PKG_NAME") && is_lurcher("CARGO_CRATE_NAME");
+        !library && !self.exempt.contains(&directory)
+    }
+}
+
+/// The flags for a crate of the target. They come last, so they win over the `given` ones.
+pub(crate) fn flags(sysroot: &Path, given: &[OsString], hooked: bool) -> Vec<OsString> {
+    let mut flags = vec![OsString::from("--sysroot"), sysroot.into()];
+    flags.extend(COMMON_FLAGS.map(OsString::from));
+    if matches!(setting(given, "debuginfo="), None | Some("0" | "none" | "line-directives-only")) {
+        flags.push("-Cdebuginfo=line-tables-only".into());
+    }
+    if hooked {
+        flags.extend(HOOK_FLAGS.map(OsString::from));
+        flags.extend(LLVM_OPTIONS.map(|option| format!("-Cllvm-args={option}").into()));
+    } else if setting(given, "opt-level=") != Some("3") {
+        // Below level 2 a crate lends its instances of generic functions to others, which would
+        // then run code with no hooks. The engines need the speed, too.
+        flags.push("-Copt-level=2".into());
+    }
+    flags
+}
+
+/// The value of the last `-C` option that starts with `key`.
+fn setting<'a>(given: &'a [OsString], key: &str) -> Option<&'a str> {
+    given.iter().rev().find_map(|word| word.to_str()?.trim_start_matches("-C").strip_prefix(key))
+}
+
+/// Runs the compiler that comes first in `given`, through the user's wrapper if there is one.
+pub(crate) fn rustc(given: Vec<OsString>) -> Result<Infallible> {
+    let plan = Plan::inherited()?;
+    let added = plan.additions(&given, plan.hooks_current_crate());
+    let mut words = plan.wrapper.map(OsString::from).into_iter().chain(given).chain(added);
+    become_(Command::new(words.next().context("no compiler was named")?).args(words))
+}
+
+/// Runs `rustdoc`, whose doctests link to the hooked crates.
+pub(crate) fn rustdoc(given: Vec<OsString>) -> Result<Infallible> {
+    let plan = Plan::inherited()?;
+    become_(Command::new(&plan.rustdoc).args(&given).args(plan.additions(&given, true)))
+}
+
+/// Replaces this process with `command`, which so gets its signals and gives its exit code.
+pub(crate) fn become_(command: &mut Command) -> Result<Infallible> {
+    let error = command.exec();
+    Err(error).with_context(|| format!("cannot run {}", command.get_program().display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn added(line: &str, hooked: bool) -> String {
+        let given: Vec<OsString> = line.split(' ').map(OsString::from).collect();
+        Plan::default().additions(&given, hooked).join(" ".as_ref()).into_string().unwrap()
+    }
+
+    #[test]
+    fn build_scripts_are_left_alone() {
+        assert_eq!(added("rustc --crate-name build_script_build", true), "");
+    }
+
+    #[test]
+    fn a_hooked_crate_keeps_its_optimisation_and_its_full_debug_information() {
+        let flags = added("rustc --target t -C debuginfo=2 -C opt-level=1", true);
+        assert!(flags.contains("tsan"));
+        assert!(!flags.contains("-Cdebuginfo") && !flags.contains("opt-level"));
+    }
+
+    #[test]
+    fn line_tables_are_added_where_the_last_setting_leaves_none() {
+        assert!(added("rustc --target=t -C debuginfo=2 -Cdebuginfo=0", true).contains("line-tables"));
+    }
+
+    #[test]
+    fn an_exempt_crate_is_optimised_and_gets_no_hooks() {
+        let flags = added("rustc --target t", false);
+        assert!(flags.contains("-Copt-level=2") && !flags.contains("tsan"));
+    }
+}
