@@ -17,7 +17,7 @@
 //! assert_eq!(worker.pop(), Some(Box::new("third")));
 //! ```
 
-use super::ring::{Ring, distance};
+use super::ring::{Ring, Slots, distance};
 use super::{Steal, Words};
 use crossbeam_utils::CachePadded;
 use lurcher::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -40,7 +40,7 @@ impl<T: Words> Drop for Deque<T> {
         let (t, b, array) = (*self.top.get_mut(), *self.bottom.get_mut(), *self.array.get_mut());
         for offset in 0..distance(t, b) {
             // SAFETY: no handle is left, and the slots from top to bottom hold the remaining tasks.
-            unsafe { (*array).read(t.wrapping_add_signed(offset)).assume_init_drop() };
+            unsafe { Ring::slots(array).read(t.wrapping_add_signed(offset)).assume_init_drop() };
         }
         // SAFETY: no handle is left.
         unsafe { Ring::free(array) };
@@ -50,11 +50,11 @@ impl<T: Words> Drop for Deque<T> {
 /// The owner's end of a deque.
 pub struct Worker<T: Words> {
     deque: Arc<Deque<T>>,
-    /// The owner's copy of `deque.array`, which only it changes.
-    array: *mut Ring<T>,
+    /// The slots of `deque.array`, which only the owner changes.
+    array: Slots<T>,
 }
 
-// SAFETY: the pointer is to a part of the deque.
+// SAFETY: the slots are a part of the deque.
 unsafe impl<T: Words + Send> Send for Worker<T> {}
 
 impl<T: Words> Worker<T> {
@@ -68,7 +68,8 @@ impl<T: Words> Worker<T> {
             array: CachePadded::new(AtomicPtr::new(array)),
             tasks: PhantomData,
         };
-        Self { deque: Arc::new(deque), array }
+        // SAFETY: arrays live as long as the deque.
+        Self { deque: Arc::new(deque), array: unsafe { Ring::slots(array) } }
     }
 
     /// A handle for a thief.
@@ -82,10 +83,10 @@ impl<T: Words> Worker<T> {
         let b = self.deque.bottom.load(Relaxed);
         // Pairs with a thief's exchange: it has read its slot before we write there again.
         let t = self.deque.top.load(Acquire);
-        if distance(t, b) >= self.array().size().cast_signed() {
+        if distance(t, b) >= self.array.size().cast_signed() {
             self.grow(t, b);
         }
-        self.array().write(b, task);
+        self.array.write(b, task);
         // Pairs with a thief's load of `bottom`. A fence also covers the stores to it in `pop`.
         fence(Release);
         self.deque.bottom.store(b.wrapping_add(1), Relaxed);
@@ -93,10 +94,13 @@ impl<T: Words> Worker<T> {
 
     #[cold]
     fn grow(&mut self, t: usize, b: usize) {
+        let old = self.deque.array.load(Relaxed);
         // SAFETY: this is the newest array.
-        self.array = unsafe { Ring::doubled(self.array, t, b) };
+        let new = unsafe { Ring::doubled(old, t, b) };
+        // SAFETY: arrays live as long as the deque.
+        self.array = unsafe { Ring::slots(new) };
         // Pairs with a thief's load of `array`, and publishes the copied tasks.
-        self.deque.array.store(self.array, Release);
+        self.deque.array.store(new, Release);
     }
 
     /// Takes the newest task. Wait-free.
@@ -117,13 +121,7 @@ impl<T: Words> Worker<T> {
             }
         }
         // SAFETY: no thief can claim this task, and only we write to slots.
-        Some(unsafe { self.array().read(b).assume_init() })
-    }
-
-    #[inline]
-    fn array(&self) -> &Ring<T> {
-        // SAFETY: arrays live as long as the deque.
-        unsafe { &*self.array }
+        Some(unsafe { self.array.read(b).assume_init() })
     }
 }
 
@@ -159,7 +157,7 @@ impl<T: Words> Stealer<T> {
         // Pairs with the store in `grow`. The paper has `consume`, which Rust lacks.
         let array = deque.array.load(Acquire);
         // SAFETY: arrays live as long as the deque.
-        let task = unsafe { &*array }.read(t);
+        let task = unsafe { Ring::slots(array) }.read(t);
         if !deque.claim(t) {
             return Steal::Retry;
         }

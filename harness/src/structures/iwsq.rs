@@ -18,7 +18,7 @@
 //! ```
 
 use super::Words;
-use super::ring::{Ring, distance};
+use super::ring::{Ring, Slots, distance};
 use crossbeam_utils::CachePadded;
 use lurcher::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use lurcher::sync::atomic::{AtomicPtr, AtomicUsize, fence};
@@ -47,9 +47,9 @@ impl<T: Words> Queue<T> {
     /// The array, for the owner, which is the only thread to change it.
     #[inline]
     #[track_caller]
-    pub(crate) fn array(&self) -> &Ring<T> {
+    pub(crate) fn array(&self) -> Slots<T> {
         // SAFETY: arrays live as long as the queue.
-        unsafe { &*self.ta.load(Relaxed) }
+        unsafe { Ring::slots(self.ta.load(Relaxed)) }
     }
 }
 
@@ -177,7 +177,7 @@ impl<T: Words + Copy> Thief<T> {
             fence(Acquire); // site: tail-barrier
             let a = early.unwrap_or_else(read_ta);
             // SAFETY: arrays live as long as the queue.
-            let tv = unsafe { &*a }.read(h);
+            let tv = unsafe { Ring::slots(a) }.read(h);
             // The line 5d barrier. Pairs with the fences in `take` and `put`.
             fence(Acquire);
             // 6. Pairs with the owner's loads of `Hd`.

@@ -7,6 +7,7 @@ use lurcher::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
+use std::slice;
 use std::sync::Arc;
 
 /// A type whose values can be moved one machine word at a time. Box any type that is not.
@@ -38,7 +39,7 @@ unsafe impl<T: Words, const N: usize> Words for [T; N] {}
 type Word = *mut ();
 const WORD: usize = size_of::<Word>();
 
-/// Slots addressed modulo their number. A ring never drops a value.
+/// An array of slots. A ring never drops a value.
 pub(crate) struct Ring<T> {
     words: Box<[AtomicPtr<()>]>,
     mask: usize,
@@ -47,9 +48,14 @@ pub(crate) struct Ring<T> {
     values: PhantomData<T>,
 }
 
-impl<T: Words> Ring<T> {
-    const WIDTH: usize = size_of::<T>().div_ceil(WORD);
+/// A ring's slots, addressed modulo their number. It is small, so that an owner can keep it at hand.
+pub(crate) struct Slots<T> {
+    words: NonNull<AtomicPtr<()>>,
+    mask: usize,
+    values: PhantomData<T>,
+}
 
+impl<T: Words> Ring<T> {
     /// A ring with room for at least `capacity` values. Give it to [`free`](Self::free) in the end.
     pub(crate) fn allocate(capacity: usize) -> *mut Self {
         Self::replacing(None, capacity)
@@ -57,7 +63,7 @@ impl<T: Words> Ring<T> {
 
     fn replacing(outgrown: Option<NonNull<Self>>, capacity: usize) -> *mut Self {
         let size = capacity.checked_next_power_of_two().expect("capacity overflow");
-        let words = size.checked_mul(Self::WIDTH).expect("capacity overflow");
+        let words = size.checked_mul(Slots::<T>::WIDTH).expect("capacity overflow");
         let words = (0..words).map(|_| AtomicPtr::default()).collect();
         Box::into_raw(Box::new(Self { words, mask: size - 1, outgrown, values: PhantomData }))
     }
@@ -71,10 +77,10 @@ impl<T: Words> Ring<T> {
     #[track_caller]
     pub(crate) unsafe fn doubled(old: *mut Self, first: usize, end: usize) -> *mut Self {
         // SAFETY: the caller says that it is live.
-        let from = unsafe { &*old };
+        let from = unsafe { Self::slots(old) };
         let new = Self::replacing(NonNull::new(old), from.size() * 2);
         // SAFETY: it has just been allocated.
-        let to = unsafe { &*new };
+        let to = unsafe { Self::slots(new) };
         for index in (0..distance(first, end)).map(|offset| first.wrapping_add_signed(offset)) {
             for (to, from) in to.slot(index).iter().zip(from.slot(index)) {
                 let word = from.load(Relaxed);
@@ -97,6 +103,20 @@ impl<T: Words> Ring<T> {
         }
     }
 
+    /// # Safety
+    ///
+    /// `ring` must be live whenever the slots are used.
+    #[inline]
+    pub(crate) unsafe fn slots(ring: *const Self) -> Slots<T> {
+        // SAFETY: the caller says that it is live.
+        let ring = unsafe { &*ring };
+        Slots { words: NonNull::from(&*ring.words).cast(), mask: ring.mask, values: PhantomData }
+    }
+}
+
+impl<T: Words> Slots<T> {
+    const WIDTH: usize = size_of::<T>().div_ceil(WORD);
+
     #[inline]
     pub(crate) fn size(&self) -> usize {
         self.mask + 1
@@ -105,8 +125,8 @@ impl<T: Words> Ring<T> {
     #[inline]
     fn slot(&self, index: usize) -> &[AtomicPtr<()>] {
         let first = (index & self.mask) * Self::WIDTH;
-        // SAFETY: there are `WIDTH` words for each of the `mask + 1` slots.
-        unsafe { self.words.get_unchecked(first..first + Self::WIDTH) }
+        // SAFETY: there are `WIDTH` words for each of the `mask + 1` slots, in a live ring.
+        unsafe { slice::from_raw_parts(self.words.add(first).as_ptr(), Self::WIDTH) }
     }
 
     /// Moves `value` into a slot.
