@@ -15,7 +15,7 @@ pub struct Listing {
 }
 
 /// What a hunt of one subject on one engine should end in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Expectation {

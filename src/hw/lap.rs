@@ -21,10 +21,8 @@ pub(super) struct Lap<'a> {
 
 impl Lap<'_> {
     #[inline(always)]
-    unsafe fn perform(&self, index: usize, action: Action) -> Reply {
+    fn enter(&self, index: usize, action: Action) {
         self.lane.enter(Place::Concurrent { thread: action.thread.into(), index }.number());
-        // SAFETY: the caller has the handle to itself.
-        unsafe { self.instance.apply(action) }
     }
 
     /// Records the replies and nothing else. `replies` must be empty, with room for them all.
@@ -33,8 +31,9 @@ impl Lap<'_> {
         let room = &mut replies.spare_capacity_mut()[..self.actions.len()];
         for (index, (&action, reply)) in self.actions.iter().zip(room).enumerate() {
             self.injector.between_operations();
+            self.enter(index, action);
             // SAFETY: the caller has the handle to itself.
-            reply.write(unsafe { self.perform(index, action) });
+            unsafe { self.instance.apply_into(action, reply) };
         }
         // SAFETY: the loop has written so many.
         unsafe { replies.set_len(self.actions.len()) };
@@ -51,8 +50,9 @@ impl Lap<'_> {
         for (index, &action) in self.actions.iter().enumerate() {
             let delayed = self.injector.between_operations();
             let start = times.last().filter(|_| !delayed).map_or_else(&now, |&(_, end)| end);
+            self.enter(index, action);
             // SAFETY: the caller has the handle to itself.
-            replies.push(unsafe { self.perform(index, action) });
+            replies.push(unsafe { self.instance.apply(action) });
             times.push((start, now()));
         }
     }
@@ -61,8 +61,9 @@ impl Lap<'_> {
     pub(super) unsafe fn unrecorded(&self, mode: Mode) {
         for (index, &action) in self.actions.iter().enumerate() {
             self.injector.between_operations();
+            self.enter(index, action);
             // SAFETY: the caller has the handle to itself.
-            unsafe { self.perform(index, action) };
+            unsafe { self.instance.apply(action) };
             if mode == Mode::Fenced {
                 fence(Ordering::SeqCst);
             }

@@ -8,6 +8,7 @@ use crate::spec::Spec;
 use crate::watch::Moment;
 use std::any::Any;
 use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 /// A [`Subject`] under description. `S` is the structure, `P` its spec, and `H` the handle of the
@@ -115,7 +116,12 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
     where
         P::Op: Send + Sync,
     {
-        self.operation(name, (false, false), move |_| meaning.clone(), move |handle, _| run(handle))
+        self.operation(
+            name,
+            (false, false),
+            move |_| meaning.clone(),
+            move |handle, _, _| run(handle),
+        )
     }
 
     /// Adds an operation that takes a value. Generated values start at 1 and are never repeated.
@@ -129,7 +135,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
             name,
             (false, true),
             move |a| meaning(a.value.into()),
-            move |h, a| run(h, a.value.into()),
+            move |handle, _, value| run(handle, value),
         )
     }
 
@@ -144,7 +150,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
             name,
             (true, false),
             move |a| meaning(a.key.into()),
-            move |h, a| run(h, a.key.into()),
+            move |handle, key, _| run(handle, key),
         )
     }
 
@@ -155,12 +161,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         meaning: impl Fn(u64, u64) -> P::Op + Send + Sync + 'static,
         run: impl Fn(&mut H, u64, u64) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.operation(
-            name,
-            (true, true),
-            move |a| meaning(a.key.into(), a.value.into()),
-            move |h, a| run(h, a.key.into(), a.value.into()),
-        )
+        self.operation(name, (true, true), move |a| meaning(a.key.into(), a.value.into()), run)
     }
 
     fn operation<R: Into<Reply>>(
@@ -168,7 +169,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         name: &'static str,
         (takes_key, takes_value): (bool, bool),
         meaning: impl Fn(&Action) -> P::Op + Send + Sync + 'static,
-        run: impl Fn(&mut H, Action) -> R + Send + Sync + 'static,
+        run: impl Fn(&mut H, u64, u64) -> R + Send + Sync + 'static,
     ) -> Self {
         if self.position(name).is_some() {
             self.defect(format!("two operations are named {name:?}"));
@@ -179,15 +180,13 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
             ));
             return self;
         };
-        let apply = Box::new(move |handle: &mut dyn Any, action| {
-            run(
-                handle
-                    .downcast_mut()
-                    .expect("a script gives each thread its own role's operations"),
-                action,
-            )
-            .into()
-        });
+        let apply = Box::new(
+            move |handle: *mut (), key: u32, value: u32, reply: &mut MaybeUninit<Reply>| {
+                // SAFETY: `Instance::apply` passes this role's handle, and has it to itself. A checked
+                // downcast would cost stores, of which few fit between two operations on hardware.
+                reply.write(run(unsafe { &mut *handle.cast() }, key.into(), value.into()).into());
+            },
+        );
         let operation = Operation {
             name,
             role,

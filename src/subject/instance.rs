@@ -7,6 +7,7 @@ use crate::seam;
 use crate::watch::Moment;
 use std::any::Any;
 use std::cell::UnsafeCell;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 pub(crate) struct Instance<'a> {
@@ -30,13 +31,35 @@ impl<'a> Instance<'a> {
     ///
     /// # Safety
     ///
+    /// The action must be of its thread's role, as those of the instance's script are.
     /// No other action of the same thread may be under way, and the earlier ones must happen before
     /// this one. Any OS thread may call this: the builder requires handles to be `Send`.
     #[inline]
     pub(crate) unsafe fn apply(&self, action: Action) -> Reply {
+        let mut reply = MaybeUninit::uninit();
+        // SAFETY: the caller's duties are the same, and the call writes the reply.
+        unsafe {
+            self.apply_into(action, &mut reply);
+            reply.assume_init()
+        }
+    }
+
+    /// As [`apply`](Self::apply), but writes the reply in place. To copy it would be a barrier: a load
+    /// that spans two buffered stores waits until they have left the store buffer.
+    ///
+    /// # Safety
+    ///
+    /// As for [`apply`](Self::apply).
+    #[inline(always)]
+    pub(crate) unsafe fn apply_into(&self, action: Action, reply: &mut MaybeUninit<Reply>) {
         // SAFETY: the caller has this handle to itself.
         let handle = unsafe { &mut **self.handles[usize::from(action.thread)].get() };
-        (self.parts.traits.operations[usize::from(action.op)].apply)(handle, action)
+        (self.parts.traits.operations[usize::from(action.op)].apply)(
+            std::ptr::from_mut(handle).cast(),
+            action.key,
+            action.value,
+            reply,
+        );
     }
 
     /// Checks the invariants. Call it on the OS thread that built the instance, while no other runs.

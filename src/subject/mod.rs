@@ -15,6 +15,7 @@ use crate::seam::tweak::Tweak;
 use crate::watch::Moment;
 use std::any::Any;
 use std::fmt;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 /// A structure under test. Describe one with [`Subject::builder`].
@@ -131,7 +132,9 @@ pub(crate) struct Parts {
 /// Makes the structure, and a handle for each of the given roles.
 type Create = Box<dyn Fn(&Setup, &[usize]) -> (Arc<dyn Any>, Vec<Box<dyn Any>>) + Send + Sync>;
 type NewJudge = Box<dyn Fn(&Setup) -> Box<dyn Judge> + Send + Sync>;
-type Apply = Box<dyn Fn(&mut dyn Any, Action) -> Reply + Send + Sync>;
+/// Performs an operation on a handle, which must be of its role, with a key and a value, and
+/// writes its reply.
+type Apply = Box<dyn Fn(*mut (), u32, u32, &mut MaybeUninit<Reply>) + Send + Sync>;
 type Invariant = Box<dyn Fn(&dyn Any) -> Result<(), String> + Send + Sync>;
 type Watcher = Box<dyn FnMut(&dyn Any, &Moment<'_>) -> Result<(), String>>;
 type NewWatcher = Box<dyn Fn() -> Watcher + Send + Sync>;
