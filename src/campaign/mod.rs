@@ -1,1 +1,19 @@
-//! Campaigns.
+//! Campaigns: many hunts within one budget, recorded as they end, and the report that merges them.
+//!
+//! A [`plan`] is cut into hunts by the `agenda`. The `crew` does them in processes of their own, and the
+//! `store` appends each result to the shard's `journal`. The [`report`] reads nothing but stores.
+
+mod agenda;
+mod calibration;
+mod cause;
+mod crew;
+mod job;
+pub(crate) mod journal;
+pub(crate) mod known;
+pub(crate) mod machine;
+mod paths;
+pub(crate) mod plan;
+pub(crate) mod record;
+pub(crate) mod report;
+pub(crate) mod run;
+pub(crate) mod store;

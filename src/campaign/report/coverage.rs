@@ -1,0 +1,69 @@
+//! How the simulator's coverage grew, with all shards taken to start together.
+
+use super::ledger::Ledger;
+use crate::campaign::record::Events;
+use serde::Serialize;
+use std::collections::BTreeMap;
+
+/// A curve has at most about this many points.
+const POINTS: f64 = 200.0;
+
+#[derive(Serialize)]
+pub(super) struct Coverage {
+    /// The time of the last result.
+    pub seconds: f64,
+    /// The sums over all subjects.
+    pub all: Vec<Point>,
+    pub subjects: BTreeMap<String, Vec<Point>>,
+}
+
+/// The distinct events seen by some time.
+#[derive(Clone, Copy, Default, Serialize)]
+pub(super) struct Point {
+    pub seconds: f64,
+    pub reads_from: usize,
+    pub stale_reads: usize,
+    pub preemptions: usize,
+}
+
+impl Point {
+    pub(super) fn total(&self) -> usize {
+        self.reads_from + self.stale_reads + self.preemptions
+    }
+}
+
+impl Coverage {
+    pub(super) fn of(ledger: &Ledger<'_>) -> Self {
+        let mut outcomes: Vec<_> = ledger.entries.iter().map(|entry| entry.outcome).collect();
+        outcomes.sort_by(|one, other| one.elapsed.total_cmp(&other.elapsed));
+        let seconds = outcomes.last().map_or(0.0, |last| last.elapsed);
+        let mut coverage = Self { seconds, all: Vec::new(), subjects: BTreeMap::new() };
+        let mut seen: BTreeMap<&str, Events> = BTreeMap::new();
+        for outcome in outcomes {
+            let subject = &outcome.cell.subject;
+            let new = seen.entry(subject).or_default().absorb(&outcome.coverage);
+            if !new.is_empty() {
+                for curve in
+                    [&mut coverage.all, coverage.subjects.entry(subject.clone()).or_default()]
+                {
+                    extend(curve, outcome.elapsed, &new, seconds / POINTS);
+                }
+            }
+        }
+        coverage
+    }
+}
+
+/// Adds `new` at `seconds`, in place of the last point if both fall in one `step`.
+fn extend(curve: &mut Vec<Point>, seconds: f64, new: &Events, step: f64) {
+    let last = curve.last().copied().unwrap_or_default();
+    if (last.seconds / step).floor() == (seconds / step).floor() {
+        curve.pop();
+    }
+    curve.push(Point {
+        seconds,
+        reads_from: last.reads_from + new.reads_from.len(),
+        stale_reads: last.stale_reads + new.stale_reads.len(),
+        preemptions: last.preemptions + new.preemptions.len(),
+    });
+}

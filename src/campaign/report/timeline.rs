@@ -1,0 +1,171 @@
+//! Lays a failure out as bars, one lane a thread, in columns that keep which operations overlap.
+
+use crate::failure::Failure;
+use serde::Serialize;
+use std::collections::VecDeque;
+
+const PHASES: [&str; 3] = ["set-up", "at once", "drain"];
+/// A longer stretch of operations that are not to blame is drawn as its ends and one bar between.
+const LONGEST_STRETCH: usize = 6;
+/// A failure with more bars than this is shown as text alone.
+const MOST_BARS: usize = 400;
+
+#[derive(Serialize)]
+pub(super) struct Timeline {
+    roles: Vec<String>,
+    phases: Vec<Span>,
+    bars: Vec<Bar>,
+}
+
+#[derive(Serialize)]
+struct Span {
+    title: &'static str,
+    from: usize,
+    to: usize,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Bar {
+    thread: usize,
+    text: String,
+    /// `plain`, `culprit`, `marked`, or `absent` for what did not run or is left out.
+    style: &'static str,
+    /// The first of its columns, and the first after them.
+    from: usize,
+    to: usize,
+    #[serde(skip)]
+    phase: usize,
+    #[serde(skip)]
+    times: [u64; 2],
+}
+
+impl Timeline {
+    pub(super) fn of(failure: &Failure) -> Option<Self> {
+        let mut bars = abridge(&bars(failure));
+        if bars.is_empty() || bars.len() > MOST_BARS {
+            return None;
+        }
+        let roles: Vec<_> =
+            failure.scenario().threads.iter().map(|thread| thread.role.clone()).collect();
+        place(&mut bars, roles.len());
+        let span = |(phase, title)| {
+            let own = || bars.iter().filter(move |bar| bar.phase == phase);
+            Some(Span {
+                title,
+                from: own().map(|bar| bar.from).min()?,
+                to: own().map(|bar| bar.to).max()?,
+            })
+        };
+        Some(Self {
+            roles,
+            phases: PHASES.into_iter().enumerate().filter_map(span).collect(),
+            bars,
+        })
+    }
+}
+
+fn bars(failure: &Failure) -> Vec<Bar> {
+    let (fault, entries) = (&failure.fault, &failure.history().entries);
+    let bars = failure.shown().into_iter().map(|shown| {
+        let style = match shown.entry {
+            None => "absent",
+            entry if entry == fault.marked => "marked",
+            Some(entry) if fault.culprits.contains(&entry) => "culprit",
+            Some(_) => "plain",
+        };
+        let phase = shown.phase as usize;
+        let times = match shown.entry {
+            Some(entry) if PHASES[phase] == "at once" => [entries[entry].start, entries[entry].end],
+            // Outside the concurrent phase, the history's order is the order in which they ran.
+            Some(entry) => [entry as u64; 2],
+            None => [u64::MAX; 2],
+        };
+        Bar { thread: shown.thread, text: shown.text, style, from: 0, to: 0, phase, times }
+    });
+    bars.collect()
+}
+
+fn abridge(bars: &[Bar]) -> Vec<Bar> {
+    let alike = |one: &Bar, next: &Bar| {
+        (one.thread, one.phase, one.style) == (next.thread, next.phase, next.style)
+            && ["plain", "absent"].contains(&one.style)
+    };
+    let shorten = |stretch: &[Bar]| match stretch {
+        [first, second, .., last_but_one, last] if stretch.len() > LONGEST_STRETCH => {
+            let (text, times) =
+                (format!("{} more", stretch.len() - 2), [second.times[0], last_but_one.times[1]]);
+            vec![
+                first.clone(),
+                Bar { text, times, style: "absent", ..second.clone() },
+                last.clone(),
+            ]
+        }
+        _ => stretch.to_vec(),
+    };
+    bars.chunk_by(alike).flat_map(shorten).collect()
+}
+
+/// Merges the threads' starts and ends by time. A new column begins when a start follows an end.
+fn place(bars: &mut [Bar], threads: usize) {
+    let mut lanes: Vec<VecDeque<(usize, bool)>> = vec![VecDeque::new(); threads];
+    for (index, bar) in bars.iter().enumerate() {
+        lanes[bar.thread].extend([(index, false), (index, true)]);
+    }
+    let (mut column, mut after_end) = (0, false);
+    loop {
+        // Among equal times, the thread with the most left to do goes first.
+        let order = |lane: &&mut VecDeque<(usize, bool)>| {
+            let (bar, is_end) = (&bars[lane[0].0], lane[0].1);
+            (bar.phase, bar.times[usize::from(is_end)], is_end, usize::MAX - lane.len())
+        };
+        let earliest = lanes.iter_mut().filter(|lane| !lane.is_empty()).min_by_key(order);
+        let Some((index, is_end)) = earliest.and_then(VecDeque::pop_front) else { return };
+        if is_end {
+            bars[index].to = column + 1;
+        } else {
+            column += usize::from(after_end);
+            bars[index].from = column;
+        }
+        after_end = is_end;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bar(thread: usize, times: [u64; 2]) -> Bar {
+        Bar { thread, text: String::new(), style: "plain", from: 0, to: 0, phase: 1, times }
+    }
+
+    #[test]
+    fn bars_share_a_column_exactly_when_their_operations_overlap() {
+        let mut bars = [
+            bar(0, [0, 9]),
+            bar(0, [12, 13]),
+            bar(1, [1, 2]),
+            bar(1, [3, 4]),
+            bar(1, [10, 12]),
+            bar(2, [4, 10]),
+        ];
+        place(&mut bars, 3);
+        for (one, other) in bars.iter().flat_map(|one| bars.iter().map(move |other| (one, other))) {
+            assert_eq!(one.to <= other.from, one.times[1] < other.times[0], "{one:?} {other:?}");
+        }
+    }
+
+    #[test]
+    fn a_threads_operations_keep_their_order_when_their_times_are_equal() {
+        let mut bars = [bar(0, [1, 5]), bar(0, [1, 5]), bar(1, [1, 5])];
+        place(&mut bars, 2);
+        assert!(bars[0].to <= bars[1].from && bars[2].from < bars[0].to, "{bars:?}");
+    }
+
+    #[test]
+    fn a_long_burst_is_abridged_but_a_culprit_in_it_stays() {
+        let mut bars: Vec<Bar> = (0..64).map(|time| bar(0, [time; 2])).collect();
+        bars[30].style = "culprit";
+        let styles: Vec<&str> = abridge(&bars).iter().map(|bar| bar.style).collect();
+        assert_eq!(styles, ["plain", "absent", "plain", "culprit", "plain", "absent", "plain"]);
+    }
+}
