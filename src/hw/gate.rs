@@ -5,8 +5,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-/// How long a thread stays awake in the hope that the others are running.
+/// How long a thread keeps its core in the hope that the others are running.
 const EAGERNESS: Duration = Duration::from_micros(400);
+/// How long it stays awake if nobody else wants the core.
+const WAKEFULNESS: Duration = Duration::from_millis(100);
 /// The bit of the count that says that a thread may be asleep.
 const SLEEPER: u64 = 1 << 63;
 
@@ -35,17 +37,24 @@ impl Gate {
     #[inline]
     pub(super) fn wait(&self, target: u64, crowded: bool) {
         let open = || self.count.load(Ordering::Acquire) & !SLEEPER >= target;
-        let mut since = None;
-        loop {
-            // No pause instruction: it would blur the moment at which the threads set off.
-            if (0..if crowded { 1 } else { 2000 }).any(|_| open()) {
-                return;
-            }
-            if since.get_or_insert_with(Instant::now).elapsed() > EAGERNESS {
-                return self.sleep(target);
-            }
-            if crowded {
+        // No pause instruction: it would blur the moment at which the threads set off.
+        let spin = || (0..if crowded { 1 } else { 2000 }).any(|_| open());
+        if !spin() {
+            self.linger(target, if crowded { Duration::ZERO } else { EAGERNESS }, &spin);
+        }
+    }
+
+    /// Spins for `eagerness`, then offers the core to others, and sleeps once one keeps it. To sleep on
+    /// a core that nobody wants would halt it, and a virtual one can take milliseconds to come back.
+    fn linger(&self, target: u64, eagerness: Duration, spin: &dyn Fn() -> bool) {
+        let start = Instant::now();
+        while !spin() {
+            let waited = start.elapsed();
+            if waited >= eagerness {
                 std::thread::yield_now();
+                if waited > WAKEFULNESS || start.elapsed() - waited > EAGERNESS {
+                    return self.sleep(target);
+                }
             }
         }
     }
