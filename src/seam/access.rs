@@ -82,7 +82,7 @@ pub(crate) enum Kind {
     /// The lock at the address has been released.
     Unlock,
     /// The object at the address is dropped or borrowed exclusively, so what an engine remembers of
-    /// it no longer applies.
+    /// it no longer applies. The size of a cell or a lock is not given.
     Forget,
     /// The thread is busy-waiting.
     Spin,
@@ -94,6 +94,21 @@ pub(crate) enum Kind {
     Mark(&'static str, u64),
 }
 
+/// What kind of object an access is to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    /// Unsigned or untyped bytes. A plain access conflicts with any that shares a byte with it.
+    Bytes,
+    Signed,
+    Bool,
+    Pointer,
+    /// A word that is also accessed in parts, which Rust's memory model gives no meaning.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+    Mixed,
+    /// A cell, which is only ever accessed whole, and may contain other cells.
+    Cell,
+}
+
 /// One access.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Access {
@@ -101,6 +116,7 @@ pub(crate) struct Access {
     pub size: usize,
     pub kind: Kind,
     pub ordering: Ordering,
+    pub shape: Shape,
     pub site: Site,
 }
 
@@ -114,6 +130,7 @@ impl Access {
             size: size_of::<T>(),
             kind,
             ordering,
+            shape: Shape::Bytes,
             site: Site::caller(),
         }
     }
@@ -122,7 +139,13 @@ impl Access {
     #[inline(always)]
     #[track_caller]
     pub(crate) fn event(kind: Kind, ordering: Ordering) -> Self {
-        Self { address: 0, size: 0, kind, ordering, site: Site::caller() }
+        Self { address: 0, size: 0, kind, ordering, shape: Shape::Bytes, site: Site::caller() }
+    }
+
+    /// The same access, to an object of `shape`.
+    #[inline(always)]
+    pub(crate) fn shaped(self, shape: Shape) -> Self {
+        Self { shape, ..self }
     }
 
     /// The ordering that applies if this access turns out only to read.

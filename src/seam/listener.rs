@@ -2,6 +2,7 @@
 
 use super::tweak::Tweak;
 use super::{Access, Kind, Outcome, Site};
+use std::alloc::Layout;
 use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::Ordering;
@@ -10,6 +11,19 @@ use std::sync::atomic::Ordering;
 pub(crate) trait Listener {
     /// Returns the access's outcome, or `None` to have the front door perform it on real memory.
     fn access(&self, access: &Access) -> Option<Outcome>;
+
+    /// A block has been allocated. This is called from inside the allocator, and must not unwind.
+    fn allocated(&self, _block: *mut u8, _size: usize) {}
+
+    /// A block is about to be freed. Returns whether the engine keeps it, to free it later.
+    fn keeps(&self, _block: *mut u8, _layout: Layout) -> bool {
+        false
+    }
+
+    /// Whether the engine wants to hear of allocations.
+    fn follows_heap(&self) -> bool {
+        false
+    }
 }
 
 struct Connection<'a> {
@@ -94,6 +108,12 @@ pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
         *failure = copy.failure_ordering();
     }
     outcome
+}
+
+/// Calls `tell` with this thread's engine, if it has one.
+#[inline]
+pub(crate) fn with_listener<R>(tell: impl FnOnce(&dyn Listener) -> R) -> Option<R> {
+    connection().map(|connection| tell(connection.listener))
 }
 
 impl Connection<'_> {

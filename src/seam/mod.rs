@@ -10,12 +10,14 @@
 mod access;
 #[cfg(feature = "hooks")]
 mod listener;
+mod tomb;
 #[cfg(feature = "hooks")]
 pub(crate) mod tweak;
 
-pub(crate) use access::{Access, Kind, Outcome, Site, Update};
+pub(crate) use access::{Access, Kind, Outcome, Shape, Site, Update};
+pub(crate) use tomb::Tomb;
 #[cfg(feature = "hooks")]
-pub(crate) use listener::{Listener, hush, is_hushed, listen, submit, unheard};
+pub(crate) use listener::{Listener, hush, is_hushed, listen, submit, unheard, with_listener};
 
 /// Without hooks, every access goes straight to the real memory.
 #[cfg(not(feature = "hooks"))]

@@ -1,15 +1,15 @@
 //! A mutex whose locking and unlocking the engines see.
 
 use super::{LockResult, PoisonError, TryLockError, TryLockResult};
-use crate::seam::{self, Access, Kind, Site};
+use crate::seam::{self, Access, Kind, Shape, Site, Tomb};
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering;
 use std::{fmt, ptr};
 
 /// [`std::sync::Mutex`], visible to the engines.
-#[derive(Debug, Default)]
-#[repr(transparent)]
-pub struct Mutex<T: ?Sized>(std::sync::Mutex<T>);
+#[derive(Default)]
+#[repr(C)]
+pub struct Mutex<T: ?Sized>(Tomb<false>, std::sync::Mutex<T>);
 
 /// Unlocks its [`Mutex`] when dropped.
 #[must_use = "the mutex is unlocked as soon as its guard is dropped"]
@@ -34,6 +34,7 @@ impl Drop for Unlock {
             size: 1,
             kind: Kind::Unlock,
             ordering: Ordering::Release,
+            shape: Shape::Bytes,
             site,
         });
     }
@@ -42,12 +43,12 @@ impl Drop for Unlock {
 impl<T> Mutex<T> {
     /// A new, unlocked mutex.
     pub const fn new(value: T) -> Self {
-        Self(std::sync::Mutex::new(value))
+        Self(Tomb, std::sync::Mutex::new(value))
     }
 
     /// Consumes the mutex and returns its value.
     pub fn into_inner(self) -> LockResult<T> {
-        self.0.into_inner()
+        self.1.into_inner()
     }
 }
 
@@ -58,7 +59,7 @@ impl<T: ?Sized> Mutex<T> {
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
         let mut access = self.access(Kind::Lock);
         seam::submit(&mut access);
-        match self.0.lock() {
+        match self.1.lock() {
             Ok(inner) => Ok(MutexGuard::new(inner, &access)),
             Err(poison) => Err(PoisonError::new(MutexGuard::new(poison.into_inner(), &access))),
         }
@@ -72,7 +73,7 @@ impl<T: ?Sized> Mutex<T> {
         if seam::submit(&mut access).is_some_and(|outcome| !outcome.success) {
             return Err(TryLockError::WouldBlock);
         }
-        match self.0.try_lock() {
+        match self.1.try_lock() {
             Ok(inner) => Ok(MutexGuard::new(inner, &access)),
             Err(TryLockError::WouldBlock) => Err(TryLockError::WouldBlock),
             Err(TryLockError::Poisoned(poison)) => {
@@ -83,23 +84,29 @@ impl<T: ?Sized> Mutex<T> {
 
     /// The value, through exclusive access.
     pub fn get_mut(&mut self) -> LockResult<&mut T> {
-        self.0.get_mut()
+        self.1.get_mut()
     }
 
     /// Whether a thread panicked while it held the mutex.
     pub fn is_poisoned(&self) -> bool {
-        self.0.is_poisoned()
+        self.1.is_poisoned()
     }
 
     /// Forgets that a thread panicked while it held the mutex.
     pub fn clear_poison(&self) {
-        self.0.clear_poison();
+        self.1.clear_poison();
     }
 
     #[inline(always)]
     #[track_caller]
     fn access(&self, kind: Kind) -> Access {
         Access::to(ptr::from_ref(self).cast::<u8>(), kind, Ordering::Acquire)
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.1.fmt(f)
     }
 }
 

@@ -1,14 +1,18 @@
 //! The methods that all atomic types share.
 
 use super::Ordering;
+use crate::seam::Shape;
 
 /// A value that crosses the seam as its zero-extended bits.
 pub(super) trait Bits: Copy {
+    const SHAPE: Shape;
     fn to_bits(self) -> u64;
     fn from_bits(bits: u64) -> Self;
 }
 
 impl Bits for bool {
+    const SHAPE: Shape = Shape::Bool;
+
     #[inline(always)]
     fn to_bits(self) -> u64 {
         self.into()
@@ -21,6 +25,8 @@ impl Bits for bool {
 }
 
 impl<T> Bits for *mut T {
+    const SHAPE: Shape = Shape::Pointer;
+
     #[inline(always)]
     fn to_bits(self) -> u64 {
         self.expose_provenance() as u64
@@ -53,7 +59,7 @@ macro_rules! update_method {
         #[inline(always)]
         #[track_caller]
         pub fn $name(&self, value: $value, order: Ordering) -> $value {
-            let mut access = Access::to(self, Kind::Update($update, value.to_bits()), order);
+            let mut access = self.access(Kind::Update($update, value.to_bits()), order);
             match seam::submit(&mut access) {
                 Some(outcome) => Bits::from_bits(outcome.value),
                 None => self.0.$name(value, access.ordering),
@@ -70,7 +76,7 @@ macro_rules! exchange_method {
         pub fn $name(&self, current: $value, new: $value, success: Ordering, failure: Ordering) -> Result<$value, $value> {
             check_load(failure);
             let kind = Kind::CompareExchange { expected: current.to_bits(), new: new.to_bits(), failure, weak: $weak };
-            let mut access = Access::to(self, kind, success);
+            let mut access = self.access(kind, success);
             match seam::submit(&mut access) {
                 Some(outcome) if outcome.success => Ok(Bits::from_bits(outcome.value)),
                 Some(outcome) => Err(Bits::from_bits(outcome.value)),
@@ -92,6 +98,12 @@ macro_rules! atomic_type {
             #[inline(always)]
             pub const fn new(value: $value) -> Self {
                 Self(std::sync::atomic::$name::new(value))
+            }
+
+            #[inline(always)]
+            #[track_caller]
+            fn access(&self, kind: Kind, order: Ordering) -> Access {
+                Access::to(self, kind, order).shaped(<$value>::SHAPE)
             }
 
             /// The value, through exclusive access.
@@ -119,7 +131,7 @@ macro_rules! atomic_type {
             #[track_caller]
             pub fn load(&self, order: Ordering) -> $value {
                 check_load(order);
-                let mut access = Access::to(self, Kind::Load, order);
+                let mut access = self.access(Kind::Load, order);
                 match seam::submit(&mut access) {
                     Some(outcome) => Bits::from_bits(outcome.value),
                     None => self.0.load(access.ordering),
@@ -131,7 +143,7 @@ macro_rules! atomic_type {
             #[track_caller]
             pub fn store(&self, value: $value, order: Ordering) {
                 check_store(order);
-                let mut access = Access::to(self, Kind::Store(value.to_bits()), order);
+                let mut access = self.access(Kind::Store(value.to_bits()), order);
                 if seam::submit(&mut access).is_none() {
                     self.0.store(value, access.ordering);
                 }

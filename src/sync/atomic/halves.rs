@@ -1,7 +1,7 @@
 //! A word that is accessed both whole and by halves, on x86-64 only.
 
 use super::Ordering;
-use crate::seam::{self, Access, Kind};
+use crate::seam::{self, Access, Kind, Shape};
 use std::arch::asm;
 use std::cell::UnsafeCell;
 
@@ -29,7 +29,7 @@ impl AtomicHalves {
     #[inline(always)]
     #[track_caller]
     pub fn load(&self) -> (u32, u32) {
-        if let Some(outcome) = seam::submit(&mut Access::to(self, Kind::Load, Ordering::Acquire)) {
+        if let Some(outcome) = seam::submit(&mut mixed(self, Kind::Load, Ordering::Acquire)) {
             return part(outcome.value);
         }
         let word: u64;
@@ -45,7 +45,7 @@ impl AtomicHalves {
     #[track_caller]
     pub fn load_low(&self) -> u32 {
         let low = self.0.get().cast::<u32>();
-        if let Some(outcome) = seam::submit(&mut Access::to(low, Kind::Load, Ordering::Acquire)) {
+        if let Some(outcome) = seam::submit(&mut mixed(low, Kind::Load, Ordering::Acquire)) {
             return outcome.value as u32;
         }
         let half: u32;
@@ -61,7 +61,7 @@ impl AtomicHalves {
     #[track_caller]
     pub fn store(&self, halves: (u32, u32)) {
         let word = join(halves);
-        if seam::submit(&mut Access::to(self, Kind::Store(word), Ordering::Release)).is_none() {
+        if seam::submit(&mut mixed(self, Kind::Store(word), Ordering::Release)).is_none() {
             // SAFETY: an aligned store to the word that `self` owns.
             unsafe {
                 asm!("mov [{}], {}", in(reg) self.0.get(), in(reg) word, options(nostack, preserves_flags))
@@ -74,7 +74,7 @@ impl AtomicHalves {
     #[track_caller]
     pub fn store_high(&self, half: u32) {
         let high = self.0.get().cast::<u32>().wrapping_add(1);
-        if seam::submit(&mut Access::to(high, Kind::Store(half.into()), Ordering::Release))
+        if seam::submit(&mut mixed(high, Kind::Store(half.into()), Ordering::Release))
             .is_none()
         {
             // SAFETY: an aligned store within the word that `self` owns.
@@ -90,7 +90,7 @@ impl AtomicHalves {
     pub fn compare_exchange(&self, current: (u32, u32), new: (u32, u32)) -> bool {
         let (expected, new) = (join(current), join(new));
         let kind = Kind::CompareExchange { expected, new, failure: Ordering::SeqCst, weak: false };
-        if let Some(outcome) = seam::submit(&mut Access::to(self, kind, Ordering::SeqCst)) {
+        if let Some(outcome) = seam::submit(&mut mixed(self, kind, Ordering::SeqCst)) {
             return outcome.success;
         }
         let seen: u64;
@@ -105,8 +105,14 @@ impl AtomicHalves {
 #[cfg(feature = "hooks")]
 impl Drop for AtomicHalves {
     fn drop(&mut self) {
-        seam::submit(&mut Access::to(self, Kind::Forget, Ordering::Relaxed));
+        seam::submit(&mut mixed(self, Kind::Forget, Ordering::Relaxed));
     }
+}
+
+#[inline(always)]
+#[track_caller]
+fn mixed<T>(place: *const T, kind: Kind, ordering: Ordering) -> Access {
+    Access::to(place, kind, ordering).shaped(Shape::Mixed)
 }
 
 const fn join((low, high): (u32, u32)) -> u64 {

@@ -2,7 +2,7 @@
 
 use super::Ordering;
 use super::common::{Bits, check_load, check_store};
-use crate::seam::{self, Access, Kind, Update};
+use crate::seam::{self, Access, Kind, Shape, Update};
 
 macro_rules! bitwise_methods {
     ($value:ty) => {
@@ -26,6 +26,8 @@ macro_rules! atomic_integer {
         }
 
         impl Bits for $value {
+            const SHAPE: Shape = if <$value>::MIN == 0 { Shape::Bytes } else { Shape::Signed };
+
             #[inline(always)]
             fn to_bits(self) -> u64 {
                 self as $unsigned as u64

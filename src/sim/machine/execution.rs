@@ -1,0 +1,318 @@
+//! One run: the listener at the seam, and what a program's threads can ask of the simulator.
+
+use super::schedule::Reason;
+use super::state::{Machine, Wait};
+use super::{Call, Config, Halt, Program, Step, Summary};
+use crate::fault::{FailureKind, Fault};
+use crate::panics;
+use crate::seam::{self, Access, Kind, Listener, Outcome};
+use crate::sim::decide::{Decision, Source};
+use crate::sim::memory::Effect;
+use crate::sim::switcher::{Coroutines, Switcher};
+use crate::sim::threads::{MAX_THREADS, Threads};
+use crate::watch::Activity;
+use std::alloc::Layout;
+use std::cell::{RefCell, RefMut};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::Ordering;
+
+/// Runs programs, one after another, reusing its stacks and buffers.
+pub(crate) struct Simulator {
+    machine: Box<Machine>,
+    switcher: Box<dyn Switcher>,
+}
+
+impl Simulator {
+    pub(crate) fn new() -> Self {
+        Self { machine: Box::default(), switcher: Box::new(Coroutines::new()) }
+    }
+
+    /// Runs `program` as `source` decides. After a halt, what its threads held is leaked.
+    pub(crate) fn run(&mut self, config: &Config<'_>, source: &mut dyn Source, program: &dyn Program) -> Summary {
+        self.machine.reset(config);
+        if let Err(error) = self.switcher.prepare(0) {
+            self.machine.raise(no_stack(&error));
+        }
+        let execution = Execution {
+            state: RefCell::new(State { machine: &mut self.machine, source, uninspected: None }),
+            switcher: &*self.switcher,
+            program,
+            records: config.records,
+            inspects: config.inspects,
+        };
+        let ending = panics::catch(|| seam::listen(&execution, config.tweaks, || execution.drive()));
+        let machine = &mut *self.machine;
+        if let Err(message) = ending {
+            machine.halt = Some(Halt::Unsupported(format!("the simulator itself {message}")));
+        }
+        machine.unfinished.for_each(|thread| self.switcher.abandon(thread));
+        machine.heap.clear();
+        Summary {
+            halt: machine.halt.take(),
+            accesses: machine.accesses,
+            is_clipped: machine.memory.is_clipped() || machine.journal.stopped,
+        }
+    }
+
+    /// The decisions of the last run.
+    pub(crate) fn decisions(&self) -> &[Decision] {
+        &self.machine.journal.decisions
+    }
+}
+
+fn no_stack(error: &std::io::Error) -> Halt {
+    Halt::Unsupported(format!("cannot map a stack for a simulated thread: {error}"))
+}
+
+/// A run, as its threads see it.
+pub(crate) struct Execution<'a> {
+    /// Borrowed while the simulator's own code runs, whose accesses and allocations are so ignored.
+    state: RefCell<State<'a>>,
+    switcher: &'a dyn Switcher,
+    program: &'a dyn Program,
+    records: bool,
+    inspects: bool,
+}
+
+struct State<'a> {
+    machine: &'a mut Machine,
+    source: &'a mut dyn Source,
+    uninspected: Option<Step>,
+}
+
+type Held<'e, 'a> = RefMut<'e, State<'a>>;
+
+impl<'a> Execution<'a> {
+    fn drive(&self) {
+        let body = |thread| self.live(thread);
+        loop {
+            let state = self.state.borrow();
+            if state.machine.halt.is_some() || state.machine.unfinished.is_empty() {
+                return;
+            }
+            let next = state.machine.current;
+            drop(state);
+            // SAFETY: `Simulator::run` abandons every unfinished thread before it resumes any again.
+            unsafe { self.switcher.resume(next, &body) };
+        }
+    }
+
+    /// The whole life of `thread`.
+    fn live(&self, thread: usize) {
+        let ending = catch_unwind(AssertUnwindSafe(|| self.program.run(self, thread)));
+        let mut state = self.state.borrow_mut();
+        if let Err(payload) = ending {
+            // Whatever went wrong while the thread unwound is a consequence.
+            let actor = state.machine.thread().actor;
+            let message = format!("thread {actor} {}", panics::describe(&*payload));
+            state.machine.halt = Some(Halt::Failed(Fault::new(FailureKind::Panic, message), Some(actor)));
+        }
+        self.inspect_last(&mut state);
+        let State { machine, source, .. } = &mut *state;
+        machine.finish();
+        if machine.halt.is_none() && !machine.unfinished.is_empty() {
+            machine.offer(*source, Reason::Step);
+        }
+    }
+
+    /// Borrows the state, having shown the program the thread's last step.
+    #[inline]
+    fn enter(&self) -> Held<'_, 'a> {
+        let mut state = self.state.borrow_mut();
+        self.inspect_last(&mut state);
+        state
+    }
+
+    #[inline]
+    fn inspect_last(&self, state: &mut State<'_>) {
+        if self.inspects
+            && let Some(step) = state.uninspected.take()
+        {
+            Self::check(state.machine, |activities| self.program.inspect(&step, activities));
+        }
+    }
+
+    fn check(machine: &mut Machine, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
+        if machine.halt.is_some() || machine.is_unwinding() {
+            return;
+        }
+        let verdict = catch_unwind(AssertUnwindSafe(|| holds(&machine.activities)));
+        let panicked = |payload: Box<_>| Err(Fault::broken("a property", &format!("it {}", panics::describe(&*payload))));
+        if let Err(fault) = verdict.unwrap_or_else(panicked) {
+            let actor = machine.thread().actor;
+            machine.raise(Halt::Failed(fault, Some(actor)));
+        }
+    }
+
+    /// Lets other threads run, if the source so decides. After a halt it does not return.
+    #[inline]
+    fn offer<'e>(&'e self, mut state: Held<'e, 'a>, reason: Reason) -> Held<'e, 'a> {
+        let State { machine, source, .. } = &mut *state;
+        let me = machine.current;
+        if !machine.offer(*source, reason) {
+            return state;
+        }
+        drop(state);
+        self.switcher.suspend(me);
+        self.state.borrow_mut()
+    }
+
+    /// Does not return after a halt, unless the thread has to finish unwinding first.
+    #[inline]
+    fn leave(&self, state: Held<'_, 'a>) {
+        if state.machine.halt.is_some() && !state.machine.is_unwinding() {
+            let me = state.machine.current;
+            drop(state);
+            self.switcher.suspend(me);
+        }
+    }
+
+    /// Starts a thread, for which [`Program::run`] will be called, and returns its number.
+    pub(crate) fn spawn(&self) -> usize {
+        let mut state = self.enter();
+        let State { machine, source, .. } = &mut *state;
+        let child = machine.threads.len();
+        if child == MAX_THREADS {
+            machine.raise(Halt::Unsupported(format!("a run can have at most {MAX_THREADS} threads")));
+        } else if let Err(error) = self.switcher.prepare(child) {
+            machine.raise(no_stack(&error));
+        } else {
+            machine.spawn(*source);
+        }
+        self.leave(state);
+        child
+    }
+
+    /// Blocks until all of `threads` have ended.
+    pub(crate) fn join(&self, threads: Threads) {
+        let mut state = self.enter();
+        let me = state.machine.current;
+        if threads.0 & state.machine.unfinished.0 != 0 {
+            state.machine.thread().wait = Some(Wait::End(threads));
+            state.machine.block(me);
+            state = self.offer(state, Reason::Step);
+            state.machine.thread().wait = None;
+        }
+        let State { machine, source, .. } = &mut *state;
+        machine.join(*source, threads);
+        self.leave(state);
+    }
+
+    /// Starts a call. No other thread runs between this and its first step.
+    #[inline]
+    pub(crate) fn begin(&self, call: &Call) {
+        let mut state = self.offer(self.enter(), Reason::Step);
+        let State { machine, source, .. } = &mut *state;
+        machine.begin(*source, call);
+    }
+
+    /// Ends a call. No other thread runs between its last step and this, unless it has stores to drain.
+    #[inline]
+    pub(crate) fn end(&self) {
+        let mut state = self.enter();
+        if state.machine.thread().is_fenced && state.machine.memory.holds_back(state.machine.current) {
+            state = self.offer(state, Reason::Step);
+        }
+        let State { machine, source, .. } = &mut *state;
+        machine.end(*source);
+        self.leave(state);
+    }
+
+    /// Ends the run with the fault that `holds` returns, if any. Its accesses are no part of the run.
+    pub(crate) fn require(&self, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
+        let mut state = self.enter();
+        Self::check(state.machine, holds);
+        self.leave(state);
+    }
+
+    /// Calls `note` with a function that says how many of a thread's events happen before now. What
+    /// `note` allocates is no part of the run.
+    #[inline]
+    pub(crate) fn aside<R>(&self, note: impl FnOnce(&dyn Fn(usize) -> u32) -> R) -> R {
+        let machine = &self.state.borrow().machine;
+        note(&|thread| machine.rows.get(machine.threads[machine.current].clock, thread))
+    }
+
+    /// Whether the threads other than a siege's victim should keep busy.
+    pub(crate) fn is_besieging(&self) -> bool {
+        self.state.borrow().machine.is_besieging()
+    }
+
+    fn report(&self, state: &mut State<'_>, access: &Access, effect: Effect) {
+        let thread = state.machine.thread();
+        let was_preempted = std::mem::take(&mut thread.was_preempted);
+        let step = Step { thread: thread.actor, access: *access, effect, was_preempted };
+        if self.records {
+            self.program.record(&step);
+        }
+        if self.inspects {
+            state.uninspected = Some(step);
+        }
+    }
+}
+
+impl Listener for Execution<'_> {
+    fn access(&self, access: &Access) -> Option<Outcome> {
+        let mut state = self.state.try_borrow_mut().ok()?;
+        match access.kind {
+            Kind::Pause => return None,
+            Kind::Forget => {
+                state.machine.forget(access);
+                return None;
+            }
+            _ => self.inspect_last(&mut state),
+        }
+        state.machine.thread().site = Some(access.site);
+        state.machine.accesses += u64::from(access.address != 0);
+        let mut effect = Effect::default();
+        match access.kind {
+            Kind::Load | Kind::Store(_) | Kind::Update(..) | Kind::CompareExchange { .. } => {
+                state = self.offer(state, Reason::Step);
+                let State { machine, source, .. } = &mut *state;
+                effect = machine.atomic(*source, access);
+            }
+            Kind::Fence => {
+                let machine = &state.machine;
+                let drains = access.ordering == Ordering::SeqCst && machine.memory.holds_back(machine.current);
+                state = self.offer(state, if drains { Reason::Step } else { Reason::LocalStep });
+                let State { machine, source, .. } = &mut *state;
+                machine.fence(*source, access);
+            }
+            Kind::Lock | Kind::TryLock | Kind::Unlock => {
+                if access.kind == Kind::Lock {
+                    state.machine.await_lock(access.address);
+                }
+                state = self.offer(state, Reason::Step);
+                let State { machine, source, .. } = &mut *state;
+                effect = machine.lock_step(*source, access);
+            }
+            Kind::Spin | Kind::Yield => {
+                state = self.offer(state, Reason::Yield);
+                state.machine.thread().has_turn = true;
+            }
+            Kind::Read | Kind::Write => state.machine.plain(access),
+            Kind::Mark(..) | Kind::Pause | Kind::Forget => {}
+        }
+        if self.records || self.inspects {
+            self.report(&mut state, access, effect);
+        }
+        self.leave(state);
+        let is_exchange = matches!(access.kind, Kind::CompareExchange { .. });
+        let success = if is_exchange { effect.written.is_some() } else { !effect.refused };
+        Some(Outcome { value: effect.read.unwrap_or(0), success })
+    }
+
+    fn allocated(&self, block: *mut u8, size: usize) {
+        if let Ok(mut state) = self.state.try_borrow_mut() {
+            state.machine.allocated(block, size);
+        }
+    }
+
+    fn keeps(&self, block: *mut u8, layout: Layout) -> bool {
+        self.state.try_borrow_mut().is_ok_and(|mut state| state.machine.keeps(block, layout))
+    }
+
+    fn follows_heap(&self) -> bool {
+        self.state.try_borrow_mut().is_ok()
+    }
+}

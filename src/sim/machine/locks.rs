@@ -1,0 +1,90 @@
+//! Mutexes: who holds each, who awaits it, and what it passes on.
+
+use super::state::{Machine, Wait};
+use crate::seam::{Access, Site};
+use crate::sim::clock::Clock;
+use crate::sim::threads::Threads;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Lock {
+    /// The holder, and the site at which it took the lock.
+    pub holder: Option<(usize, Site)>,
+    waiters: Threads,
+    released: Clock,
+}
+
+impl Machine {
+    fn lock_at(&mut self, address: usize) -> u32 {
+        let (slot, new) = self.locks.slot(address);
+        if new {
+            self.locks[slot] = Lock::default();
+        }
+        slot
+    }
+
+    /// Makes the current thread a waiter. It is enabled whenever the lock is free.
+    pub(super) fn await_lock(&mut self, address: usize) {
+        let (slot, me) = (self.lock_at(address), self.current);
+        self.locks[slot].waiters.add(me);
+        self.threads[me].wait = Some(Wait::Lock(slot));
+        self.activities[self.threads[me].actor].awaited = Some(address);
+        if self.locks[slot].holder.is_some() {
+            self.block(me);
+        }
+    }
+
+    /// Disables `thread`, whose `wait` says why, until something enables it again.
+    pub(super) fn block(&mut self, thread: usize) {
+        self.enabled.remove(thread);
+        if self.threads[thread].is_non_blocking && !self.enabled.is_empty() {
+            self.blocked(thread);
+        }
+    }
+
+    /// Takes the lock if it is free.
+    pub(super) fn try_lock(&mut self, access: &Access) -> bool {
+        let (me, actor) = (self.current, self.thread().actor);
+        let slot = match self.thread().wait.take() {
+            Some(Wait::Lock(slot)) => slot,
+            _ => self.lock_at(access.address),
+        };
+        let lock = &mut self.locks[slot];
+        if lock.holder.is_some() {
+            return false;
+        }
+        lock.holder = Some((actor, access.site));
+        lock.waiters.remove(me);
+        let (thread, waiters) = (&mut self.threads[me], lock.waiters);
+        thread.clock.tick();
+        self.rows.acquire(&mut thread.clock, lock.released);
+        thread.has_locked = true;
+        self.activities[actor].awaited = None;
+        self.activities[actor].held.push(access.address);
+        waiters.for_each(|waiter| self.block(waiter));
+        true
+    }
+
+    pub(super) fn unlock(&mut self, address: usize) {
+        let slot = self.lock_at(address);
+        let (lock, clock) = (&mut self.locks[slot], &mut self.threads[self.current].clock);
+        clock.tick();
+        lock.released = *clock;
+        self.enabled.0 |= lock.waiters.0;
+        self.disown(slot, address);
+    }
+
+    fn disown(&mut self, slot: u32, address: usize) {
+        if let Some((holder, _)) = self.locks[slot].holder.take() {
+            self.activities[holder].held.retain(|&held| held != address);
+        }
+    }
+
+    pub(super) fn forget_lock(&mut self, address: usize) {
+        if let Some(slot) = self.locks.find(address)
+            && self.locks[slot].waiters.is_empty()
+        {
+            self.disown(slot, address);
+            self.locks.forget(address);
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Who takes the next step, and when a run has stopped getting anywhere.
+
+use super::Halt;
+use super::state::Machine;
+use crate::sim::decide::{Point, Source, Turn};
+
+/// The most steps that one run may take, which bounds its memory.
+const MAX_STEPS: u32 = 1 << 25;
+
+/// Why the current thread offers its turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reason {
+    Step,
+    /// A step that no other thread can observe or affect.
+    LocalStep,
+    /// It says that it is waiting.
+    Yield,
+}
+
+impl Machine {
+    /// Offers the turn before a step, and says whether the current thread has to suspend.
+    #[inline]
+    pub(super) fn offer(&mut self, source: &mut dyn Source, reason: Reason) -> bool {
+        self.steps += 1;
+        let me = self.current;
+        if self.steps - self.progressed_at > self.patience || self.enabled.is_empty() || self.steps > MAX_STEPS {
+            self.check_progress(source);
+        }
+        if self.halt.is_some() {
+            return !(self.is_unwinding() && self.enabled.has(me) && !self.is_stalled());
+        }
+        if self.is_alone() {
+            return false;
+        }
+        let thread = &mut self.threads[me];
+        thread.position.step += 1;
+        let has_turn = std::mem::take(&mut thread.has_turn) && reason != Reason::Yield;
+        // A call that claims not to block gets no help from the others, which tests the claim.
+        let spinning = (thread.spin.step() || reason == Reason::Yield) && !thread.is_non_blocking;
+        if self.enabled.has(me) && (has_turn || self.is_unwinding() && !self.journal.stopped) {
+            return false;
+        }
+        self.turns += 1;
+        let turn = Turn { at: self.point(), enabled: self.enabled, spinning, is_local: reason == Reason::LocalStep };
+        let next = match self.journal.schedule(source, &turn) {
+            Some(next) => next,
+            None => self.schedule_tail(&turn),
+        };
+        if next == me {
+            return self.halt.is_some();
+        }
+        self.threads[me].was_preempted = turn.flows();
+        (self.current, self.switched_at) = (next, self.turns);
+        if let Some(scavenger) = &mut self.scavenger {
+            scavenger.gather();
+        }
+        true
+    }
+
+    #[inline]
+    fn point(&self) -> Point {
+        Point { turn: self.turns, thread: self.current, position: self.threads[self.current].position }
+    }
+
+    fn is_stalled(&self) -> bool {
+        self.steps - self.progressed_at > self.stall_limit || self.steps > MAX_STEPS
+    }
+
+    #[cold]
+    fn check_progress(&mut self, source: &dyn Source) {
+        let me = self.current;
+        if self.enabled.is_empty() {
+            return self.deadlock();
+        }
+        if self.steps > MAX_STEPS {
+            return self.raise(Halt::Unsupported(format!("a run took more than {MAX_STEPS} steps")));
+        }
+        let unaided = self.turns - self.switched_at.max(self.journal.deviated_at);
+        let freezes_others = self.threads[me].is_non_blocking
+            && !self.enabled.except(me).is_empty()
+            && unaided > self.patience / 2;
+        if freezes_others {
+            if unaided > self.stall_limit {
+                self.blocked(me);
+            }
+        } else if self.journal.stopped || self.is_alone() {
+            if self.is_stalled() {
+                self.livelock();
+            }
+        } else if !source.insists() && (!self.threads[me].has_turn || !self.enabled.has(me)) {
+            self.journal.stop(Point { turn: self.turns + 1, ..self.point() });
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! The state of a run, in buffers that the next run reuses.
+
+use super::locks::Lock;
+use super::spin::Spin;
+use super::tail::Tail;
+use super::{Call, Config, Halt};
+use crate::engine::Engine;
+use crate::seam::Site;
+use crate::sim::clock::{Clock, Rows};
+use crate::sim::decide::{Decider, Journal, Point, Position, Source};
+use crate::sim::heap::{Heap, Place, Scavenger};
+use crate::sim::memory::{Context, Memory};
+use crate::sim::race::Races;
+use crate::sim::table::Table;
+use crate::sim::threads::Threads;
+use crate::watch::Activity;
+use std::sync::atomic::Ordering::SeqCst;
+
+/// What a thread needs before its next step.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Wait {
+    /// The lock in this slot.
+    Lock(u32),
+    End(Threads),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Thread {
+    pub clock: Clock,
+    pub position: Position,
+    /// The thread that it passes for: itself, unless it makes a call in another's name.
+    pub actor: usize,
+    /// What its current call has asked for and claimed.
+    pub in_call: bool,
+    pub is_fenced: bool,
+    pub is_non_blocking: bool,
+    pub is_starvation_free: bool,
+    /// The site of its latest access.
+    pub site: Option<Site>,
+    pub wait: Option<Wait>,
+    /// Whether it has been given the turn and has made no step yet.
+    pub has_turn: bool,
+    pub was_preempted: bool,
+    /// Whether it has taken a lock in this call.
+    pub has_locked: bool,
+    pub spin: Spin,
+}
+
+impl Thread {
+    pub(super) fn place(&self) -> Place {
+        Place { thread: self.actor, after: self.site }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Machine {
+    pub threads: Vec<Thread>,
+    pub activities: Vec<Activity>,
+    pub current: usize,
+    pub unfinished: Threads,
+    pub enabled: Threads,
+    /// The threads whose end thread 0 does not know of. While there are none, it runs alone on real
+    /// memory, and nothing is left to decide.
+    pub unjoined: Threads,
+    pub halt: Option<Halt>,
+
+    pub is_c11: bool,
+    pub memory: Memory,
+    pub rows: Rows,
+    pub races: Races,
+    pub locks: Table<Lock>,
+    pub heap: Heap,
+    pub scavenger: Option<Scavenger>,
+    /// Everything that happened before the return of a fenced call.
+    pub real_time: Clock,
+
+    pub journal: Journal,
+    pub tail: Tail,
+    pub accesses: u64,
+    pub steps: u32,
+    pub turns: u32,
+    /// The step at which a call last returned, and the turn at which the current thread took over.
+    pub progressed_at: u32,
+    pub switched_at: u32,
+    pub patience: u32,
+    pub stall_limit: u32,
+    /// Whether the OS thread was already unwinding when the run began.
+    pub began_panicking: bool,
+}
+
+impl Machine {
+    pub(super) fn reset(&mut self, config: &Config<'_>) {
+        self.threads.clear();
+        for activity in &mut self.activities {
+            activity.held.clear();
+            (activity.operation, activity.awaited) = (None, None);
+        }
+        (self.unfinished, self.enabled, self.unjoined, self.current) = Default::default();
+        (self.accesses, self.steps, self.turns, self.progressed_at, self.switched_at) = Default::default();
+        self.is_c11 = config.engine == Engine::C11;
+        self.memory.reset(config.engine);
+        self.rows.reset();
+        self.races.clear();
+        self.locks.clear();
+        self.scavenger = config.scavenges.then(Scavenger::default);
+        self.real_time = Clock::EMPTY;
+        self.journal.reset();
+        self.tail = Tail::new(config.siege);
+        (self.patience, self.stall_limit) = (config.patience, config.stall_limit);
+        self.began_panicking = std::thread::panicking();
+        self.add_thread(Clock::EMPTY);
+    }
+
+    #[inline]
+    pub(super) fn is_alone(&self) -> bool {
+        self.unjoined.is_empty()
+    }
+
+    /// Whether the current thread is unwinding. `std` keeps that per OS thread, so it must not be
+    /// preempted; nor abandoned, if that can be helped.
+    #[inline]
+    pub(super) fn is_unwinding(&self) -> bool {
+        std::thread::panicking() && !self.began_panicking
+    }
+
+    #[inline]
+    pub(super) fn thread(&mut self) -> &mut Thread {
+        &mut self.threads[self.current]
+    }
+
+    pub(super) fn activity(&mut self, actor: usize) -> &mut Activity {
+        if self.activities.len() <= actor {
+            self.activities.resize_with(actor + 1, Activity::default);
+        }
+        &mut self.activities[actor]
+    }
+
+    #[inline]
+    pub(super) fn context<'a>(&'a mut self, source: &'a mut dyn Source) -> (&'a mut Memory, Context<'a>) {
+        let thread = &mut self.threads[self.current];
+        let at = Point { turn: self.turns, thread: self.current, position: thread.position };
+        let decider = Decider { source, journal: &mut self.journal, at, spinning: thread.spin.is_stuck() };
+        (&mut self.memory, Context { clock: &mut thread.clock, rows: &mut self.rows, decider })
+    }
+
+    /// Empties `thread`'s store buffer.
+    #[inline]
+    pub(super) fn drain(&mut self, source: &mut dyn Source, thread: usize) {
+        if self.memory.holds_back(thread) {
+            let (memory, mut cx) = self.context(source);
+            memory.drain(&mut cx, thread);
+        }
+    }
+
+    fn add_thread(&mut self, inherited: Clock) -> usize {
+        let thread = self.threads.len();
+        let mut clock = Clock::of(thread);
+        self.rows.acquire(&mut clock, inherited);
+        self.threads.push(Thread { clock, actor: thread, has_turn: true, ..Thread::default() });
+        self.activity(thread);
+        self.unfinished.add(thread);
+        self.enabled.add(thread);
+        thread
+    }
+
+    pub(super) fn spawn(&mut self, source: &mut dyn Source) -> usize {
+        self.drain(source, self.current);
+        let me = self.current;
+        let parent = self.thread();
+        parent.clock.tick();
+        (parent.has_turn, parent.actor) = (false, me);
+        let inherited = parent.clock;
+        let child = self.add_thread(inherited);
+        self.memory.admit(child);
+        self.unjoined.add(child);
+        child
+    }
+
+    /// Learns all that the finished `threads` did.
+    pub(super) fn join(&mut self, source: &mut dyn Source, threads: Threads) {
+        self.thread().clock.tick();
+        for thread in threads {
+            self.drain(source, thread);
+            let last = self.threads[thread].clock;
+            self.rows.acquire(&mut self.threads[self.current].clock, last);
+        }
+        if self.current != 0 {
+            return;
+        }
+        for thread in self.unjoined.minus(self.unfinished) {
+            if self.rows.covers(self.threads[0].clock, self.threads[thread].clock) {
+                self.unjoined.remove(thread);
+            }
+        }
+        if self.is_alone() {
+            self.drain(source, 0);
+            self.memory.clear();
+            self.races.clear();
+        }
+    }
+
+    /// Ends the current thread, and wakes those that waited only for that.
+    pub(super) fn finish(&mut self) {
+        self.thread().clock.tick();
+        self.unfinished.remove(self.current);
+        self.enabled.remove(self.current);
+        for waiter in self.unfinished.minus(self.enabled) {
+            if matches!(self.threads[waiter].wait, Some(Wait::End(threads)) if threads.0 & self.unfinished.0 == 0) {
+                self.enabled.add(waiter);
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn begin(&mut self, source: &mut dyn Source, call: &Call) {
+        self.activity(call.actor).operation = Some(call.operation);
+        let thread = self.thread();
+        (thread.actor, thread.is_fenced) = (call.actor, call.is_fenced);
+        (thread.is_non_blocking, thread.is_starvation_free) = (call.is_non_blocking, call.is_starvation_free);
+        (thread.in_call, thread.has_turn, thread.has_locked) = (true, true, false);
+        if call.is_fenced && self.is_c11 && !self.is_alone() {
+            let clock = &mut self.threads[self.current].clock;
+            clock.tick();
+            self.rows.acquire(clock, self.real_time);
+            self.full_fence(source);
+        }
+    }
+
+    #[inline]
+    pub(super) fn end(&mut self, source: &mut dyn Source) {
+        self.progressed_at = self.steps;
+        let is_alone = self.is_alone();
+        if self.thread().is_fenced && !is_alone {
+            self.full_fence(source);
+            if self.is_c11 {
+                self.real_time = self.rows.union(self.threads[self.current].clock, self.real_time);
+            }
+        }
+        let thread = &mut self.threads[self.current];
+        self.activities[thread.actor].operation = None;
+        (thread.in_call, thread.has_turn, thread.is_non_blocking, thread.is_starvation_free) = Default::default();
+        thread.spin.start_call();
+        if !is_alone {
+            thread.position = Position { call: thread.position.call + 1, step: 0 };
+        }
+    }
+
+    fn full_fence(&mut self, source: &mut dyn Source) {
+        let (memory, mut cx) = self.context(source);
+        memory.fence(&mut cx, SeqCst);
+    }
+}

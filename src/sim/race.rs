@@ -1,0 +1,74 @@
+//! Finds data races among plain accesses, by happens-before.
+
+use super::clock::{Clock, Rows};
+use super::table::Table;
+use crate::seam::{Access, Kind, Shape, Site};
+
+/// One side of a race.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Touch {
+    pub thread: usize,
+    pub site: Site,
+    pub writes: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Record {
+    touch: Touch,
+    epoch: u32,
+    /// A cell's size, which tells it from a cell around it; or a bit for each byte of a word.
+    extent: usize,
+}
+
+/// The plain accesses that a later one could race with: the last write, and the reads since.
+#[derive(Default)]
+pub(super) struct Races {
+    cells: Table<Vec<Record>>,
+    words: Table<Vec<Record>>,
+}
+
+impl Races {
+    pub(super) fn clear(&mut self) {
+        self.cells.clear();
+        self.words.clear();
+    }
+
+    pub(super) fn forget_cell(&mut self, address: usize) {
+        self.cells.forget(address);
+    }
+
+    /// Notes `access`, made at `clock`, or returns an earlier access that it races with.
+    #[inline]
+    pub(super) fn check(&mut self, access: &Access, clock: Clock, rows: &Rows) -> Result<(), Touch> {
+        let writes = access.kind == Kind::Write;
+        let touch = Touch { thread: clock.thread(), site: access.site, writes };
+        let note = |table: &mut Table<Vec<Record>>, key, extent, shared: fn(usize, usize) -> usize| {
+            let (slot, new) = table.slot(key);
+            let records = &mut table[slot];
+            if new {
+                records.clear();
+            }
+            for old in records.iter_mut() {
+                let common = shared(old.extent, extent);
+                let conflicts = common != 0 && (writes || old.touch.writes);
+                if conflicts && rows.get(clock, old.touch.thread) < old.epoch {
+                    return Err(old.touch);
+                }
+                if writes || !old.touch.writes && old.touch.thread == touch.thread {
+                    old.extent ^= common;
+                }
+            }
+            records.retain(|old| old.extent != 0);
+            records.push(Record { touch, epoch: clock.epoch, extent });
+            Ok(())
+        };
+        let (start, end) = (access.address, access.address + access.size);
+        if access.shape == Shape::Cell {
+            return note(&mut self.cells, start, access.size, |old, new| if old == new { old } else { 0 });
+        }
+        (start & !7..end).step_by(8).try_for_each(|word| {
+            let bytes = (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));
+            note(&mut self.words, word, bytes, |old, new| old & new)
+        })
+    }
+}
