@@ -7,6 +7,8 @@ pub mod sync;
 pub mod thread;
 
 #[cfg(feature = "hooks")]
+mod allocator;
+#[cfg(feature = "hooks")]
 pub mod catalogue;
 #[cfg(feature = "hooks")]
 mod engine;
@@ -66,6 +68,8 @@ mod litmus;
 
 #[cfg(feature = "hooks")]
 pub use {
+    allocator::Allocator,
+    sim::subject::Strategy,
     engine::{Engine, Mode},
     error::Error,
     failure::Failure,

@@ -117,6 +117,12 @@ impl<'a> Script<'a> {
         Instance::new(&self.subject.parts, &self.parameters, &self.roles)
     }
 
+    /// Builds a structure that has room for `values` more values than the scenario carries.
+    pub(crate) fn instantiate_with_room(&self, values: usize) -> Instance<'a> {
+        let parameters = Setup { values: self.parameters.values + values, ..self.parameters };
+        Instance::new(&self.subject.parts, &parameters, &self.roles)
+    }
+
     /// Whether a drain action that has run `times` times, and has just replied `reply`, runs again.
     /// The bound stops a broken structure that never becomes empty; the oracle then objects.
     pub(crate) fn repeats(&self, action: Action, reply: &Reply, times: usize) -> bool {

@@ -6,6 +6,7 @@ use crate::generate::{self, Shape};
 use crate::random;
 use crate::scenario::Scenario;
 use crate::script::Script;
+use crate::sim::coverage::Coverage;
 use crate::subject::Subject;
 use serde::{Deserialize, Serialize};
 use std::time::Instant;
@@ -96,4 +97,6 @@ pub(crate) struct Found {
     pub unchecked: Option<String>,
     /// What the user should know of the result, such as what this machine cannot show.
     pub notes: Vec<String>,
+    /// What the simulator's runs reached, if the hunt asked for that.
+    pub coverage: Coverage,
 }

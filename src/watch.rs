@@ -16,6 +16,7 @@ pub struct Moment<'a> {
     pub(crate) engine: Engine,
     pub(crate) mode: Mode,
     pub(crate) concurrent: bool,
+    pub(crate) threads: usize,
     pub(crate) thread: usize,
     pub(crate) event: Event<'a>,
     pub(crate) activities: &'a [Activity],
@@ -48,7 +49,7 @@ impl<'a> Moment<'a> {
 
     /// How many threads the scenario has.
     pub fn threads(&self) -> usize {
-        self.activities.len()
+        self.threads
     }
 
     /// The thread that has just stepped.

@@ -12,6 +12,7 @@ use crate::failure::Failure;
 use crate::files;
 use crate::hunt::{Hunt, Report, Stage, Verdict};
 use crate::random;
+use crate::sim::subject::Strategy;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -48,6 +49,15 @@ pub(super) struct Args {
     /// How long threads may run or sleep with no operation finishing, before that is a hang [default: 2s]
     #[arg(long, value_name = "TIME", value_parser = super::parse_time)]
     patience: Option<Duration>,
+    /// How the simulator picks its runs
+    #[arg(long, value_enum, default_value_t = StrategyName::Mixed)]
+    strategy: StrategyName,
+    /// With --strategy exhaustive: the most preemptions in a run [default: 2]
+    #[arg(long, value_name = "N")]
+    preemptions: Option<u32>,
+    /// With --strategy exhaustive: the most stale reads in a run [default: 2]
+    #[arg(long, value_name = "N")]
+    stale_reads: Option<u32>,
     /// Report failures as they were found
     #[arg(long)]
     no_shrink: bool,
@@ -57,6 +67,30 @@ pub(super) struct Args {
     /// Neither record nor check on hardware: a baseline for benchmarks, whose verdict is undecided
     #[arg(long, hide = true)]
     no_checks: bool,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
+enum StrategyName {
+    Mixed,
+    Walk,
+    Pct,
+    Stale,
+    Exhaustive,
+}
+
+impl Args {
+    fn strategy(&self) -> Strategy {
+        match self.strategy {
+            StrategyName::Mixed => Strategy::Mixed,
+            StrategyName::Walk => Strategy::Walk,
+            StrategyName::Pct => Strategy::Pct,
+            StrategyName::Stale => Strategy::Stale,
+            StrategyName::Exhaustive => Strategy::Exhaustive {
+                preemptions: self.preemptions.unwrap_or(2),
+                stale_reads: self.stale_reads.unwrap_or(2),
+            },
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -84,6 +118,9 @@ struct Session<'a> {
 }
 
 pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
+    if args.preemptions.or(args.stale_reads).is_some() && args.strategy != StrategyName::Exhaustive {
+        return Err(Error::Input("--preemptions and --stale-reads need --strategy exhaustive".to_owned()));
+    }
     let listings: Vec<&Listing> = match args.subjects.is_empty() {
         true => subjects.all().iter().collect(),
         false => args.subjects.iter().map(|name| subjects.find(name)).collect::<Result<_, _>>()?,
@@ -151,6 +188,7 @@ impl Session<'_> {
         let hunt = Hunt::new(listing.subject())
             .engine(engine)
             .seed(self.seed)
+.strategy(args.strategy())
             .delays(!args.no_delays)
             .checked(!args.no_checks);
         let hunt = set(hunt, args.time, Hunt::time);

@@ -50,8 +50,6 @@ pub(crate) enum Schedule {
     Delays(u64),
     /// The simulator's decisions, as it recorded them.
     Decisions(Vec<u8>),
-    /// The seed of the simulator's decisions, for a run that ended its process and left no recording.
-    Seeded(u64),
 }
 
 impl Failure {

@@ -14,6 +14,7 @@ use crate::generate::Shape;
 use crate::hw;
 use crate::scenario::{MAX_THREADS, Scenario};
 use crate::search::{Found, Search, Source, Tally};
+use crate::sim::subject::{Options, Strategy};
 use crate::subject::Subject;
 use crate::worker::Supervisor;
 use std::time::{Duration, Instant};
@@ -42,6 +43,7 @@ pub struct Hunt {
     shrink_time: Duration,
     delays: bool,
     checked: bool,
+    simulator: Options,
 }
 
 /// What a hunt is busy with.
@@ -66,6 +68,7 @@ impl Hunt {
             shrink_time: DEFAULT_SHRINK_TIME,
             delays: true,
             checked: true,
+ simulator: Options::default(),
         }
     }
 
@@ -117,6 +120,17 @@ impl Hunt {
     /// eight seconds, of which most failures need a fraction.
     pub fn shrink_time(self, shrink_time: Duration) -> Self {
         Self { shrink_time, ..self }
+    }
+
+    /// Chooses how the simulator picks its runs. The default mixes the strategies.
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { simulator: Options { strategy, ..self.simulator }, ..self }
+    }
+
+    /// Has the simulator gather concurrency coverage.
+    #[cfg(feature = "cli")]
+    pub(crate) fn covering(self) -> Self {
+        Self { simulator: Options { covers: true, ..self.simulator }, ..self }
     }
 
     /// Switches the hardware engine's delays on or off.
@@ -200,7 +214,7 @@ impl Hunt {
                 let plans = if self.delays { hw::Plans::Any } else { hw::Plans::None };
                 hw::Job { search, plans, checked: self.checked }.run(supervisor)
             }
-            engine => simulated::search(&search, engine, supervisor),
+            engine => simulated::search(&search, engine, self.simulator, supervisor),
         }
     }
 

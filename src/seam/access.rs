@@ -21,6 +21,12 @@ impl Site {
         std::ptr::eq(self.0, other.0)
     }
 
+    /// A number that no other site has, in this process. One site may have several.
+    #[inline]
+    pub(crate) fn identity(self) -> usize {
+        std::ptr::from_ref(self.0).addr()
+    }
+
     pub(crate) fn file(self) -> &'static str {
         self.0.file()
     }

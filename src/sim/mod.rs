@@ -4,11 +4,13 @@
 //! the program that runs a scenario, and the search, shrinking and replay around it.
 
 mod clock;
+pub(crate) mod coverage;
 pub(crate) mod decide;
 mod heap;
 pub(crate) mod machine;
 mod memory;
 mod race;
+pub(crate) mod subject;
 mod switcher;
 mod table;
 pub(crate) mod threads;

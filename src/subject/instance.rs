@@ -82,3 +82,10 @@ impl<'a> Instance<'a> {
         })
     }
 }
+
+impl super::Traits {
+    /// Whether there is any invariant or watcher to check.
+    pub(crate) fn has_properties(&self) -> bool {
+        !(self.invariants.is_empty() && self.watchers.is_empty())
+    }
+}

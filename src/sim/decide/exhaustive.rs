@@ -72,7 +72,7 @@ impl Source for Exhaustive {
     fn schedule(&mut self, turn: &Turn) -> Option<usize> {
         let natural = turn.natural();
         let others = turn.enabled.except(natural);
-        let costs = turn.enabled.has(turn.at.thread);
+        let costs = turn.enabled.has(turn.at.thread) && !turn.is_first();
         if others.is_empty() || turn.is_local && turn.flows() {
             return Some(natural);
         }

@@ -1,16 +1,20 @@
 //! Every choice of a run comes from one [`Source`], and is logged so that it can be made again.
 
+mod black_box;
 mod exhaustive;
 mod guide;
 mod recording;
 mod sampler;
 
+pub(crate) use black_box::BlackBox;
 pub(crate) use exhaustive::{Bounds, Exhaustive};
 pub(crate) use guide::{Cue, Guide};
 pub(crate) use recording::Recording;
 pub(crate) use sampler::{Length, Sampler, Sampling};
 
 use super::threads::Threads;
+use serde::{Deserialize, Serialize};
+use std::rc::Rc;
 
 /// Decides a run.
 pub(crate) trait Source {
@@ -28,14 +32,14 @@ pub(crate) trait Source {
 }
 
 /// How far a thread has come: in which of its calls it is, and at which step of that call.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Position {
     pub call: u32,
     pub step: u32,
 }
 
 /// A point in a run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Point {
     /// How many turns the run has had, counting from 1.
     pub turn: u32,
@@ -63,6 +67,12 @@ impl Turn {
         self.enabled.has(self.at.thread) && !self.spinning
     }
 
+    /// Whether this is the run's first turn, at which no thread has a claim to go on.
+    #[inline]
+    pub(crate) fn is_first(&self) -> bool {
+        self.at.turn == 1
+    }
+
     /// The choice that preempts nobody.
     #[inline]
     pub(crate) fn natural(&self) -> usize {
@@ -77,7 +87,7 @@ impl Turn {
 }
 
 /// What a memory model can ask. Answer 0 always gives what sequential consistency would.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Topic {
     /// `c11`: how many stores back from the newest does this access read?
     Read,
@@ -104,7 +114,7 @@ pub(crate) struct Question {
 }
 
 /// What was decided.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Choice {
     Run(u8),
     Answer { topic: Topic, nth: u32, answer: u8 },
@@ -125,7 +135,7 @@ impl Choice {
 }
 
 /// A decision other than "go on" and "answer 0".
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Decision {
     pub at: Point,
     pub choice: Choice,
@@ -141,12 +151,23 @@ pub(super) struct Journal {
     /// The turn of the last answer other than 0.
     pub deviated_at: u32,
     asked: u32,
+    pub mirror: Option<Rc<BlackBox>>,
 }
 
 impl Journal {
     pub(super) fn reset(&mut self) {
         self.decisions.clear();
         (self.stopped, self.deviated_at, self.asked) = (false, 0, 0);
+        if let Some(mirror) = &self.mirror {
+            mirror.clear();
+        }
+    }
+
+    fn push(&mut self, decision: Decision) {
+        if let Some(mirror) = &self.mirror {
+            mirror.put(self.decisions.len(), decision);
+        }
+        self.decisions.push(decision);
     }
 
     /// Asks `source` who runs next, unless it has stopped.
@@ -163,14 +184,14 @@ impl Journal {
         debug_assert!(turn.enabled.has(next));
         if next != turn.at.thread || turn.spinning && turn.enabled.len() > 1 {
             let (choice, is_implied) = (Choice::Run(next as u8), next == turn.stay());
-            self.decisions.push(Decision { at: turn.at, choice, is_implied });
+            self.push(Decision { at: turn.at, choice, is_implied });
         }
         Some(next)
     }
 
     pub(super) fn stop(&mut self, at: Point) {
         self.stopped = true;
-        self.decisions.push(Decision { at, choice: Choice::Stop, is_implied: false });
+        self.push(Decision { at, choice: Choice::Stop, is_implied: false });
     }
 }
 
@@ -199,7 +220,7 @@ impl Decider<'_> {
         let answer = self.source.answer(&question, allowed);
         if answer != 0 {
             let choice = Choice::Answer { topic, nth, answer: answer as u8 };
-            self.journal.decisions.push(Decision { at, choice, is_implied: false });
+            self.journal.push(Decision { at, choice, is_implied: false });
             self.journal.deviated_at = at.turn;
         }
         answer

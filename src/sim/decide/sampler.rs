@@ -44,8 +44,16 @@ enum Answering {
 /// How many turns and questions offered a choice in a run. One run's length guides the next's aim.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Length {
-    pub turns: u16,
-    pub questions: u16,
+    pub turns: u32,
+    pub questions: u32,
+}
+
+impl Length {
+    /// For the first run of so many calls.
+    pub(crate) fn guess(calls: usize) -> Self {
+        let calls = calls.min(1 << 24) as u32;
+        Self { turns: 8 * calls, questions: calls }
+    }
 }
 
 /// A source for one run, which draws from a seeded generator.
@@ -80,8 +88,8 @@ impl Dice {
         values[self.below(N as u32) as usize]
     }
 
-    fn targets<const N: usize>(&mut self, counts: [u32; N], last: u16) -> Targets {
-        let mut targets: Targets = (0..self.among(counts)).map(|_| self.below(u32::from(last) + 1)).collect();
+    fn targets<const N: usize>(&mut self, counts: [u32; N], last: u32) -> Targets {
+        let mut targets: Targets = (0..self.among(counts)).map(|_| self.below(last + 1)).collect();
         targets.sort_unstable_by(|one, other| other.cmp(one));
         targets
     }
@@ -119,15 +127,14 @@ impl Sampler {
     }
 
     /// The same source, but one that stops at some turn of the first `turns`.
-    pub(crate) fn stopping_within(mut self, turns: u16) -> Self {
-        self.stop_at = self.dice.below(turns.into());
+    pub(crate) fn stopping_within(mut self, turns: u32) -> Self {
+        self.stop_at = self.dice.below(turns);
         self
     }
 
     /// The length of the run so far.
     pub(crate) fn length(&self) -> Length {
-        let clamp = |count: u32| count.try_into().unwrap_or(u16::MAX);
-        Length { turns: clamp(self.turns), questions: clamp(self.questions) }
+Length { turns: self.turns, questions: self.questions }
     }
 
     fn another(&mut self, turn: &Turn) -> usize {
@@ -175,6 +182,7 @@ impl Source for Sampler {
                 return Some(self.by_priority(turn, demotes));
             }
         };
+        let switches = if turn.is_first() { self.dice.below(turn.enabled.len() as u32) != 0 } else { switches };
         Some(if switches || !turn.flows() { self.another(turn) } else { turn.at.thread })
     }
 

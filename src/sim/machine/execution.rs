@@ -6,7 +6,7 @@ use super::{Call, Config, Halt, Program, Step, Summary};
 use crate::fault::{FailureKind, Fault};
 use crate::panics;
 use crate::seam::{self, Access, Kind, Listener, Outcome};
-use crate::sim::decide::{Decision, Source};
+use crate::sim::decide::{BlackBox, Decision, Source};
 use crate::sim::memory::Effect;
 use crate::sim::switcher::{Coroutines, Switcher};
 use crate::sim::threads::{MAX_THREADS, Threads};
@@ -14,6 +14,7 @@ use crate::watch::Activity;
 use std::alloc::Layout;
 use std::cell::{RefCell, RefMut};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
 /// Runs programs, one after another, reusing its stacks and buffers.
@@ -52,6 +53,11 @@ impl Simulator {
             accesses: machine.accesses,
             is_clipped: machine.memory.is_clipped() || machine.journal.stopped,
         }
+    }
+
+    /// Copies each run's decisions to `black_box` as they are made.
+    pub(crate) fn mirror(&mut self, black_box: Rc<BlackBox>) {
+        self.machine.journal.mirror = Some(black_box);
     }
 
     /// The decisions of the last run.
@@ -149,6 +155,9 @@ impl<'a> Execution<'a> {
     fn offer<'e>(&'e self, mut state: Held<'e, 'a>, reason: Reason) -> Held<'e, 'a> {
         let State { machine, source, .. } = &mut *state;
         let me = machine.current;
+        if machine.steps % 4096 == 4095 {
+            self.program.pulse();
+        }
         if !machine.offer(*source, reason) {
             return state;
         }
@@ -167,8 +176,9 @@ impl<'a> Execution<'a> {
         }
     }
 
-    /// Starts a thread, for which [`Program::run`] will be called, and returns its number.
-    pub(crate) fn spawn(&self) -> usize {
+    /// Starts a thread, for which [`Program::run`] will be called, and returns its number. One that
+    /// `is_idle` only takes up a number, and has ended at once.
+    pub(crate) fn spawn(&self, is_idle: bool) -> usize {
         let mut state = self.enter();
         let State { machine, source, .. } = &mut *state;
         let child = machine.threads.len();
@@ -177,7 +187,7 @@ impl<'a> Execution<'a> {
         } else if let Err(error) = self.switcher.prepare(child) {
             machine.raise(no_stack(&error));
         } else {
-            machine.spawn(*source);
+            machine.spawn(*source, is_idle);
         }
         self.leave(state);
         child

@@ -35,6 +35,9 @@ pub(crate) trait Program {
     fn inspect(&self, _step: &Step, _activities: &[Activity]) -> Result<(), Fault> {
         Ok(())
     }
+
+    /// Is called every few thousand steps, as a sign of life.
+    fn pulse(&self) {}
 }
 
 /// An access that a thread has made.

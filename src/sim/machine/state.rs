@@ -163,7 +163,7 @@ impl Machine {
         thread
     }
 
-    pub(super) fn spawn(&mut self, source: &mut dyn Source) -> usize {
+    pub(super) fn spawn(&mut self, source: &mut dyn Source, is_idle: bool) {
         self.drain(source, self.current);
         let me = self.current;
         let parent = self.thread();
@@ -173,7 +173,10 @@ impl Machine {
         let child = self.add_thread(inherited);
         self.memory.admit(child);
         self.unjoined.add(child);
-        child
+        if is_idle {
+            self.unfinished.remove(child);
+            self.enabled.remove(child);
+        }
     }
 
     /// Learns all that the finished `threads` did.

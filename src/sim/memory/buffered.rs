@@ -133,7 +133,7 @@ impl Buffered {
             return Effect { refused: true, ..effect };
         }
         effect.written = Some(value);
-        let origin = Origin { thread, site: access.site, value };
+        let origin = Origin { thread, site: access.site, value, size: access.size };
         let (piece, bits) = (Piece { mask, clock: *cx.clock, origin }, value << shift);
         let word = &mut self.words[slot];
         if queues {

@@ -259,7 +259,7 @@ impl C11 {
             if is_update {
                 released = cx.rows.union(released, picked.released);
             }
-            let origin = Some(Origin { thread: me, site: access.site, value });
+            let origin = Some(Origin { thread: me, site: access.site, value, size: access.size });
             let (rank, seen_by, witness) = (event.rank, Threads::NONE, NO_WITNESS);
             witnessed += 1;
             stores.insert(witnessed, Store { value, rank, released, origin, seen_by, witness, time, is_update });

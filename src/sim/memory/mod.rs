@@ -18,6 +18,7 @@ pub(crate) struct Origin {
     pub thread: usize,
     pub site: Site,
     pub value: u64,
+    pub size: usize,
 }
 
 /// What an access came to.

@@ -1,0 +1,13 @@
+//! Subjects on the simulator: one run of a scenario, and the search and shrinking around it.
+
+mod log;
+mod program;
+mod runner;
+mod search;
+mod shrink;
+mod trace;
+
+pub(crate) use runner::{Case, Runner, Witness};
+pub use search::Strategy;
+pub(crate) use search::{Options, search};
+pub(crate) use shrink::{Cursor, Shrinker};

@@ -1,0 +1,205 @@
+//! A scenario as a program. Thread 0 builds the structure and makes the set-up's calls, spawns the
+//! others, makes its own calls, joins them, and then drains and drops the structure.
+
+use crate::sim::coverage::Collector;
+use super::log::Log;
+use super::trace::Tracer;
+use crate::engine::{Engine, Mode};
+use crate::fault::Fault;
+use crate::history::Reply;
+use crate::script::Script;
+use crate::seam::Kind;
+use crate::sim::machine::{Call, Execution, Program, Siege, Step};
+use crate::sim::threads::Threads;
+use crate::subject::{Action, Instance, Progress, Watchers};
+use crate::watch::{self, AccessKind, Activity, Event, Moment, Operation};
+use crate::worker::Lane;
+use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
+
+pub(super) struct Run<'a> {
+    pub script: &'a Script<'a>,
+    pub engine: Engine,
+    pub mode: Mode,
+    pub siege: Option<Siege>,
+    /// Whether the subject's invariants and watchers are checked.
+    pub inspects: bool,
+    pub log: &'a RefCell<Log>,
+    pub tracer: Option<&'a RefCell<Tracer>>,
+    pub collector: Option<&'a RefCell<Collector>>,
+    pub lane: Option<&'a Lane>,
+    pub live: Live<'a>,
+}
+
+/// What exists only while the run does.
+#[derive(Default)]
+pub(super) struct Live<'a> {
+    /// Thread 0 drops it. After a halt it is leaked, because its destructor would meet a broken structure.
+    instance: ManuallyDrop<RefCell<Option<Instance<'a>>>>,
+    watchers: RefCell<Option<Watchers>>,
+    is_concurrent: Cell<bool>,
+    /// The greatest value that any call has had, in a siege.
+    last_value: Cell<u32>,
+    pulses: Cell<u64>,
+}
+
+impl Run<'_> {
+    fn lead(&self, execution: &Execution<'_>) {
+        let script = self.script;
+        let busy = script.threads.iter().filter(|actions| actions.iter().any(|&action| script.subject.operation(action).takes_value));
+        let repeats = self.siege.map_or(0, |siege| siege.most_calls(script.threads.len()));
+        let instance = script.instantiate_with_room(busy.count() * repeats as usize);
+        if self.siege.is_some() {
+            self.live.last_value.set(script.scenario.calls().filter_map(|call| call.value).max().unwrap_or(0));
+        }
+        if self.inspects {
+            self.live.watchers.replace(Some(execution.aside(|_| instance.watchers())));
+        }
+        self.live.instance.replace(Some(instance));
+        for &action in &script.setup {
+            self.perform(execution, action, true);
+        }
+        let mut others = Threads::NONE;
+        for actions in &script.threads[1..] {
+            others.add(execution.spawn(actions.is_empty()));
+        }
+        self.live.is_concurrent.set(true);
+        self.work(execution, 0);
+        execution.join(others);
+        self.live.is_concurrent.set(false);
+        self.log.borrow_mut().settle();
+        for &action in script.drain.iter().filter(|_| self.siege.is_none()) {
+            for times in 1.. {
+                let index = self.perform(execution, action, true);
+                let log = self.log.borrow();
+                let reply = log.history.entries[index].reply.as_ref();
+                if !reply.is_some_and(|reply| script.repeats(action, reply, times)) {
+                    break;
+                }
+            }
+        }
+        execution.require(|_| Ok(()));
+        execution.aside(|_| self.live.watchers.take().map(drop));
+        drop(self.live.instance.take());
+    }
+
+    /// Makes `thread`'s calls; in a siege, again and again.
+    fn work(&self, execution: &Execution<'_>, thread: usize) {
+        let actions = &self.script.threads[thread];
+        for &action in actions {
+            self.perform(execution, action, true);
+        }
+        let Some(siege) = self.siege.filter(|siege| siege.victim != thread) else { return };
+        let repeats = actions.iter().cycle().take(siege.most_calls(self.script.threads.len()) as usize);
+        for &(mut action) in repeats.take_while(|_| execution.is_besieging()) {
+            if self.script.subject.operation(action).takes_value {
+                self.live.last_value.set(self.live.last_value.get().wrapping_add(1));
+                action.value = self.live.last_value.get();
+            }
+            self.perform(execution, action, false);
+        }
+    }
+
+    /// Makes one call, and returns its index in the history if it `is_logged`.
+    fn perform(&self, execution: &Execution<'_>, action: Action, is_logged: bool) -> usize {
+        let (described, actor) = (self.script.subject.operation(action), usize::from(action.thread));
+        let operation = Operation {
+            name: described.name,
+            key: described.takes_key.then_some(action.key.into()),
+            value: described.takes_value.then_some(action.value.into()),
+        };
+        let is_concurrent = self.live.is_concurrent.get();
+        execution.begin(&Call {
+            actor,
+            operation,
+            is_fenced: self.mode == Mode::Fenced,
+            is_non_blocking: described.progress == Some(Progress::NonBlocking),
+            is_starvation_free: described.progress == Some(Progress::StarvationFree),
+        });
+        self.pulse();
+        let index = execution.aside(|known| {
+            if let Some(tracer) = self.tracer {
+                tracer.borrow_mut().call(actor, self.script.call(action), is_concurrent);
+            }
+            if is_logged { self.log.borrow_mut().call(action, known) } else { 0 }
+        });
+        if self.inspects {
+            execution.require(|activities| self.show(actor, Event::Begin(operation), activities));
+        }
+        let instance = self.live.instance.borrow();
+        let instance = instance.as_ref().expect("the structure outlives its calls");
+        // SAFETY: a handle is used by its own thread, or by thread 0 while that runs alone.
+        let reply: Reply = unsafe { instance.apply(action) };
+        execution.end();
+        if self.inspects {
+            execution.require(|activities| self.show(actor, Event::End(operation, &reply), activities));
+        }
+        execution.aside(|known| {
+            if let Some(tracer) = self.tracer {
+                tracer.borrow_mut().reply(actor, &reply, is_concurrent);
+            }
+            if is_logged {
+                self.log.borrow_mut().reply(index, reply, is_concurrent.then(|| known(actor)));
+            }
+        });
+        index
+    }
+
+    /// Checks the invariants, if `event` can have changed anything, and shows it to the watchers.
+    fn show(&self, thread: usize, event: Event<'_>, activities: &[Activity]) -> Result<(), Fault> {
+        let (instance, mut watchers) = (self.live.instance.borrow(), self.live.watchers.borrow_mut());
+        let (Some(instance), Some(watchers)) = (&*instance, &mut *watchers) else { return Ok(()) };
+        let is_inert = match event {
+            Event::Access(access) => matches!(access.kind, AccessKind::Load | AccessKind::Read | AccessKind::Fence),
+            Event::End(..) => false,
+            _ => true,
+        };
+        if !is_inert {
+            instance.check_invariants()?;
+        }
+        let (engine, mode, concurrent) = (self.engine, self.mode, self.live.is_concurrent.get());
+        let threads = self.script.threads.len();
+        instance.watch(watchers, &Moment { engine, mode, concurrent, threads, thread, event, activities })
+    }
+}
+
+impl Program for Run<'_> {
+    fn run(&self, execution: &Execution<'_>, thread: usize) {
+        if thread == 0 { self.lead(execution) } else { self.work(execution, thread) }
+    }
+
+    fn record(&self, step: &Step) {
+        if let Some(tracer) = self.tracer {
+            tracer.borrow_mut().step(step, self.live.is_concurrent.get());
+        }
+        if let Some(collector) = self.collector {
+            collector.borrow_mut().note(step);
+        }
+    }
+
+    fn inspect(&self, &Step { thread, access, effect, .. }: &Step, activities: &[Activity]) -> Result<(), Fault> {
+        let kind = match (access.kind, effect.read, effect.written) {
+            (Kind::Mark(label, value), ..) => return self.show(thread, Event::Mark(label, value), activities),
+            (_, Some(_), Some(_)) => AccessKind::Update,
+            (_, Some(_), None) => AccessKind::Load,
+            (_, None, Some(_)) => AccessKind::Store,
+            (Kind::Fence, ..) => AccessKind::Fence,
+            (Kind::Read, ..) => AccessKind::Read,
+            (Kind::Write, ..) => AccessKind::Write,
+            (Kind::Lock | Kind::TryLock, ..) if !effect.refused => AccessKind::Lock,
+            (Kind::Unlock, ..) => AccessKind::Unlock,
+            _ => return Ok(()),
+        };
+        let (address, size, stale) = (access.address, access.size, effect.read.and(effect.missed).is_some());
+        let seen = watch::Access { kind, address, size, read: effect.read, written: effect.written, stale };
+        self.show(thread, Event::Access(seen), activities)
+    }
+
+    #[inline]
+    fn pulse(&self) {
+        if let Some(lane) = self.lane {
+            self.live.pulses.set(self.live.pulses.get() + 1);
+            lane.enter(self.live.pulses.get());
+        }
+    }
+}
