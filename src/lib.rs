@@ -69,7 +69,6 @@ mod litmus;
 #[cfg(feature = "hooks")]
 pub use {
     allocator::Allocator,
-    sim::subject::Strategy,
     engine::{Engine, Mode},
     error::Error,
     failure::Failure,
@@ -79,5 +78,6 @@ pub use {
     payload::Payload,
     scenario::{Call, Scenario},
     seam::tweak::Tweak,
+    sim::subject::Strategy,
     subject::Subject,
 };

@@ -118,8 +118,11 @@ struct Session<'a> {
 }
 
 pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
-    if args.preemptions.or(args.stale_reads).is_some() && args.strategy != StrategyName::Exhaustive {
-        return Err(Error::Input("--preemptions and --stale-reads need --strategy exhaustive".to_owned()));
+    if args.preemptions.or(args.stale_reads).is_some() && args.strategy != StrategyName::Exhaustive
+    {
+        return Err(Error::Input(
+            "--preemptions and --stale-reads need --strategy exhaustive".to_owned(),
+        ));
     }
     let listings: Vec<&Listing> = match args.subjects.is_empty() {
         true => subjects.all().iter().collect(),
@@ -188,7 +191,7 @@ impl Session<'_> {
         let hunt = Hunt::new(listing.subject())
             .engine(engine)
             .seed(self.seed)
-.strategy(args.strategy())
+            .strategy(args.strategy())
             .delays(!args.no_delays)
             .checked(!args.no_checks);
         let hunt = set(hunt, args.time, Hunt::time);

@@ -37,7 +37,8 @@ impl fmt::Display for Trace {
         let mut running = None;
         for line in &self.0 {
             let has_switched = std::mem::replace(&mut running, line.thread) != line.thread;
-            let thread = line.thread.filter(|_| has_switched).map(|thread| format!("thread {thread}"));
+            let thread =
+                line.thread.filter(|_| has_switched).map(|thread| format!("thread {thread}"));
             let (thread, text) = (thread.unwrap_or_default(), Plain(&line.text).to_string());
             match &line.site {
                 Some(site) => writeln!(f, "  {thread:9}   {text:width$}  {}", Plain(site))?,

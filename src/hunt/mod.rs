@@ -68,7 +68,7 @@ impl Hunt {
             shrink_time: DEFAULT_SHRINK_TIME,
             delays: true,
             checked: true,
- simulator: Options::default(),
+            simulator: Options::default(),
         }
     }
 

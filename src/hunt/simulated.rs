@@ -27,15 +27,25 @@ impl<'a> Workers<'a> {
         Ok(Self { supervisor, black_box: Rc::new(BlackBox::new()?) })
     }
 
-    fn run<T: Serialize + DeserializeOwned>(&self, work: impl Fn(&mut Runner<'_>) -> Result<T, Error>) -> Result<(Tally, Ending<T>), Error> {
-        self.supervisor.run(1, |worker| work(&mut Runner::supervised(&worker.lanes()[0], &self.black_box)))
+    fn run<T: Serialize + DeserializeOwned>(
+        &self,
+        work: impl Fn(&mut Runner<'_>) -> Result<T, Error>,
+    ) -> Result<(Tally, Ending<T>), Error> {
+        self.supervisor
+            .run(1, |worker| work(&mut Runner::supervised(&worker.lanes()[0], &self.black_box)))
     }
 
     /// The failure of a run of `script` that ended its worker, or why it is none.
     ///
     /// The simulator finds the deadlocks and livelocks of what it controls by itself. A worker that
     /// hangs has met something else, perhaps a sound lock whose holder was switched out.
-    fn salvage(&self, wreck: Wreck, script: &Script<'_>, engine: Engine, seed: u64) -> Result<Witness, String> {
+    fn salvage(
+        &self,
+        wreck: Wreck,
+        script: &Script<'_>,
+        engine: Engine,
+        seed: u64,
+    ) -> Result<Witness, String> {
         if matches!(wreck.fault.kind, FailureKind::Deadlock | FailureKind::Livelock) {
             return Err(format!(
                 "the subject blocked or looped where the simulator cannot see it, as in a lock or an atomic of std's: {}",
@@ -47,7 +57,12 @@ impl<'a> Workers<'a> {
     }
 
     /// Makes the one run that `recipe` describes.
-    fn replay(&self, subject: &Subject, recipe: &Recipe, seed: u64) -> Result<(Tally, Result<Option<Witness>, String>), Error> {
+    fn replay(
+        &self,
+        subject: &Subject,
+        recipe: &Recipe,
+        seed: u64,
+    ) -> Result<(Tally, Result<Option<Witness>, String>), Error> {
         let script = Script::new(subject, recipe.scenario.clone())?;
         let (case, recording) = Case::of(&script, recipe)?;
         let (tally, ending) = self.run(|runner| {
@@ -74,13 +89,20 @@ fn unfinished(salvaged: &Result<Witness, String>) -> Tally {
 
 fn found(tally: Tally, result: Result<Option<Witness>, String>) -> Found {
     match result {
-        Ok(witness) => Found { tally, failure: witness.map(|witness| witness.failure), ..Found::default() },
+        Ok(witness) => {
+            Found { tally, failure: witness.map(|witness| witness.failure), ..Found::default() }
+        }
         Err(reason) => Found { tally, unchecked: Some(reason), ..Found::default() },
     }
 }
 
 /// Searches until the first failure.
-pub(super) fn search(search: &Search<'_>, engine: Engine, options: Options, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+pub(super) fn search(
+    search: &Search<'_>,
+    engine: Engine,
+    options: Options,
+    supervisor: Supervisor<'_>,
+) -> Result<Found, Error> {
     search.most_threads()?;
     let workers = Workers::new(supervisor)?;
     Ok(match workers.run(|runner| subject::search(search, engine, options, runner))? {
@@ -95,10 +117,18 @@ pub(super) fn search(search: &Search<'_>, engine: Engine, options: Options, supe
 
 /// The simplest failure that can be reached from `failure` by `deadline`. Each step has a worker of
 /// its own, so a candidate that crashes loses nothing, and a crash can itself be shrunk.
-pub(super) fn shrink(subject: &Subject, failure: Failure, deadline: Instant, supervisor: Supervisor<'_>) -> Result<Failure, Error> {
-    let (workers, engine, seed) = (Workers::new(supervisor)?, failure.engine(), failure.seed().unwrap_or(0));
+pub(super) fn shrink(
+    subject: &Subject,
+    failure: Failure,
+    deadline: Instant,
+    supervisor: Supervisor<'_>,
+) -> Result<Failure, Error> {
+    let (workers, engine, seed) =
+        (Workers::new(supervisor)?, failure.engine(), failure.seed().unwrap_or(0));
     let replayed = workers.replay(subject, &failure.recipe, seed)?.1;
-    let Some(mut witness) = replayed.ok().flatten().filter(|again| again.failure.kind() == failure.kind()) else {
+    let Some(mut witness) =
+        replayed.ok().flatten().filter(|again| again.failure.kind() == failure.kind())
+    else {
         return Ok(failure);
     };
     let mut cursor = Cursor::default();
@@ -110,8 +140,14 @@ pub(super) fn shrink(subject: &Subject, failure: Failure, deadline: Instant, sup
             Ending::Wrecked(wreck) => {
                 let at = Cursor::numbered(wreck.culprit.scenario);
                 let Some(scenario) = shrinker.scenario_at(at) else { break };
-                let salvaged = workers.salvage(wreck, &Script::new(subject, scenario)?, engine, seed).ok();
-                (salvaged.filter(|crash| shrinker.accepts(at, crash.failure.kind(), &crash.decisions)), at)
+                let salvaged =
+                    workers.salvage(wreck, &Script::new(subject, scenario)?, engine, seed).ok();
+                (
+                    salvaged.filter(|crash| {
+                        shrinker.accepts(at, crash.failure.kind(), &crash.decisions)
+                    }),
+                    at,
+                )
             }
         };
         cursor = if simpler.is_some() { at.after_success() } else { at.next() };
@@ -122,11 +158,21 @@ pub(super) fn shrink(subject: &Subject, failure: Failure, deadline: Instant, sup
 
 /// A shrunk simulator failure of the scenario that failed on hardware, if one is found by `deadline`.
 /// The strongest model that shows it is used, because its interleaving is the easiest to follow.
-pub(super) fn adopt(subject: &Subject, failure: &Failure, deadline: Instant, supervisor: Supervisor<'_>) -> Option<Failure> {
+pub(super) fn adopt(
+    subject: &Subject,
+    failure: &Failure,
+    deadline: Instant,
+    supervisor: Supervisor<'_>,
+) -> Option<Failure> {
     const RUNS: [u64; 2] = [2_000, 60_000];
-    let engines = [Engine::Sc, Engine::Tso, Engine::C11].into_iter().filter(|&engine| subject.runs_on(engine));
-    let (source, seed) = (Source::Given(std::slice::from_ref(failure.scenario())), failure.seed().unwrap_or(0));
-    for (runs, engine) in RUNS.into_iter().flat_map(|runs| engines.clone().map(move |engine| (runs, engine))) {
+    let engines = [Engine::Sc, Engine::Tso, Engine::C11]
+        .into_iter()
+        .filter(|&engine| subject.runs_on(engine));
+    let (source, seed) =
+        (Source::Given(std::slice::from_ref(failure.scenario())), failure.seed().unwrap_or(0));
+    for (runs, engine) in
+        RUNS.into_iter().flat_map(|runs| engines.clone().map(move |engine| (runs, engine)))
+    {
         let attempt = Search { subject, seed, source, deadline: Some(deadline), runs: Some(runs) };
         let found = search(&attempt, engine, Options::default(), supervisor).ok()?;
         if let Some(exact) = found.failure {
@@ -140,7 +186,11 @@ pub(super) fn adopt(subject: &Subject, failure: &Failure, deadline: Instant, sup
 }
 
 /// Makes the one run that `recipe` describes.
-pub(super) fn replay(subject: &Subject, recipe: &Recipe, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+pub(super) fn replay(
+    subject: &Subject,
+    recipe: &Recipe,
+    supervisor: Supervisor<'_>,
+) -> Result<Found, Error> {
     let (tally, result) = Workers::new(supervisor)?.replay(subject, recipe, 0)?;
     Ok(found(tally, result))
 }

@@ -15,9 +15,9 @@ mod tomb;
 pub(crate) mod tweak;
 
 pub(crate) use access::{Access, Kind, Outcome, Shape, Site, Update};
-pub(crate) use tomb::Tomb;
 #[cfg(feature = "hooks")]
 pub(crate) use listener::{Listener, hush, is_hushed, listen, submit, unheard, with_listener};
+pub(crate) use tomb::Tomb;
 
 /// Without hooks, every access goes straight to the real memory.
 #[cfg(not(feature = "hooks"))]

@@ -21,7 +21,10 @@ pub(crate) struct Place {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Life {
     /// Allocated while other threads ran, when its thread had made `epoch` events.
-    Allocated { place: Place, epoch: u32 },
+    Allocated {
+        place: Place,
+        epoch: u32,
+    },
     Freed(Place),
     /// Given back to the allocator.
     Gone,
@@ -77,7 +80,9 @@ impl Heap {
             let newest = granules.get(&(address >> bits)).copied();
             std::iter::successors(newest, |&link| self.links[link as usize].1)
                 .map(|link| self.links[link as usize].0 as usize)
-                .find(|&index| address.wrapping_sub(self.blocks[index].start) < self.blocks[index].size)
+                .find(|&index| {
+                    address.wrapping_sub(self.blocks[index].start) < self.blocks[index].size
+                })
         };
         self.granules.iter().zip(GRANULE_BITS).filter_map(search).max()
     }
@@ -91,12 +96,19 @@ impl Heap {
     }
 
     /// Returns whether the block is kept, or where it was freed before.
-    pub(super) fn free(&mut self, block: *mut u8, layout: Layout, place: Place) -> Result<bool, Place> {
+    pub(super) fn free(
+        &mut self,
+        block: *mut u8,
+        layout: Layout,
+        place: Place,
+    ) -> Result<bool, Place> {
         let keeps = self.kept_bytes + layout.size() <= QUARANTINE_BYTES;
         let life = if keeps { Life::Freed(place) } else { Life::Gone };
         match self.find(block.addr()).map(|index| &mut self.blocks[index]) {
             Some(Block { life: Life::Freed(first), .. }) => return Err(*first),
-            Some(known) if (known.start, known.size) == (block.addr(), layout.size()) => known.life = life,
+            Some(known) if (known.start, known.size) == (block.addr(), layout.size()) => {
+                known.life = life
+            }
             _ if keeps => self.add(block.addr(), layout.size(), life),
             _ => {}
         }

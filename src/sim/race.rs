@@ -39,32 +39,43 @@ impl Races {
 
     /// Notes `access`, made at `clock`, or returns an earlier access that it races with.
     #[inline]
-    pub(super) fn check(&mut self, access: &Access, clock: Clock, rows: &Rows) -> Result<(), Touch> {
+    pub(super) fn check(
+        &mut self,
+        access: &Access,
+        clock: Clock,
+        rows: &Rows,
+    ) -> Result<(), Touch> {
         let writes = access.kind == Kind::Write;
         let touch = Touch { thread: clock.thread(), site: access.site, writes };
-        let note = |table: &mut Table<Vec<Record>>, key, extent, shared: fn(usize, usize) -> usize| {
-            let (slot, new) = table.slot(key);
-            let records = &mut table[slot];
-            if new {
-                records.clear();
-            }
-            for old in records.iter_mut() {
-                let common = shared(old.extent, extent);
-                let conflicts = common != 0 && (writes || old.touch.writes);
-                if conflicts && rows.get(clock, old.touch.thread) < old.epoch {
-                    return Err(old.touch);
+        let note =
+            |table: &mut Table<Vec<Record>>, key, extent, shared: fn(usize, usize) -> usize| {
+                let (slot, new) = table.slot(key);
+                let records = &mut table[slot];
+                if new {
+                    records.clear();
                 }
-                if writes || !old.touch.writes && old.touch.thread == touch.thread {
-                    old.extent ^= common;
+                for old in records.iter_mut() {
+                    let common = shared(old.extent, extent);
+                    let conflicts = common != 0 && (writes || old.touch.writes);
+                    if conflicts && rows.get(clock, old.touch.thread) < old.epoch {
+                        return Err(old.touch);
+                    }
+                    if writes || !old.touch.writes && old.touch.thread == touch.thread {
+                        old.extent ^= common;
+                    }
                 }
-            }
-            records.retain(|old| old.extent != 0);
-            records.push(Record { touch, epoch: clock.epoch, extent });
-            Ok(())
-        };
+                records.retain(|old| old.extent != 0);
+                records.push(Record { touch, epoch: clock.epoch, extent });
+                Ok(())
+            };
         let (start, end) = (access.address, access.address + access.size);
         if access.shape == Shape::Cell {
-            return note(&mut self.cells, start, access.size, |old, new| if old == new { old } else { 0 });
+            return note(
+                &mut self.cells,
+                start,
+                access.size,
+                |old, new| if old == new { old } else { 0 },
+            );
         }
         (start & !7..end).step_by(8).try_for_each(|word| {
             let bytes = (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));

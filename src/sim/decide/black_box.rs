@@ -19,9 +19,13 @@ pub(crate) struct BlackBox(NonNull<Contents>);
 
 impl BlackBox {
     pub(crate) fn new() -> io::Result<Self> {
-        let (access, sharing) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE);
+        let (access, sharing) = (
+            libc::PROT_READ | libc::PROT_WRITE,
+            libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE,
+        );
         // SAFETY: this asks for a new mapping, and touches no other.
-        let start = unsafe { libc::mmap(ptr::null_mut(), size_of::<Contents>(), access, sharing, -1, 0) };
+        let start =
+            unsafe { libc::mmap(ptr::null_mut(), size_of::<Contents>(), access, sharing, -1, 0) };
         let start = NonNull::new(start).filter(|_| start != libc::MAP_FAILED);
         start.map(|start| Self(start.cast())).ok_or_else(io::Error::last_os_error)
     }
@@ -46,7 +50,11 @@ impl BlackBox {
     pub(crate) fn decisions(&self) -> Vec<Decision> {
         let contents = self.0.as_ptr();
         // SAFETY: the worker has ended, and each decision below the length was written whole.
-        unsafe { (0..(*contents).length.min(CAPACITY)).map(|index| (*contents).decisions[index]).collect() }
+        unsafe {
+            (0..(*contents).length.min(CAPACITY))
+                .map(|index| (*contents).decisions[index])
+                .collect()
+        }
     }
 }
 

@@ -37,7 +37,14 @@ pub(crate) struct Exhaustive {
 
 impl Exhaustive {
     pub(crate) fn new(bounds: Bounds) -> Self {
-        Self { bounds, left: bounds, path: Vec::new(), depth: 0, was_bounded: false, diverged: false }
+        Self {
+            bounds,
+            left: bounds,
+            path: Vec::new(),
+            depth: 0,
+            was_bounded: false,
+            diverged: false,
+        }
     }
 
     /// Moves on to the next path, and says whether there is one.
@@ -91,7 +98,8 @@ impl Source for Exhaustive {
             self.was_bounded = self.was_bounded || answers.any(allowed);
             return 0;
         }
-        let others = || Threads(answers.filter(|&answer| allowed(answer)).map(|answer| 1 << answer).sum());
+        let others =
+            || Threads(answers.filter(|&answer| allowed(answer)).map(|answer| 1 << answer).sum());
         let answer = self.fork(!(question.options as u64), 0, others);
         if answer != 0 && !(answer < question.options && allowed(answer)) {
             self.diverged = true;

@@ -117,7 +117,11 @@ pub(crate) struct Question {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Choice {
     Run(u8),
-    Answer { topic: Topic, nth: u32, answer: u8 },
+    Answer {
+        topic: Topic,
+        nth: u32,
+        answer: u8,
+    },
     /// The source decided nothing from here on.
     Stop,
 }
@@ -126,7 +130,9 @@ impl Choice {
     /// The answer, if this is one to a question like `question`.
     fn answer_to(self, question: &Question) -> Option<usize> {
         match self {
-            Self::Answer { topic, nth, answer } if (topic, nth) == (question.topic, question.nth) => {
+            Self::Answer { topic, nth, answer }
+                if (topic, nth) == (question.topic, question.nth) =>
+            {
                 Some(answer.into())
             }
             _ => None,

@@ -30,7 +30,10 @@ pub(crate) struct Recording {
 impl Recording {
     pub(crate) fn new(decisions: &[Decision], besieged: Option<usize>) -> Self {
         let needed = decisions.iter().filter(|decision| !decision.is_implied);
-        Self { besieged, choices: needed.map(|decision| (decision.at.turn, decision.choice)).collect() }
+        Self {
+            besieged,
+            choices: needed.map(|decision| (decision.at.turn, decision.choice)).collect(),
+        }
     }
 
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
@@ -60,7 +63,9 @@ impl Recording {
         }
         let version = take(&mut bytes, u64::MAX)?;
         if version != VERSION {
-            return Err(format!("the recorded decisions have version {version}, and this release reads {VERSION}"));
+            return Err(format!(
+                "the recorded decisions have version {version}, and this release reads {VERSION}"
+            ));
         }
         let besieged = (take(&mut bytes, MAX_THREADS as u64 + 1)? as usize).checked_sub(1);
         let (mut choices, mut turn) = (Vec::new(), 0_u32);
@@ -109,7 +114,9 @@ impl Source for Replay<'_> {
 
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
         let recorded = self.at(question.at.turn).find_map(|choice| choice.answer_to(question));
-        recorded.filter(|&answer| answer != 0 && answer < question.options && allowed(answer)).unwrap_or(0)
+        recorded
+            .filter(|&answer| answer != 0 && answer < question.options && allowed(answer))
+            .unwrap_or(0)
     }
 
     fn insists(&self) -> bool {

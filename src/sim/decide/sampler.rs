@@ -25,10 +25,17 @@ type Targets = SmallVec<[u32; 8]>;
 #[derive(Debug)]
 enum Scheduling {
     /// The chances of a switch, out of `u32::MAX`, within a call and between two.
-    Walk { within: u32, between: u32 },
-    Priorities { changes: Targets },
+    Walk {
+        within: u32,
+        between: u32,
+    },
+    Priorities {
+        changes: Targets,
+    },
     /// A switch to any other thread at each of these turns.
-    Preempt { turns: Targets },
+    Preempt {
+        turns: Targets,
+    },
 }
 
 #[derive(Debug)]
@@ -114,7 +121,9 @@ impl Sampler {
                 let within = one_in(dice.among([2, 4, 8, 16, 48]));
                 Scheduling::Walk { within, between: within.max(one_in(dice.among([2, 4, 48]))) }
             }
-            1 => Scheduling::Priorities { changes: dice.targets([1, 1, 2, 2, 3, 5], expected.turns) },
+            1 => {
+                Scheduling::Priorities { changes: dice.targets([1, 1, 2, 2, 3, 5], expected.turns) }
+            }
             _ => Scheduling::Preempt { turns: dice.targets([1, 2, 2, 3, 4, 6], expected.turns) },
         };
         let answering = match answering {
@@ -123,7 +132,16 @@ impl Sampler {
             _ => Answering::Lagging { salt: dice.0.next_u64(), share: dice.among([2, 3, 6]) },
         };
         let priorities = SmallVec::new();
-        Self { dice, scheduling, answering, priorities, lowest: 0, turns: 0, questions: 0, stop_at: u32::MAX }
+        Self {
+            dice,
+            scheduling,
+            answering,
+            priorities,
+            lowest: 0,
+            turns: 0,
+            questions: 0,
+            stop_at: u32::MAX,
+        }
     }
 
     /// The same source, but one that stops at some turn of the first `turns`.
@@ -134,7 +152,7 @@ impl Sampler {
 
     /// The length of the run so far.
     pub(crate) fn length(&self) -> Length {
-Length { turns: self.turns, questions: self.questions }
+        Length { turns: self.turns, questions: self.questions }
     }
 
     fn another(&mut self, turn: &Turn) -> usize {
@@ -182,7 +200,11 @@ impl Source for Sampler {
                 return Some(self.by_priority(turn, demotes));
             }
         };
-        let switches = if turn.is_first() { self.dice.below(turn.enabled.len() as u32) != 0 } else { switches };
+        let switches = if turn.is_first() {
+            self.dice.below(turn.enabled.len() as u32) != 0
+        } else {
+            switches
+        };
         Some(if switches || !turn.flows() { self.another(turn) } else { turn.at.thread })
     }
 
@@ -211,7 +233,8 @@ impl Source for Sampler {
         };
         // Only a few tries: each may cost a search for a SeqCst cycle.
         let near = (1..=wanted).rev().chain(wanted + 1..=oldest).take(3);
-        let answer = near.chain((wanted > 3).then_some(1)).find(|&answer| allowed(answer)).unwrap_or(0);
+        let answer =
+            near.chain((wanted > 3).then_some(1)).find(|&answer| allowed(answer)).unwrap_or(0);
         if let (Answering::Aimed { questions }, 1..) = (&mut self.answering, answer) {
             questions.pop();
         }

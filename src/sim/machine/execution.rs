@@ -29,7 +29,12 @@ impl Simulator {
     }
 
     /// Runs `program` as `source` decides. After a halt, what its threads held is leaked.
-    pub(crate) fn run(&mut self, config: &Config<'_>, source: &mut dyn Source, program: &dyn Program) -> Summary {
+    pub(crate) fn run(
+        &mut self,
+        config: &Config<'_>,
+        source: &mut dyn Source,
+        program: &dyn Program,
+    ) -> Summary {
         self.machine.reset(config);
         if let Err(error) = self.switcher.prepare(0) {
             self.machine.raise(no_stack(&error));
@@ -41,7 +46,8 @@ impl Simulator {
             records: config.records,
             inspects: config.inspects,
         };
-        let ending = panics::catch(|| seam::listen(&execution, config.tweaks, || execution.drive()));
+        let ending =
+            panics::catch(|| seam::listen(&execution, config.tweaks, || execution.drive()));
         let machine = &mut *self.machine;
         if let Err(message) = ending {
             machine.halt = Some(Halt::Unsupported(format!("the simulator itself {message}")));
@@ -111,7 +117,8 @@ impl<'a> Execution<'a> {
             // Whatever went wrong while the thread unwound is a consequence.
             let actor = state.machine.thread().actor;
             let message = format!("thread {actor} {}", panics::describe(&*payload));
-            state.machine.halt = Some(Halt::Failed(Fault::new(FailureKind::Panic, message), Some(actor)));
+            state.machine.halt =
+                Some(Halt::Failed(Fault::new(FailureKind::Panic, message), Some(actor)));
         }
         self.inspect_last(&mut state);
         let State { machine, source, .. } = &mut *state;
@@ -143,7 +150,9 @@ impl<'a> Execution<'a> {
             return;
         }
         let verdict = catch_unwind(AssertUnwindSafe(|| holds(&machine.activities)));
-        let panicked = |payload: Box<_>| Err(Fault::broken("a property", &format!("it {}", panics::describe(&*payload))));
+        let panicked = |payload: Box<_>| {
+            Err(Fault::broken("a property", &format!("it {}", panics::describe(&*payload))))
+        };
         if let Err(fault) = verdict.unwrap_or_else(panicked) {
             let actor = machine.thread().actor;
             machine.raise(Halt::Failed(fault, Some(actor)));
@@ -183,7 +192,8 @@ impl<'a> Execution<'a> {
         let State { machine, source, .. } = &mut *state;
         let child = machine.threads.len();
         if child == MAX_THREADS {
-            machine.raise(Halt::Unsupported(format!("a run can have at most {MAX_THREADS} threads")));
+            machine
+                .raise(Halt::Unsupported(format!("a run can have at most {MAX_THREADS} threads")));
         } else if let Err(error) = self.switcher.prepare(child) {
             machine.raise(no_stack(&error));
         } else {
@@ -220,7 +230,9 @@ impl<'a> Execution<'a> {
     #[inline]
     pub(crate) fn end(&self) {
         let mut state = self.enter();
-        if state.machine.thread().is_fenced && state.machine.memory.holds_back(state.machine.current) {
+        if state.machine.thread().is_fenced
+            && state.machine.memory.holds_back(state.machine.current)
+        {
             state = self.offer(state, Reason::Step);
         }
         let State { machine, source, .. } = &mut *state;
@@ -283,7 +295,8 @@ impl Listener for Execution<'_> {
             }
             Kind::Fence => {
                 let machine = &state.machine;
-                let drains = access.ordering == Ordering::SeqCst && machine.memory.holds_back(machine.current);
+                let drains = access.ordering == Ordering::SeqCst
+                    && machine.memory.holds_back(machine.current);
                 state = self.offer(state, if drains { Reason::Step } else { Reason::LocalStep });
                 let State { machine, source, .. } = &mut *state;
                 machine.fence(*source, access);

@@ -37,13 +37,18 @@ impl Machine {
 
     #[cold]
     pub(super) fn race(&mut self, earlier: Touch, later: Touch) {
-        self.fail(FailureKind::DataRace, format!("nothing orders {earlier} and {later}"), Some(later.thread));
+        self.fail(
+            FailureKind::DataRace,
+            format!("nothing orders {earlier} and {later}"),
+            Some(later.thread),
+        );
     }
 
     #[cold]
     pub(super) fn unpublished(&mut self, allocated: Place, used: Touch) {
         let allocation = allocated.doing("allocated", "after");
-        let message = format!("nothing orders {used} after the creation of its object, which {allocation}");
+        let message =
+            format!("nothing orders {used} after the creation of its object, which {allocation}");
         self.fail(FailureKind::DataRace, message, Some(used.thread));
     }
 
@@ -55,7 +60,11 @@ impl Machine {
 
     #[cold]
     pub(super) fn double_free(&mut self, first: Place, second: Place) {
-        let message = format!("{}, and {}", first.doing("freed a block", "after"), second.doing("freed it again", "after"));
+        let message = format!(
+            "{}, and {}",
+            first.doing("freed a block", "after"),
+            second.doing("freed it again", "after")
+        );
         self.fail(FailureKind::DoubleFree, message, Some(second.thread));
     }
 
@@ -65,19 +74,27 @@ impl Machine {
         match self.threads[thread].wait.filter(|_| !self.enabled.has(thread)) {
             None => place.doing("is looping", "at"),
             Some(Wait::Lock(slot)) => {
-                let holder = self.locks[slot].holder.map(|(holder, site)| format!(" that thread {holder} took at {site}"));
+                let holder = self.locks[slot]
+                    .holder
+                    .map(|(holder, site)| format!(" that thread {holder} took at {site}"));
                 format!("{} for a lock{}", place.doing("waits", "at"), holder.unwrap_or_default())
             }
             Some(Wait::End(threads)) => {
-                let names = Threads(threads.0 & self.unfinished.0).map(|thread| format!("thread {thread}"));
-                format!("thread {} waits for the end of {}", place.thread, names.collect::<Vec<_>>().join(" and "))
+                let names =
+                    Threads(threads.0 & self.unfinished.0).map(|thread| format!("thread {thread}"));
+                format!(
+                    "thread {} waits for the end of {}",
+                    place.thread,
+                    names.collect::<Vec<_>>().join(" and ")
+                )
             }
         }
     }
 
     /// The plights of the unfinished threads, but for a thread 0 that only waits for the rest.
     fn plights(&self) -> String {
-        let only_joins = matches!(self.threads[0].wait, Some(Wait::End(threads)) if threads == self.unjoined);
+        let only_joins =
+            matches!(self.threads[0].wait, Some(Wait::End(threads)) if threads == self.unjoined);
         let threads = if only_joins { self.unfinished.except(0) } else { self.unfinished };
         threads.map(|thread| self.plight(thread)).collect::<Vec<_>>().join("; ")
     }
@@ -87,7 +104,11 @@ impl Machine {
     }
 
     pub(super) fn livelock(&mut self) {
-        let message = format!("no operation returned in {} steps of a fair schedule: {}", self.stall_limit, self.plights());
+        let message = format!(
+            "no operation returned in {} steps of a fair schedule: {}",
+            self.stall_limit,
+            self.plights()
+        );
         self.fail(FailureKind::Livelock, message, None);
     }
 
@@ -102,7 +123,8 @@ impl Machine {
 
     pub(super) fn starved(&mut self, thread: usize, calls: u32) {
         let victim = &self.threads[thread];
-        let verb = if victim.wait.is_some() { "still waits for a lock" } else { "is still running" };
+        let verb =
+            if victim.wait.is_some() { "still waits for a lock" } else { "is still running" };
         let message = format!(
             "the other threads repeat their calls under a fair schedule, and after {calls} of them {}",
             victim.place().doing(verb, "at")

@@ -94,7 +94,8 @@ impl Machine {
         match life {
             Life::Freed(freed) => self.use_after_free(freed, used),
             Life::Allocated { place, epoch }
-                if place.thread != self.current && self.rows.get(thread.clock, place.thread) <= epoch =>
+                if place.thread != self.current
+                    && self.rows.get(thread.clock, place.thread) <= epoch =>
             {
                 self.unpublished(place, used);
             }

@@ -23,7 +23,10 @@ impl Machine {
     pub(super) fn offer(&mut self, source: &mut dyn Source, reason: Reason) -> bool {
         self.steps += 1;
         let me = self.current;
-        if self.steps - self.progressed_at > self.patience || self.enabled.is_empty() || self.steps > MAX_STEPS {
+        if self.steps - self.progressed_at > self.patience
+            || self.enabled.is_empty()
+            || self.steps > MAX_STEPS
+        {
             self.check_progress(source);
         }
         if self.halt.is_some() {
@@ -41,7 +44,12 @@ impl Machine {
             return false;
         }
         self.turns += 1;
-        let turn = Turn { at: self.point(), enabled: self.enabled, spinning, is_local: reason == Reason::LocalStep };
+        let turn = Turn {
+            at: self.point(),
+            enabled: self.enabled,
+            spinning,
+            is_local: reason == Reason::LocalStep,
+        };
         let next = match self.journal.schedule(source, &turn) {
             Some(next) => next,
             None => self.schedule_tail(&turn),
@@ -59,7 +67,11 @@ impl Machine {
 
     #[inline]
     fn point(&self) -> Point {
-        Point { turn: self.turns, thread: self.current, position: self.threads[self.current].position }
+        Point {
+            turn: self.turns,
+            thread: self.current,
+            position: self.threads[self.current].position,
+        }
     }
 
     fn is_stalled(&self) -> bool {
@@ -73,7 +85,8 @@ impl Machine {
             return self.deadlock();
         }
         if self.steps > MAX_STEPS {
-            return self.raise(Halt::Unsupported(format!("a run took more than {MAX_STEPS} steps")));
+            return self
+                .raise(Halt::Unsupported(format!("a run took more than {MAX_STEPS} steps")));
         }
         let unaided = self.turns - self.switched_at.max(self.journal.deviated_at);
         let freezes_others = self.threads[me].is_non_blocking

@@ -33,7 +33,8 @@ impl Spin {
         } else {
             self.recent[usize::from(self.next)] = (address, value);
             self.known = self.known.max(self.next + 1);
-            self.next = if usize::from(self.next) + 1 == self.recent.len() { 0 } else { self.next + 1 };
+            self.next =
+                if usize::from(self.next) + 1 == self.recent.len() { 0 } else { self.next + 1 };
             self.repeats = 0;
         }
     }

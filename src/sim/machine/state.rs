@@ -96,7 +96,8 @@ impl Machine {
             (activity.operation, activity.awaited) = (None, None);
         }
         (self.unfinished, self.enabled, self.unjoined, self.current) = Default::default();
-        (self.accesses, self.steps, self.turns, self.progressed_at, self.switched_at) = Default::default();
+        (self.accesses, self.steps, self.turns, self.progressed_at, self.switched_at) =
+            Default::default();
         self.is_c11 = config.engine == Engine::C11;
         self.memory.reset(config.engine);
         self.rows.reset();
@@ -136,10 +137,14 @@ impl Machine {
     }
 
     #[inline]
-    pub(super) fn context<'a>(&'a mut self, source: &'a mut dyn Source) -> (&'a mut Memory, Context<'a>) {
+    pub(super) fn context<'a>(
+        &'a mut self,
+        source: &'a mut dyn Source,
+    ) -> (&'a mut Memory, Context<'a>) {
         let thread = &mut self.threads[self.current];
         let at = Point { turn: self.turns, thread: self.current, position: thread.position };
-        let decider = Decider { source, journal: &mut self.journal, at, spinning: thread.spin.is_stuck() };
+        let decider =
+            Decider { source, journal: &mut self.journal, at, spinning: thread.spin.is_stuck() };
         (&mut self.memory, Context { clock: &mut thread.clock, rows: &mut self.rows, decider })
     }
 
@@ -208,7 +213,8 @@ impl Machine {
         self.unfinished.remove(self.current);
         self.enabled.remove(self.current);
         for waiter in self.unfinished.minus(self.enabled) {
-            if matches!(self.threads[waiter].wait, Some(Wait::End(threads)) if threads.0 & self.unfinished.0 == 0) {
+            if matches!(self.threads[waiter].wait, Some(Wait::End(threads)) if threads.0 & self.unfinished.0 == 0)
+            {
                 self.enabled.add(waiter);
             }
         }
@@ -219,7 +225,8 @@ impl Machine {
         self.activity(call.actor).operation = Some(call.operation);
         let thread = self.thread();
         (thread.actor, thread.is_fenced) = (call.actor, call.is_fenced);
-        (thread.is_non_blocking, thread.is_starvation_free) = (call.is_non_blocking, call.is_starvation_free);
+        (thread.is_non_blocking, thread.is_starvation_free) =
+            (call.is_non_blocking, call.is_starvation_free);
         (thread.in_call, thread.has_turn, thread.has_locked) = (true, true, false);
         if call.is_fenced && self.is_c11 && !self.is_alone() {
             let clock = &mut self.threads[self.current].clock;
@@ -241,7 +248,8 @@ impl Machine {
         }
         let thread = &mut self.threads[self.current];
         self.activities[thread.actor].operation = None;
-        (thread.in_call, thread.has_turn, thread.is_non_blocking, thread.is_starvation_free) = Default::default();
+        (thread.in_call, thread.has_turn, thread.is_non_blocking, thread.is_starvation_free) =
+            Default::default();
         thread.spin.start_call();
         if !is_alone {
             thread.position = Position { call: thread.position.call + 1, step: 0 };

@@ -70,7 +70,8 @@ impl Rounds {
     /// It gets its first lock as soon as that is free: any lock can starve those who queue for it.
     fn schedule(&mut self, siege: Siege, turn: &Turn, threads: &[Thread]) -> Option<usize> {
         let victim = &threads[siege.victim];
-        let (can_step, others) = (turn.enabled.has(siege.victim), turn.enabled.except(siege.victim));
+        let (can_step, others) =
+            (turn.enabled.has(siege.victim), turn.enabled.except(siege.victim));
         let is_entering = victim.wait.is_some() && !victim.has_locked;
         if others.is_empty() || can_step && is_entering {
             self.shut_out = 0;
@@ -94,7 +95,8 @@ impl Rounds {
             return Some(next);
         }
         self.turns = 0;
-        let counts = std::mem::replace(&mut self.calls_before, self.calls) != self.calls && !is_entering;
+        let counts =
+            std::mem::replace(&mut self.calls_before, self.calls) != self.calls && !is_entering;
         let was_blocked = std::mem::take(&mut self.was_blocked);
         self.rounds += u32::from(counts);
         self.shut_out = if was_blocked { self.shut_out + u32::from(counts) } else { 0 };
@@ -109,7 +111,8 @@ impl Machine {
         self.tail.siege.as_ref().is_some_and(|(siege, rounds)| {
             self.unfinished.has(siege.victim) && {
                 let victim = &self.threads[siege.victim];
-                !matches!(victim.wait, Some(Wait::End(_))) && rounds.call.is_none_or(|call| call == victim.position.call)
+                !matches!(victim.wait, Some(Wait::End(_)))
+                    && rounds.call.is_none_or(|call| call == victim.position.call)
             }
         })
     }

@@ -129,7 +129,8 @@ impl Buffered {
             effect.read = Some(old);
         }
         let Some(value) = real::written(access, old) else { return effect };
-        if matches!(access.kind, Kind::CompareExchange { weak: true, .. }) && cx.decider.fails(slot) {
+        if matches!(access.kind, Kind::CompareExchange { weak: true, .. }) && cx.decider.fails(slot)
+        {
             return Effect { refused: true, ..effect };
         }
         effect.written = Some(value);
@@ -192,7 +193,14 @@ impl Buffered {
 
     /// The bytes of `mask` as the current thread sees them, given the real memory's `newest`.
     #[inline]
-    fn load(&self, cx: &mut Context<'_>, slot: u32, mask: u64, newest: u64, effect: &mut Effect) -> u64 {
+    fn load(
+        &self,
+        cx: &mut Context<'_>,
+        slot: u32,
+        mask: u64,
+        newest: u64,
+        effect: &mut Effect,
+    ) -> u64 {
         let word = &self.words[slot];
         let (mut bits, mut wanted) = (newest, mask);
         if word.shadowed & mask != 0 {
@@ -235,10 +243,17 @@ impl Buffered {
 
     /// Asks which queued stores to some bytes are committed before the store `serial` is, or with
     /// none, before the current thread's access. The `busy` threads are in the middle of a commit.
-    fn settle(&mut self, cx: &mut Context<'_>, (slot, mask): (u32, u64), serial: Option<u64>, busy: Threads) {
+    fn settle(
+        &mut self,
+        cx: &mut Context<'_>,
+        (slot, mask): (u32, u64),
+        serial: Option<u64>,
+        busy: Threads,
+    ) {
         loop {
             let first = |thread: usize| {
-                let overlaps = |queued: &Queued| queued.word == slot && queued.piece.mask & mask != 0;
+                let overlaps =
+                    |queued: &Queued| queued.word == slot && queued.piece.mask & mask != 0;
                 let index = self.buffers[thread].iter().position(overlaps)?;
                 Some((self.buffers[thread][index].serial, thread, index))
             };
@@ -280,9 +295,13 @@ impl Buffered {
 
     /// Corrects the real memory after a store has been committed ahead of an older one.
     fn restore_newest(&mut self, slot: u32, mask: u64) {
-        for address in (0..8).map(|byte| self.words[slot].address + byte).collect::<SmallVec<[_; 8]>>() {
+        for address in
+            (0..8).map(|byte| self.words[slot].address + byte).collect::<SmallVec<[_; 8]>>()
+        {
             let (shift, byte) = lane(address, 1);
-            let Some(last) = self.last_queued(slot, byte & mask).map(|last| last.bits) else { continue };
+            let Some(last) = self.last_queued(slot, byte & mask).map(|last| last.bits) else {
+                continue;
+            };
             let word = &mut self.words[slot];
             if (word.newest ^ last) & byte != 0 {
                 word.newest = overlay(word.newest, last, byte);
@@ -307,7 +326,8 @@ impl Buffered {
         let (_, mask) = lane(address, size);
         self.words[slot].hide(mask);
         for thread in self.words[slot].queuers {
-            self.buffers[thread].retain(|queued| queued.word != slot || queued.piece.mask & mask == 0);
+            self.buffers[thread]
+                .retain(|queued| queued.word != slot || queued.piece.mask & mask == 0);
         }
         self.recount(slot);
         if self.words[slot].pieces.is_empty() && self.words[slot].shadowed == 0 {

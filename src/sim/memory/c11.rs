@@ -102,7 +102,12 @@ struct Attempt<'a> {
 impl Attempt<'_> {
     /// What the access writes, the ordering that it has, and its event, if it picks `stores[index]`.
     #[inline]
-    fn at(&self, stores: &[Store], index: usize, rows: &mut Rows) -> (Option<u64>, Ordering, Event) {
+    fn at(
+        &self,
+        stores: &[Store],
+        index: usize,
+        rows: &mut Rows,
+    ) -> (Option<u64>, Ordering, Event) {
         let (picked, later) = (&stores[index], &stores[index + 1..]);
         let written = if self.spurious { None } else { real::written(self.access, picked.value) };
         let ordering =
@@ -217,7 +222,8 @@ impl C11 {
         if oldest == newest {
             return newest;
         }
-        let (log, clipped, rows, threads) = (&mut self.log, &mut self.clipped, &mut *cx.rows, self.threads.len());
+        let (log, clipped, rows, threads) =
+            (&mut self.log, &mut self.clipped, &mut *cx.rows, self.threads.len());
         let mut allowed = |back: usize| {
             let index = newest - back;
             let (written, _, event) = attempt.at(stores, index, rows);
@@ -229,7 +235,8 @@ impl C11 {
             *clipped |= verdict.is_none();
             verdict == Some(true)
         };
-        let topic = if matches!(attempt.access.kind, Kind::Store(_)) { Topic::Place } else { Topic::Read };
+        let topic =
+            if matches!(attempt.access.kind, Kind::Store(_)) { Topic::Place } else { Topic::Read };
         newest - cx.decider.ask(topic, attempt.slot, newest - oldest + 1, &mut allowed)
     }
 
@@ -262,7 +269,10 @@ impl C11 {
             let origin = Some(Origin { thread: me, site: access.site, value, size: access.size });
             let (rank, seen_by, witness) = (event.rank, Threads::NONE, NO_WITNESS);
             witnessed += 1;
-            stores.insert(witnessed, Store { value, rank, released, origin, seen_by, witness, time, is_update });
+            stores.insert(
+                witnessed,
+                Store { value, rank, released, origin, seen_by, witness, time, is_update },
+            );
             if is_newest {
                 real::write(access, value);
             }

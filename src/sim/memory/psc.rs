@@ -101,13 +101,19 @@ impl Log {
     }
 
     /// Sweeps until nothing more is reached, or the `highest` mark at `access`'s location passes it.
-    fn finds_cycle(&mut self, access: &Event, rows: &Rows, highest: fn(&Marks) -> u64) -> Option<bool> {
+    fn finds_cycle(
+        &mut self,
+        access: &Event,
+        rows: &Rows,
+        highest: fn(&Marks) -> u64,
+    ) -> Option<bool> {
         let now = self.start + self.events.len();
         let own = self.sweep.marks_of(access.location?);
         loop {
             // A path from an overlooked store leads back in time only through an access that
             // overlooked one too. That bounds the sweep, and only that can call for another.
-            let (mut time, mut horizon, mut leads_back) = (now, access.overtaken_at as usize, false);
+            let (mut time, mut horizon, mut leads_back) =
+                (now, access.overtaken_at as usize, false);
             self.sweep.start_pass();
             while time > horizon {
                 if now - horizon > WINDOW {
@@ -194,7 +200,8 @@ impl Sweep {
             return;
         };
         let (next_location, next_epoch, end) = self.runs[thread];
-        let end = if (next_location, next_epoch) == (event.location, epoch + 1) { end } else { epoch };
+        let end =
+            if (next_location, next_epoch) == (event.location, epoch + 1) { end } else { epoch };
         self.runs[thread] = (event.location, epoch, end);
         reached |= end < self.bridges[thread];
         if let Some(slot) = self.marks.find(location as usize) {

@@ -1,7 +1,6 @@
 //! A scenario as a program. Thread 0 builds the structure and makes the set-up's calls, spawns the
 //! others, makes its own calls, joins them, and then drains and drops the structure.
 
-use crate::sim::coverage::Collector;
 use super::log::Log;
 use super::trace::Tracer;
 use crate::engine::{Engine, Mode};
@@ -9,6 +8,7 @@ use crate::fault::Fault;
 use crate::history::Reply;
 use crate::script::Script;
 use crate::seam::Kind;
+use crate::sim::coverage::Collector;
 use crate::sim::machine::{Call, Execution, Program, Siege, Step};
 use crate::sim::threads::Threads;
 use crate::subject::{Action, Instance, Progress, Watchers};
@@ -46,11 +46,15 @@ pub(super) struct Live<'a> {
 impl Run<'_> {
     fn lead(&self, execution: &Execution<'_>) {
         let script = self.script;
-        let busy = script.threads.iter().filter(|actions| actions.iter().any(|&action| script.subject.operation(action).takes_value));
+        let busy = script.threads.iter().filter(|actions| {
+            actions.iter().any(|&action| script.subject.operation(action).takes_value)
+        });
         let repeats = self.siege.map_or(0, |siege| siege.most_calls(script.threads.len()));
         let instance = script.instantiate_with_room(busy.count() * repeats as usize);
         if self.siege.is_some() {
-            self.live.last_value.set(script.scenario.calls().filter_map(|call| call.value).max().unwrap_or(0));
+            self.live
+                .last_value
+                .set(script.scenario.calls().filter_map(|call| call.value).max().unwrap_or(0));
         }
         if self.inspects {
             self.live.watchers.replace(Some(execution.aside(|_| instance.watchers())));
@@ -90,7 +94,8 @@ impl Run<'_> {
             self.perform(execution, action, true);
         }
         let Some(siege) = self.siege.filter(|siege| siege.victim != thread) else { return };
-        let repeats = actions.iter().cycle().take(siege.most_calls(self.script.threads.len()) as usize);
+        let repeats =
+            actions.iter().cycle().take(siege.most_calls(self.script.threads.len()) as usize);
         for &(mut action) in repeats.take_while(|_| execution.is_besieging()) {
             if self.script.subject.operation(action).takes_value {
                 self.live.last_value.set(self.live.last_value.get().wrapping_add(1));
@@ -102,7 +107,8 @@ impl Run<'_> {
 
     /// Makes one call, and returns its index in the history if it `is_logged`.
     fn perform(&self, execution: &Execution<'_>, action: Action, is_logged: bool) -> usize {
-        let (described, actor) = (self.script.subject.operation(action), usize::from(action.thread));
+        let (described, actor) =
+            (self.script.subject.operation(action), usize::from(action.thread));
         let operation = Operation {
             name: described.name,
             key: described.takes_key.then_some(action.key.into()),
@@ -132,7 +138,8 @@ impl Run<'_> {
         let reply: Reply = unsafe { instance.apply(action) };
         execution.end();
         if self.inspects {
-            execution.require(|activities| self.show(actor, Event::End(operation, &reply), activities));
+            execution
+                .require(|activities| self.show(actor, Event::End(operation, &reply), activities));
         }
         execution.aside(|known| {
             if let Some(tracer) = self.tracer {
@@ -147,10 +154,13 @@ impl Run<'_> {
 
     /// Checks the invariants, if `event` can have changed anything, and shows it to the watchers.
     fn show(&self, thread: usize, event: Event<'_>, activities: &[Activity]) -> Result<(), Fault> {
-        let (instance, mut watchers) = (self.live.instance.borrow(), self.live.watchers.borrow_mut());
+        let (instance, mut watchers) =
+            (self.live.instance.borrow(), self.live.watchers.borrow_mut());
         let (Some(instance), Some(watchers)) = (&*instance, &mut *watchers) else { return Ok(()) };
         let is_inert = match event {
-            Event::Access(access) => matches!(access.kind, AccessKind::Load | AccessKind::Read | AccessKind::Fence),
+            Event::Access(access) => {
+                matches!(access.kind, AccessKind::Load | AccessKind::Read | AccessKind::Fence)
+            }
             Event::End(..) => false,
             _ => true,
         };
@@ -159,7 +169,10 @@ impl Run<'_> {
         }
         let (engine, mode, concurrent) = (self.engine, self.mode, self.live.is_concurrent.get());
         let threads = self.script.threads.len();
-        instance.watch(watchers, &Moment { engine, mode, concurrent, threads, thread, event, activities })
+        instance.watch(
+            watchers,
+            &Moment { engine, mode, concurrent, threads, thread, event, activities },
+        )
     }
 }
 
@@ -177,9 +190,15 @@ impl Program for Run<'_> {
         }
     }
 
-    fn inspect(&self, &Step { thread, access, effect, .. }: &Step, activities: &[Activity]) -> Result<(), Fault> {
+    fn inspect(
+        &self,
+        &Step { thread, access, effect, .. }: &Step,
+        activities: &[Activity],
+    ) -> Result<(), Fault> {
         let kind = match (access.kind, effect.read, effect.written) {
-            (Kind::Mark(label, value), ..) => return self.show(thread, Event::Mark(label, value), activities),
+            (Kind::Mark(label, value), ..) => {
+                return self.show(thread, Event::Mark(label, value), activities);
+            }
             (_, Some(_), Some(_)) => AccessKind::Update,
             (_, Some(_), None) => AccessKind::Load,
             (_, None, Some(_)) => AccessKind::Store,
@@ -190,8 +209,16 @@ impl Program for Run<'_> {
             (Kind::Unlock, ..) => AccessKind::Unlock,
             _ => return Ok(()),
         };
-        let (address, size, stale) = (access.address, access.size, effect.read.and(effect.missed).is_some());
-        let seen = watch::Access { kind, address, size, read: effect.read, written: effect.written, stale };
+        let (address, size, stale) =
+            (access.address, access.size, effect.read.and(effect.missed).is_some());
+        let seen = watch::Access {
+            kind,
+            address,
+            size,
+            read: effect.read,
+            written: effect.written,
+            stale,
+        };
         self.show(thread, Event::Access(seen), activities)
     }
 

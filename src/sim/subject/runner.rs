@@ -1,6 +1,5 @@
 //! Makes and judges single runs of a scenario.
 
-use crate::sim::coverage::{Collector, Coverage};
 use super::log::Log;
 use super::program::{Live, Run};
 use super::trace::Tracer;
@@ -12,6 +11,7 @@ use crate::fault::{Fault, Judgement};
 use crate::history::History;
 use crate::payload::Ledger;
 use crate::script::{Referee, Script};
+use crate::sim::coverage::{Collector, Coverage};
 use crate::sim::decide::{BlackBox, Decision, Recording, Source};
 use crate::sim::machine::{Config, Halt, Siege, Simulator};
 use crate::subject::Action;
@@ -33,7 +33,8 @@ pub(crate) struct Case<'a> {
 impl Case<'_> {
     /// The mode and the besieged thread as one number, for a worker's lane.
     pub(crate) fn number(&self) -> u64 {
-        self.besieged.map_or(0, |thread| thread as u64 + 1) << 1 | u64::from(self.mode == Mode::Fenced)
+        self.besieged.map_or(0, |thread| thread as u64 + 1) << 1
+            | u64::from(self.mode == Mode::Fenced)
     }
 
     /// The case of `script` on `engine` that has this [`number`](Self::number).
@@ -43,14 +44,22 @@ impl Case<'_> {
     }
 
     /// The case and the decisions of `recipe`, whose scenario `script` is.
-    pub(crate) fn of<'a>(script: &'a Script<'a>, recipe: &Recipe) -> Result<(Case<'a>, Recording), Error> {
+    pub(crate) fn of<'a>(
+        script: &'a Script<'a>,
+        recipe: &Recipe,
+    ) -> Result<(Case<'a>, Recording), Error> {
         let Schedule::Decisions(bytes) = &recipe.schedule else {
-            return Err(Error::Stored(format!("the failure names the engine {}, but holds no decisions", recipe.engine)));
+            return Err(Error::Stored(format!(
+                "the failure names the engine {}, but holds no decisions",
+                recipe.engine
+            )));
         };
         let recording = Recording::from_bytes(bytes).map_err(Error::Stored)?;
         let besieged = recording.besieged;
         if let Some(thread) = besieged.filter(|&thread| thread >= script.threads.len()) {
-            return Err(Error::Stored(format!("the recorded decisions name thread {thread}, which does not exist")));
+            return Err(Error::Stored(format!(
+                "the recorded decisions name thread {thread}, which does not exist"
+            )));
         }
         Ok((Case { script, engine: recipe.engine, mode: recipe.mode, besieged }, recording))
     }
@@ -62,9 +71,16 @@ impl Case<'_> {
     }
 
     /// The failure of a run that made `decisions`, with no trace.
-    pub(crate) fn witness(&self, seed: u64, decisions: Vec<Decision>, fault: Fault, history: &History<Action>) -> Witness {
+    pub(crate) fn witness(
+        &self,
+        seed: u64,
+        decisions: Vec<Decision>,
+        fault: Fault,
+        history: &History<Action>,
+    ) -> Witness {
         let schedule = Schedule::Decisions(Recording::new(&decisions, self.besieged).to_bytes());
-        let failure = Failure::new(self.script, (self.engine, self.mode), seed, schedule, fault, history);
+        let failure =
+            Failure::new(self.script, (self.engine, self.mode), seed, schedule, fault, history);
         Witness { failure, decisions }
     }
 }
@@ -142,37 +158,70 @@ impl<'a> Runner<'a> {
     }
 
     /// Makes one run. Have a failure [`confirm`](Self::confirm)ed before believing it.
-    pub(crate) fn run(&mut self, case: &Case<'_>, referee: &mut Referee, source: &mut dyn Source) -> Outcome {
+    pub(crate) fn run(
+        &mut self,
+        case: &Case<'_>,
+        referee: &mut Referee,
+        source: &mut dyn Source,
+    ) -> Outcome {
         self.execute(case, referee, source, None)
     }
 
     /// Makes the run of `recording` with every care, and describes its failure if it has one.
-    pub(crate) fn replay(&mut self, case: &Case<'_>, referee: &mut Referee, recording: &Recording, seed: u64) -> (Outcome, Option<Witness>) {
+    pub(crate) fn replay(
+        &mut self,
+        case: &Case<'_>,
+        referee: &mut Referee,
+        recording: &Recording,
+        seed: u64,
+    ) -> (Outcome, Option<Witness>) {
         let tracer = RefCell::default();
-let outcome = self.execute(case, referee, &mut recording.replay(), Some(&tracer));
+        let outcome = self.execute(case, referee, &mut recording.replay(), Some(&tracer));
         let Judgement::Failed(fault) = &outcome.judgement else { return (outcome, None) };
-        let mut witness = case.witness(seed, self.decisions().to_vec(), fault.clone(), &self.log.borrow().history);
+        let mut witness = case.witness(
+            seed,
+            self.decisions().to_vec(),
+            fault.clone(),
+            &self.log.borrow().history,
+        );
         witness.failure.trace = tracer.into_inner().finish(outcome.has_halted);
         (outcome, Some(witness))
     }
 
     /// Replays the last run.
-    pub(crate) fn confirm(&mut self, case: &Case<'_>, referee: &mut Referee, seed: u64) -> Option<Witness> {
+    pub(crate) fn confirm(
+        &mut self,
+        case: &Case<'_>,
+        referee: &mut Referee,
+        seed: u64,
+    ) -> Option<Witness> {
         let recording = Recording::new(self.decisions(), case.besieged);
         self.replay(case, referee, &recording, seed).1
     }
 
-    fn execute(&mut self, case: &Case<'_>, referee: &mut Referee, source: &mut dyn Source, tracer: Option<&RefCell<Tracer>>) -> Outcome {
+    fn execute(
+        &mut self,
+        case: &Case<'_>,
+        referee: &mut Referee,
+        source: &mut dyn Source,
+        tracer: Option<&RefCell<Tracer>>,
+    ) -> Outcome {
         let &Case { script, engine, mode, .. } = case;
         let (siege, usual) = (case.siege(), Config::new(engine));
         let inspects = siege.is_none() && script.subject.parts.traits.has_properties();
         // A call may take as long as it needs to move all that the scenario holds.
-        let size = script.scenario.capacity + script.setup.len() + script.threads.iter().map(Vec::len).sum::<usize>();
+        let size = script.scenario.capacity
+            + script.setup.len()
+            + script.threads.iter().map(Vec::len).sum::<usize>();
         let slack = u32::try_from(16 * size).unwrap_or(u32::MAX);
         let config = Config {
             tweaks: &script.subject.tweaks,
             patience: usual.patience.saturating_add(slack),
-            stall_limit: self.hasty_stall_limit.filter(|_| tracer.is_none()).unwrap_or(usual.stall_limit).saturating_add(slack),
+            stall_limit: self
+                .hasty_stall_limit
+                .filter(|_| tracer.is_none())
+                .unwrap_or(usual.stall_limit)
+                .saturating_add(slack),
             siege,
             records: tracer.is_some() || self.collector.is_some(),
             inspects,
@@ -182,13 +231,24 @@ let outcome = self.execute(case, referee, &mut recording.replay(), Some(&tracer)
         self.log.get_mut().reset(script.threads.len(), mode);
         self.ledger.reset();
         let (log, collector, lane) = (&self.log, self.collector.as_ref(), self.lane);
-        let run = Run { script, engine, mode, siege, inspects, log, tracer, collector, lane, live: Live::default() };
+        let run = Run {
+            script,
+            engine,
+            mode,
+            siege,
+            inspects,
+            log,
+            tracer,
+            collector,
+            lane,
+            live: Live::default(),
+        };
         lane.inspect(|lane| lane.enter(0));
         let summary = self.ledger.record(|| self.simulator.run(&config, source, &run));
         lane.inspect(|lane| lane.leave());
         let (history, mut unsupported) = (&log.borrow().history, None);
         let has_halted = summary.halt.is_some();
-let judgement = match summary.halt {
+        let judgement = match summary.halt {
             None if siege.is_some() => Judgement::Passed,
             None => referee.run(history, mode, &mut [&mut self.ledger]),
             Some(Halt::Failed(fault, thread)) => Judgement::Failed(placed(fault, thread, history)),
@@ -197,7 +257,13 @@ let judgement = match summary.halt {
                 Judgement::Undecided
             }
         };
-        Outcome { judgement, unsupported, accesses: summary.accesses, is_clipped: summary.is_clipped, has_halted }
+        Outcome {
+            judgement,
+            unsupported,
+            accesses: summary.accesses,
+            is_clipped: summary.is_clipped,
+            has_halted,
+        }
     }
 }
 
@@ -205,6 +271,9 @@ let judgement = match summary.halt {
 fn placed(fault: Fault, thread: Option<usize>, history: &History<Action>) -> Fault {
     let pending = |index: &usize| history.entries[*index].reply.is_none();
     let culprits: Vec<usize> = (0..history.entries.len()).filter(pending).collect();
-    let marked = culprits.iter().copied().find(|&index| Some(history.entries[index].thread as usize) == thread);
+    let marked = culprits
+        .iter()
+        .copied()
+        .find(|&index| Some(history.entries[index].thread as usize) == thread);
     Fault { culprits, marked, ..fault }
 }

@@ -56,11 +56,24 @@ const ENUMERATED_A_VISIT: u64 = 128;
 const LEAST_VISITS: u64 = 64 * VISITS_A_SIEGE;
 
 /// Searches until the first failure. The tally is kept in `runner`'s lane.
-pub(crate) fn search(search: &Search<'_>, engine: Engine, options: Options, runner: &mut Runner<'_>) -> Result<Found, Error> {
+pub(crate) fn search(
+    search: &Search<'_>,
+    engine: Engine,
+    options: Options,
+    runner: &mut Runner<'_>,
+) -> Result<Found, Error> {
     if options.covers {
         runner.start_coverage();
     }
-    let mut hunt = Hunt { search, engine, runner, found: Found::default(), runs: 0, accesses: 0, unrepeatable: None };
+    let mut hunt = Hunt {
+        search,
+        engine,
+        runner,
+        found: Found::default(),
+        runs: 0,
+        accesses: 0,
+        unrepeatable: None,
+    };
     let (given, mut proof) = match search.source {
         Scenarios::Given(scenarios) => (scenarios.len() as u64, Some(Proof::new(options.strategy))),
         Scenarios::Generated(_) => (0, None),
@@ -72,7 +85,13 @@ pub(crate) fn search(search: &Search<'_>, engine: Engine, options: Options, runn
         if let Some(proof) = &mut proof {
             let flow = proof.advance(&mut hunt, given)?;
             hunt.found.complete_within = proof.completed.map(|bounds| describe(bounds, engine));
-            let has_sieges = search.subject.parts.traits.operations.iter().any(|op| op.progress == Some(Progress::StarvationFree));
+            let has_sieges = search
+                .subject
+                .parts
+                .traits
+                .operations
+                .iter()
+                .any(|op| op.progress == Some(Progress::StarvationFree));
             if flow.is_break() || proof.is_over && (!has_sieges || index >= LEAST_VISITS * given) {
                 break;
             }
@@ -83,7 +102,9 @@ pub(crate) fn search(search: &Search<'_>, engine: Engine, options: Options, runn
     if found.failure.is_some() {
         found.complete_within = None;
     } else if accesses == 0 {
-        found.unchecked.get_or_insert("the simulator saw no access by the subject: it does not use lurcher::sync".to_owned());
+        found.unchecked.get_or_insert(
+            "the simulator saw no access by the subject: it does not use lurcher::sync".to_owned(),
+        );
     } else if let Some(message) = unrepeatable {
         found.unchecked.get_or_insert(format!("a run failed, but not when it was repeated, so the subject depends on something beyond the simulator, such as a static, a hash seed or the clock: {message}"));
     }
@@ -91,7 +112,8 @@ pub(crate) fn search(search: &Search<'_>, engine: Engine, options: Options, runn
 }
 
 fn describe(bounds: Option<Bounds>, engine: Engine) -> String {
-    let counted = |count: u32, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let counted =
+        |count: u32, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let Some(Bounds { preemptions, deviations }) = bounds else { return "no bounds".to_owned() };
     let deviation = if engine == Engine::Sc { "spurious failure" } else { "stale read" };
     format!("{} and {}", counted(preemptions, "preemption"), counted(deviations, deviation))
@@ -124,7 +146,12 @@ impl<'a> Hunt<'a, '_> {
     }
 
     /// Samples the `index`th scenario, and if it `is_generated` perhaps enumerates it.
-    fn visit(&mut self, index: u64, strategy: Strategy, is_generated: bool) -> Result<ControlFlow<()>, Error> {
+    fn visit(
+        &mut self,
+        index: u64,
+        strategy: Strategy,
+        is_generated: bool,
+    ) -> Result<ControlFlow<()>, Error> {
         let mut stop = self.stop(index)?;
         let sampling = match strategy {
             Strategy::Walk => Sampling::Walk,
@@ -132,7 +159,10 @@ impl<'a> Hunt<'a, '_> {
             Strategy::Stale => Sampling::Stale,
             Strategy::Mixed | Strategy::Exhaustive { .. } => Sampling::Mixed,
         };
-        let (seed, calls) = (child(!self.search.seed, index), stop.script.threads.iter().map(Vec::len).sum::<usize>());
+        let (seed, calls) = (
+            child(!self.search.seed, index),
+            stop.script.threads.iter().map(Vec::len).sum::<usize>(),
+        );
         let (samples, enumeration) = match strategy {
             Strategy::Exhaustive { preemptions, stale_reads } => {
                 (0, Some((Bounds { preemptions, deviations: stale_reads }, u64::MAX)))
@@ -153,7 +183,8 @@ impl<'a> Hunt<'a, '_> {
                 }
             }
             if let Some(victim) = victim(&stop.script, seed) {
-                let mut sampler = Sampler::new(sampling, seed, length).stopping_within(length.turns);
+                let mut sampler =
+                    Sampler::new(sampling, seed, length).stopping_within(length.turns);
                 self.attempt(&mut stop, (Mode::Fenced, Some(victim)), &mut sampler)?;
             }
             if let Some((bounds, mut runs)) = enumeration.filter(|_| is_generated) {
@@ -168,7 +199,13 @@ impl<'a> Hunt<'a, '_> {
     }
 
     /// Takes up to `runs` more paths. Says whether none is left, and whether any run was clipped.
-    fn enumerate(&mut self, stop: &mut Stop<'_>, mode: Mode, paths: &mut Exhaustive, runs: &mut u64) -> ControlFlow<(), bool> {
+    fn enumerate(
+        &mut self,
+        stop: &mut Stop<'_>,
+        mode: Mode,
+        paths: &mut Exhaustive,
+        runs: &mut u64,
+    ) -> ControlFlow<(), bool> {
         while *runs > 0 {
             *runs -= 1;
             let outcome = self.attempt(stop, (mode, None), paths)?;
@@ -181,7 +218,12 @@ impl<'a> Hunt<'a, '_> {
     }
 
     /// Makes one run, unless the search is over.
-    fn attempt(&mut self, stop: &mut Stop<'_>, (mode, besieged): (Mode, Option<usize>), source: &mut dyn Source) -> ControlFlow<(), Outcome> {
+    fn attempt(
+        &mut self,
+        stop: &mut Stop<'_>,
+        (mode, besieged): (Mode, Option<usize>),
+        source: &mut dyn Source,
+    ) -> ControlFlow<(), Outcome> {
         let is_late = self.runs % 64 == 63 && self.search.out_of_time();
         if is_late || self.search.runs.is_some_and(|most| self.runs >= most) {
             return Break(());
@@ -209,11 +251,16 @@ impl<'a> Hunt<'a, '_> {
         let recording = Recording::new(self.runner.decisions(), case.besieged);
         let (outcome, witness) = self.runner.replay(case, referee, &recording, self.search.seed);
         self.found.failure = witness.map(|witness| witness.failure);
-        let (None, Judgement::Failed(fault)) = (&self.found.failure, first) else { return outcome.judgement };
+        let (None, Judgement::Failed(fault)) = (&self.found.failure, first) else {
+            return outcome.judgement;
+        };
         // What fails only while freed memory is reused unseen is an artefact; see `Scavenger`.
         let is_artefact = !self.runner.has_allocator
             && (fault.kind == FailureKind::DataRace
-                || matches!(self.runner.run(case, referee, &mut recording.replay()).judgement, Judgement::Failed(_)));
+                || matches!(
+                    self.runner.run(case, referee, &mut recording.replay()).judgement,
+                    Judgement::Failed(_)
+                ));
         if is_artefact {
             return outcome.judgement;
         }
@@ -225,7 +272,8 @@ impl<'a> Hunt<'a, '_> {
 /// The thread to besiege on the visit that has `seed`, if any.
 fn victim(script: &Script<'_>, seed: u64) -> Option<usize> {
     let claims = |thread: &usize| {
-        let claim = |&action| script.subject.operation(action).progress == Some(Progress::StarvationFree);
+        let claim =
+            |&action| script.subject.operation(action).progress == Some(Progress::StarvationFree);
         script.threads[*thread].iter().any(claim)
     };
     if seed % VISITS_A_SIEGE != 0 || script.scenario.calls().nth(LARGEST_BESIEGED).is_some() {
@@ -254,14 +302,29 @@ struct Proof {
 impl Proof {
     fn new(strategy: Strategy) -> Self {
         let (bounds, widens) = match strategy {
-            Strategy::Exhaustive { preemptions, stale_reads } => (Bounds { preemptions, deviations: stale_reads }, false),
+            Strategy::Exhaustive { preemptions, stale_reads } => {
+                (Bounds { preemptions, deviations: stale_reads }, false)
+            }
             _ => (Bounds { preemptions: 0, deviations: 0 }, true),
         };
         let (paths, is_active) = (Exhaustive::new(bounds), strategy == Strategy::Mixed || !widens);
-        Self { bounds, widens, paths, part: 0, was_bounded: false, completed: None, is_active, is_over: false }
+        Self {
+            bounds,
+            widens,
+            paths,
+            part: 0,
+            was_bounded: false,
+            completed: None,
+            is_active,
+            is_over: false,
+        }
     }
 
-    fn advance(&mut self, hunt: &mut Hunt<'_, '_>, scenarios: u64) -> Result<ControlFlow<()>, Error> {
+    fn advance(
+        &mut self,
+        hunt: &mut Hunt<'_, '_>,
+        scenarios: u64,
+    ) -> Result<ControlFlow<()>, Error> {
         let mut runs = ENUMERATED_A_VISIT;
         while self.is_active && runs > 0 {
             let (mut stop, mode) = (hunt.stop(self.part / 2)?, MODES[(self.part % 2) as usize]);

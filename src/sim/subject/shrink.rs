@@ -9,7 +9,9 @@ use crate::fault::{FailureKind, Judgement};
 use crate::random::child;
 use crate::scenario::{Call, Scenario};
 use crate::script::{Referee, Script};
-use crate::sim::decide::{Choice, Cue, Decision, Guide, Length, Position, Sampler, Sampling, Source};
+use crate::sim::decide::{
+    Choice, Cue, Decision, Guide, Length, Position, Sampler, Sampling, Source,
+};
 use crate::subject::Subject;
 use serde::{Deserialize, Serialize};
 use std::time::Instant;
@@ -74,7 +76,8 @@ fn weight(decisions: &[Decision]) -> (usize, u64) {
 /// Whether two failures may have one cause. A wrong reply shows in many ways, by what else ran.
 fn are_alike(one: FailureKind, other: FailureKind) -> bool {
     use FailureKind::{Duplicated, Invented, Lost, NotLinearizable, Torn};
-    let is_wrong_reply = |kind| matches!(kind, NotLinearizable | Torn | Invented | Lost | Duplicated);
+    let is_wrong_reply =
+        |kind| matches!(kind, NotLinearizable | Torn | Invented | Lost | Duplicated);
     one == other || is_wrong_reply(one) && is_wrong_reply(other)
 }
 
@@ -82,17 +85,30 @@ impl Shrinker<'_> {
     /// The scenario that is tried at `cursor`.
     pub(crate) fn scenario_at(&self, cursor: Cursor) -> Option<Scenario> {
         let own = self.witness.failure.scenario();
-        if cursor.keeps_scenario() { Some(own.clone()) } else { own.simpler().nth(cursor.candidate as usize) }
+        if cursor.keeps_scenario() {
+            Some(own.clone())
+        } else {
+            own.simpler().nth(cursor.candidate as usize)
+        }
     }
 
     /// Whether a failure of this `kind`, made by `decisions` at `cursor`, would be progress.
-    pub(crate) fn accepts(&self, cursor: Cursor, kind: FailureKind, decisions: &[Decision]) -> bool {
+    pub(crate) fn accepts(
+        &self,
+        cursor: Cursor,
+        kind: FailureKind,
+        decisions: &[Decision],
+    ) -> bool {
         are_alike(kind, self.witness.failure.kind())
             && (!cursor.keeps_scenario() || weight(decisions) < weight(&self.witness.decisions))
     }
 
     /// The first simpler failure from `start` on, and where it was found.
-    pub(crate) fn step(&self, runner: &mut Runner<'_>, start: Cursor) -> Result<Option<(Witness, Cursor)>, Error> {
+    pub(crate) fn step(
+        &self,
+        runner: &mut Runner<'_>,
+        start: Cursor,
+    ) -> Result<Option<(Witness, Cursor)>, Error> {
         runner.hasty_stall_limit = Some(HASTY_STALL_LIMIT);
         let recipe = &self.witness.failure.recipe;
         let own = Script::new(self.subject, recipe.scenario.clone())?;
@@ -100,7 +116,9 @@ impl Shrinker<'_> {
         let cues: Vec<Cue> = self.witness.decisions.iter().map(Cue::from).collect();
         let first = |pass: u32| if pass == start.pass { start.candidate } else { 0 };
         for (pass, &effort) in (0..).zip(&EFFORTS).skip(start.pass as usize) {
-            for (candidate, scenario) in (0..).zip(recipe.scenario.simpler()).skip(first(pass) as usize) {
+            for (candidate, scenario) in
+                (0..).zip(recipe.scenario.simpler()).skip(first(pass) as usize)
+            {
                 if Instant::now() >= self.deadline {
                     return Ok(None);
                 }
@@ -108,9 +126,21 @@ impl Shrinker<'_> {
                 let besieged = case.besieged.and_then(|victim| threads[victim]);
                 let script = Script::new(self.subject, scenario)?;
                 let cursor = Cursor { pass, candidate };
-                let mut trial = Trial::new(self, runner, Case { script: &script, besieged, ..case }, cursor);
-                let guided = |from_end| trial.follow(&moved(&cues, (&recipe.scenario, &script.scenario), &threads, from_end));
-                let found = if effort == 0 { [false, true].into_iter().find_map(guided) } else { trial.sample(effort) };
+                let mut trial =
+                    Trial::new(self, runner, Case { script: &script, besieged, ..case }, cursor);
+                let guided = |from_end| {
+                    trial.follow(&moved(
+                        &cues,
+                        (&recipe.scenario, &script.scenario),
+                        &threads,
+                        from_end,
+                    ))
+                };
+                let found = if effort == 0 {
+                    [false, true].into_iter().find_map(guided)
+                } else {
+                    trial.sample(effort)
+                };
                 if let Some(found) = found {
                     return Ok(Some((found, cursor)));
                 }
@@ -147,7 +177,12 @@ struct Trial<'a, 'r> {
 }
 
 impl<'a, 'r> Trial<'a, 'r> {
-    fn new(shrinker: &'a Shrinker<'a>, runner: &'a mut Runner<'r>, case: Case<'a>, cursor: Cursor) -> Self {
+    fn new(
+        shrinker: &'a Shrinker<'a>,
+        runner: &'a mut Runner<'r>,
+        case: Case<'a>,
+        cursor: Cursor,
+    ) -> Self {
         runner.lane().inspect(|lane| lane.begin(cursor.number(), case.number()));
         Self { shrinker, runner, referee: case.script.referee(), case, cursor, tries: 0 }
     }
@@ -161,7 +196,9 @@ impl<'a, 'r> Trial<'a, 'r> {
         }
         let seed = self.shrinker.witness.failure.seed().unwrap_or(0);
         let confirmed = self.runner.confirm(&self.case, &mut self.referee, seed);
-        confirmed.filter(|found| self.shrinker.accepts(self.cursor, found.failure.kind(), &found.decisions))
+        confirmed.filter(|found| {
+            self.shrinker.accepts(self.cursor, found.failure.kind(), &found.decisions)
+        })
     }
 
     fn follow(&mut self, cues: &[Cue]) -> Option<Witness> {
@@ -171,7 +208,8 @@ impl<'a, 'r> Trial<'a, 'r> {
     fn sample(&mut self, tries: u64) -> Option<Witness> {
         let mut length = Length::guess(self.case.script.threads.iter().map(Vec::len).sum());
         while self.tries < tries {
-            let mut sampler = Sampler::new(Sampling::Mixed, child(self.cursor.number(), self.tries), length);
+            let mut sampler =
+                Sampler::new(Sampling::Mixed, child(self.cursor.number(), self.tries), length);
             if self.case.besieged.is_some() {
                 sampler = sampler.stopping_within(length.turns);
             }
@@ -195,8 +233,10 @@ fn plainer(cues: &[Cue]) -> impl Iterator<Item = Vec<Cue>> {
         _ => Some(size.div_ceil(2)),
     });
     let stops = cues.last().is_some_and(|cue| cue.choice == Choice::Stop);
-    let lengths = (0..cues.len()).filter(move |length| stops && (*length < 16 || length.is_power_of_two()));
-    let cut = lengths.map(|length| [&cues[..length], &[Cue { choice: Choice::Stop, ..cues[length] }]].concat());
+    let lengths =
+        (0..cues.len()).filter(move |length| stops && (*length < 16 || length.is_power_of_two()));
+    let cut = lengths
+        .map(|length| [&cues[..length], &[Cue { choice: Choice::Stop, ..cues[length] }]].concat());
     let thinned = sizes.take_while(|size| cues.len() / size <= MOST_PIECES).flat_map(move |size| {
         let starts = (0..cues.len()).step_by(if size <= 4 { 1 } else { size });
         starts.map(move |start| [&cues[..start], &cues[(start + size).min(cues.len())..]].concat())
@@ -212,13 +252,18 @@ fn plainer(cues: &[Cue]) -> impl Iterator<Item = Vec<Cue>> {
 
 /// For each thread of `old`, its number in `new`, which has the same threads or one fewer.
 fn thread_map(old: &Scenario, new: &Scenario) -> Vec<Option<usize>> {
-    let map = |gone: usize| (0..old.threads.len()).map(move |thread| (thread != gone).then(|| thread - usize::from(thread > gone)));
+    let map = |gone: usize| {
+        (0..old.threads.len())
+            .map(move |thread| (thread != gone).then(|| thread - usize::from(thread > gone)))
+    };
     let likeness = |gone: &usize| {
         let kept = map(*gone).zip(&old.threads);
-        kept.filter(|(now, thread)| now.and_then(|now| new.threads.get(now)) == Some(thread)).count()
+        kept.filter(|(now, thread)| now.and_then(|now| new.threads.get(now)) == Some(thread))
+            .count()
     };
     let has_lost_one = new.threads.len() < old.threads.len();
-    map((0..old.threads.len()).filter(|_| has_lost_one).max_by_key(likeness).unwrap_or(usize::MAX)).collect()
+    map((0..old.threads.len()).filter(|_| has_lost_one).max_by_key(likeness).unwrap_or(usize::MAX))
+        .collect()
 }
 
 /// Which of the `old` calls are still among the `new`. Of equal calls, the first or the last are.
@@ -236,10 +281,16 @@ fn survivors(old: &[Call], new: &[Call], from_end: bool) -> Vec<bool> {
 }
 
 /// `cues`, moved to where their threads and calls are in the `new` scenario.
-fn moved(cues: &[Cue], (old, new): (&Scenario, &Scenario), threads: &[Option<usize>], from_end: bool) -> Vec<Cue> {
+fn moved(
+    cues: &[Cue],
+    (old, new): (&Scenario, &Scenario),
+    threads: &[Option<usize>],
+    from_end: bool,
+) -> Vec<Cue> {
     // For each old call, and the thread's end, how many of the calls before it are gone.
     let gone_before = |(thread, now): (&crate::scenario::Thread, &Option<usize>)| {
-        let kept = survivors(&thread.calls, now.map_or(&[], |now| &new.threads[now].calls), from_end);
+        let kept =
+            survivors(&thread.calls, now.map_or(&[], |now| &new.threads[now].calls), from_end);
         let counts = kept.into_iter().scan(0, |gone, kept| {
             *gone += u32::from(!kept);
             Some(*gone)
@@ -251,11 +302,14 @@ fn moved(cues: &[Cue], (old, new): (&Scenario, &Scenario), threads: &[Option<usi
     let mut handover = None;
     let relocate = |cue: &Cue| {
         let choice = match cue.choice {
-            Choice::Run(next) => threads[usize::from(next)].map(|next| Choice::Run(next as u8)).or(handover),
+            Choice::Run(next) => {
+                threads[usize::from(next)].map(|next| Choice::Run(next as u8)).or(handover)
+            }
             other => Some(other),
         };
         let Some(thread) = threads[cue.thread] else {
-            handover = choice.filter(|choice| !matches!(choice, Choice::Answer { .. })).or(handover);
+            handover =
+                choice.filter(|choice| !matches!(choice, Choice::Answer { .. })).or(handover);
             return None;
         };
         let gone = |call: u32| gone[cue.thread][(call as usize).min(gone[cue.thread].len() - 1)];

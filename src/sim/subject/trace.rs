@@ -73,9 +73,13 @@ impl Tracer {
             self.lone.clear();
         }
         let mut names = Names::default();
-        let mut lines: Vec<Line> = self.first.iter().map(|happening| names.line(happening)).collect();
+        let mut lines: Vec<Line> =
+            self.first.iter().map(|happening| names.line(happening)).collect();
         if self.omitted > 0 {
-            lines.push(Line { text: format!("({} lines left out)", self.omitted), ..Line::default() });
+            lines.push(Line {
+                text: format!("({} lines left out)", self.omitted),
+                ..Line::default()
+            });
         }
         lines.extend(self.last.iter().chain(&self.lone).map(|happening| names.line(happening)));
         Trace(lines)
@@ -100,7 +104,8 @@ impl Names {
             Happening::Call(thread, call) => (*thread, format!("calls {call}")),
             Happening::Return(thread, reply) => (*thread, format!("returns {reply}")),
             Happening::Step(step) => {
-                let (site, text, missed) = (step.access.site.to_string(), self.action(step), self.missed(step));
+                let (site, text, missed) =
+                    (step.access.site.to_string(), self.action(step), self.missed(step));
                 return Line { thread: Some(step.thread), site: Some(site), text, missed };
             }
         };
@@ -125,9 +130,12 @@ impl Names {
     }
 
     fn action(&mut self, &Step { access, effect, .. }: &Step) -> String {
-        let ordering = if effect.written.is_some() { access.ordering } else { access.failure_ordering() };
+        let ordering =
+            if effect.written.is_some() { access.ordering } else { access.failure_ordering() };
         let verb = match access.kind {
-            Kind::Fence if ordering == std::sync::atomic::Ordering::Relaxed => return "fence, dropped".to_owned(),
+            Kind::Fence if ordering == std::sync::atomic::Ordering::Relaxed => {
+                return "fence, dropped".to_owned();
+            }
             Kind::Fence => return format!("fence, {ordering:?}"),
             Kind::Spin => return "spin".to_owned(),
             Kind::Yield => return "yield".to_owned(),
@@ -146,7 +154,8 @@ impl Names {
             _ => "touch",
         };
         let place = format!("{verb} #{}", number(&mut self.locations, access.address as u64));
-        let values = [effect.read, effect.written].map(|bits| bits.map(|bits| self.value(&access, bits)));
+        let values =
+            [effect.read, effect.written].map(|bits| bits.map(|bits| self.value(&access, bits)));
         match values {
             [Some(read), Some(written)] => format!("{place}: {read} -> {written}, {ordering:?}"),
             [Some(value), None] | [None, Some(value)] => format!("{place}: {value}, {ordering:?}"),

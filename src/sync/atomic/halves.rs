@@ -74,9 +74,7 @@ impl AtomicHalves {
     #[track_caller]
     pub fn store_high(&self, half: u32) {
         let high = self.0.get().cast::<u32>().wrapping_add(1);
-        if seam::submit(&mut mixed(high, Kind::Store(half.into()), Ordering::Release))
-            .is_none()
-        {
+        if seam::submit(&mut mixed(high, Kind::Store(half.into()), Ordering::Release)).is_none() {
             // SAFETY: an aligned store within the word that `self` owns.
             unsafe {
                 asm!("mov [{}], {:e}", in(reg) high, in(reg) half, options(nostack, preserves_flags))
