@@ -10,6 +10,8 @@ mod group;
 mod lap;
 mod place;
 mod processor;
+#[cfg(feature = "cli")]
+pub(crate) mod rounds;
 mod shrink;
 mod wreck;
 
