@@ -35,10 +35,10 @@ impl<A> Allocator<A> {
 
 static USED: AtomicBool = AtomicBool::new(false);
 
-/// Whether an [`Allocator`] is the global one.
+/// Whether an [`Allocator`] is the global one, or compiler hooks do its work.
 pub(crate) fn is_installed() -> bool {
     drop(std::hint::black_box(Box::new(0_u8)));
-    USED.load(Relaxed)
+    USED.load(Relaxed) || seam::is_hooked()
 }
 
 #[inline]

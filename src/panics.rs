@@ -7,7 +7,7 @@ use std::sync::Once;
 
 thread_local! {
     /// How many calls of [`catch`] are under way on this OS thread.
-    static CATCHING: Cell<usize> = const { Cell::new(0) };
+    pub(crate) static CATCHING: Cell<usize> = const { Cell::new(0) };
     static PLACE: Cell<Option<String>> = const { Cell::new(None) };
 }
 

@@ -139,14 +139,14 @@ pub(crate) enum Imbalance {
 }
 
 thread_local! {
-    static OPEN: Cell<*mut Ledger> = const { Cell::new(ptr::null_mut()) };
+    pub(crate) static OPEN: Cell<*mut Ledger> = const { Cell::new(ptr::null_mut()) };
 }
 
 #[inline]
 fn with_ledger<R>(change: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
     // SAFETY: `Ledger::record` holds the exclusive borrow for as long as the pointer is set, and
     // no `change` calls back into this function.
-    unsafe { OPEN.get().as_mut() }.map(change)
+    unsafe { OPEN.get().as_mut() }.map(|ledger| seam::own(|| change(ledger)))
 }
 
 impl Ledger {

@@ -36,7 +36,8 @@ fn expect<R>(name: &str, kind: u32, access: impl FnOnce() -> R) {
 }
 
 fn main() {
-    let (byte, word, condvar) = black_box((&AtomicU8::new(0), &AtomicU64::new(0), &Condvar::new()));
+    let shared = (AtomicU8::new(0), AtomicU64::new(0), Condvar::new());
+    let (byte, word, condvar) = black_box(&shared);
     let (mut one, mut other) = (vec![0_u64; black_box(9)], vec![0_u64; black_box(9)]);
     let plain = black_box(other.as_mut_ptr());
     expect("a load", ATOMIC, || byte.load(SeqCst));

@@ -96,7 +96,8 @@ mod tests {
 
     #[test]
     fn our_options_are_taken_out_and_cargos_keep_their_order() {
-        let line = "lurcher test -p a --allow-race b --locked --allow-race=c.rs:1 --config k=1 name";
+        let line =
+            "lurcher test -p a --allow-race b --locked --allow-race=c.rs:1 --config k=1 name";
         let expected = Arguments {
             subcommand: "test".to_owned(),
             allow_races: vec!["b".to_owned(), "c.rs:1".to_owned()],

@@ -22,7 +22,9 @@ pub(crate) fn cargo(arguments: &Arguments) -> Result<Infallible> {
     let toolchain = Toolchain::new(rustc, arguments.target.as_deref())?;
     let target_dir = match &arguments.target_dir {
         Some(directory) => path::absolute(directory)?,
-        None => metadata(arguments, plain_cargo().args(["metadata", "--no-deps"]))?.target_directory,
+        None => {
+            metadata(arguments, plain_cargo().args(["metadata", "--no-deps"]))?.target_directory
+        }
     };
     let home = Home(target_dir.join("lurcher"));
     let mut plan = Plan {

@@ -98,7 +98,10 @@ impl Project {
     pub(crate) fn race_patterns(&self, allowed: &[String]) -> Result<String> {
         let mut patterns = Vec::new();
         for place in allowed {
-            ensure!(!place.contains('\n'), "cannot allow races in {place:?}, which is not one line");
+            ensure!(
+                !place.contains('\n'),
+                "cannot allow races in {place:?}, which is not one line"
+            );
             if let Some((_, line)) = place.rsplit_once(".rs:") {
                 let is_line = line.parse::<u32>().is_ok_and(|line| line > 0);
                 ensure!(is_line, "cannot allow races at {place:?}: {line:?} is no line number");

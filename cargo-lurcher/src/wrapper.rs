@@ -61,7 +61,8 @@ pub(crate) struct Plan {
 impl Plan {
     pub(crate) fn inherited() -> Result<Self> {
         let text = env::var(PLAN).context("this program is for cargo lurcher to run")?;
-        serde_json::from_str(&text).with_context(|| format!("{PLAN} is not as cargo lurcher set it"))
+        serde_json::from_str(&text)
+            .with_context(|| format!("{PLAN} is not as cargo lurcher set it"))
     }
 
     /// What to add to the `given` arguments of the compiler.
@@ -146,7 +147,9 @@ mod tests {
 
     #[test]
     fn line_tables_are_added_where_the_last_setting_leaves_none() {
-        assert!(added("rustc --target=t -C debuginfo=2 -Cdebuginfo=0", true).contains("line-tables"));
+        assert!(
+            added("rustc --target=t -C debuginfo=2 -Cdebuginfo=0", true).contains("line-tables")
+        );
     }
 
     #[test]

@@ -6,44 +6,98 @@ use std::sync::atomic::Ordering;
 
 /// The place in the source that makes an access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Site(&'static Location<'static>);
+pub(crate) struct Site(Place);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Place {
+    Source(&'static Location<'static>),
+    #[cfg(lurcher_instrumented)]
+    Code(&'static super::CodeSite),
+}
 
 impl Site {
     #[inline(always)]
     #[track_caller]
     pub(crate) fn caller() -> Self {
-        Self(Location::caller())
+        Self(Place::Source(Location::caller()))
+    }
+
+    /// The site of a compiler hook.
+    #[cfg(lurcher_instrumented)]
+    pub(crate) fn code(site: &'static super::CodeSite) -> Self {
+        Self(Place::Code(site))
+    }
+
+    #[cfg(lurcher_instrumented)]
+    #[inline(always)]
+    pub(crate) fn is_code(self) -> bool {
+        !matches!(self.0, Place::Source(_))
+    }
+
+    /// Whether the site is the subject's. A hook may also lie in what Lurcher does with a subject.
+    #[inline(always)]
+    pub(crate) fn is_subjects(self) -> bool {
+        match self.0 {
+            Place::Source(_) => true,
+            #[cfg(lurcher_instrumented)]
+            Place::Code(site) => site.is_users,
+        }
+    }
+
+    /// Where in `std` the access is, if a lock, a channel or an `Arc` makes it for this site. Its
+    /// ordering is then none of the site's choosing.
+    #[inline(always)]
+    pub(crate) fn through(self) -> Option<&'static str> {
+        match self.0 {
+            Place::Source(_) => None,
+            #[cfg(lurcher_instrumented)]
+            Place::Code(site) => site.through.as_deref(),
+        }
     }
 
     /// A quick test of equality, which may say no for two sites that are equal.
     #[inline(always)]
     pub(crate) fn is(self, other: Self) -> bool {
-        std::ptr::eq(self.0, other.0)
+        self.identity() == other.identity()
     }
 
     /// A number that no other site has, in this process. One site may have several.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn identity(self) -> usize {
-        std::ptr::from_ref(self.0).addr()
+        match self.0 {
+            Place::Source(location) => std::ptr::from_ref(location).addr(),
+            #[cfg(lurcher_instrumented)]
+            Place::Code(site) => std::ptr::from_ref(site).addr(),
+        }
+    }
+
+    #[inline(always)]
+    fn parts(self) -> (&'static str, u32, u32) {
+        match self.0 {
+            Place::Source(location) => (location.file(), location.line(), location.column()),
+            #[cfg(lurcher_instrumented)]
+            Place::Code(site) => (&site.file, site.line, site.column),
+        }
     }
 
     pub(crate) fn file(self) -> &'static str {
-        self.0.file()
+        self.parts().0
     }
 
     #[inline(always)]
     pub(crate) fn line(self) -> u32 {
-        self.0.line()
+        self.parts().1
     }
 
     pub(crate) fn column(self) -> u32 {
-        self.0.column()
+        self.parts().2
     }
 }
 
 impl fmt::Display for Site {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file(), self.line())
+        write!(f, "{}:{}", self.file(), self.line())?;
+        self.through().map_or(Ok(()), |inside| write!(f, " (in {inside})"))
     }
 }
 
@@ -90,6 +144,9 @@ pub(crate) enum Kind {
     /// The object at the address is dropped or borrowed exclusively, so what an engine remembers of
     /// it no longer applies. The size of a cell or a lock is not given.
     Forget,
+    /// The block at the address is freed.
+    #[cfg(lurcher_instrumented)]
+    Free,
     /// The thread is busy-waiting.
     Spin,
     /// The thread offers its core to another.
@@ -111,6 +168,9 @@ pub(crate) enum Shape {
     /// A word that is also accessed in parts, which Rust's memory model gives no meaning.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     Mixed,
+    /// Bytes that are accessed racily on purpose, and checked only for having been freed.
+    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
+    Racy,
     /// A cell, which is only ever accessed whole, and may contain other cells.
     Cell,
 }

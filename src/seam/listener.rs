@@ -26,7 +26,7 @@ pub(crate) trait Listener {
     }
 }
 
-struct Connection<'a> {
+pub(crate) struct Connection<'a> {
     listener: &'a dyn Listener,
     tweaks: &'a [Tweak],
     /// How many more accesses the listener does not hear of.
@@ -38,7 +38,7 @@ struct Connection<'a> {
 }
 
 thread_local! {
-    static CURRENT: Cell<*const Connection<'static>> = const { Cell::new(ptr::null()) };
+    pub(crate) static CURRENT: Cell<*const Connection<'static>> = const { Cell::new(ptr::null()) };
 }
 
 /// Puts the previous connection back, also on a panic.
@@ -102,7 +102,7 @@ pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
     }
     // Only the copy needs an address, so the paths above keep the access in registers.
     let mut copy = *access;
-    let outcome = connection.deliver(&mut copy);
+    let outcome = super::own(|| connection.deliver(&mut copy));
     access.ordering = copy.ordering;
     if let Kind::CompareExchange { failure, .. } = &mut access.kind {
         *failure = copy.failure_ordering();
@@ -110,10 +110,10 @@ pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
     outcome
 }
 
-/// Calls `tell` with this thread's engine, if it has one.
+/// Calls `tell` with this thread's engine, if it has one and no compiler hooks tell it of the heap.
 #[inline]
 pub(crate) fn with_listener<R>(tell: impl FnOnce(&dyn Listener) -> R) -> Option<R> {
-    connection().map(|connection| tell(connection.listener))
+    connection().filter(|_| !super::is_hooked()).map(|connection| tell(connection.listener))
 }
 
 impl Connection<'_> {

@@ -8,6 +8,10 @@
 #![cfg_attr(not(feature = "hooks"), allow(dead_code))]
 
 mod access;
+#[cfg(lurcher_instrumented)]
+mod code;
+#[cfg(feature = "hooks")]
+mod extent;
 #[cfg(feature = "hooks")]
 mod listener;
 mod tomb;
@@ -15,9 +19,15 @@ mod tomb;
 pub(crate) mod tweak;
 
 pub(crate) use access::{Access, Kind, Outcome, Shape, Site, Update};
+#[cfg(lurcher_instrumented)]
+pub(crate) use code::CodeSite;
+#[cfg(feature = "hooks")]
+pub(crate) use extent::{become_worker, is_hooked, own, subject};
 #[cfg(feature = "hooks")]
 pub(crate) use listener::{Listener, hush, is_hushed, listen, submit, unheard, with_listener};
 pub(crate) use tomb::Tomb;
+#[cfg(all(feature = "hooks", lurcher_instrumented))]
+pub(crate) use {extent::in_subject, listener::CURRENT as CONNECTION};
 
 /// Without hooks, every access goes straight to the real memory.
 #[cfg(not(feature = "hooks"))]

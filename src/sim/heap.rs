@@ -16,6 +16,8 @@ pub(crate) struct Place {
     pub thread: usize,
     /// The site of the thread's last access before that.
     pub after: Option<Site>,
+    /// Whether that is the site of the call itself, which compiler hooks know.
+    pub is_exact: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -93,6 +95,17 @@ impl Heap {
             return None;
         }
         self.find(address).map(|index| self.blocks[index].life)
+    }
+
+    /// Marks a block as freed that stays its allocator's, or returns where it was freed before.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn retire(&mut self, start: usize, size: usize, place: Place) -> Result<(), Place> {
+        match self.find(start).map(|index| &mut self.blocks[index].life) {
+            Some(Life::Freed(first)) => return Err(*first),
+            Some(life) => *life = Life::Freed(place),
+            None => self.add(start, size, Life::Freed(place)),
+        }
+        Ok(())
     }
 
     /// Returns whether the block is kept, or where it was freed before.

@@ -37,6 +37,15 @@ impl Races {
         self.cells.forget(address);
     }
 
+    /// An access to any of the words of `access` that does not happen before `clock`.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn unordered(&self, access: &Access, clock: Clock, rows: &Rows) -> Option<Touch> {
+        let words = (access.address..access.address + access.size).step_by(8);
+        let mut records =
+            words.filter_map(|word| self.words.find(word)).flat_map(|slot| &self.words[slot]);
+        records.find(|old| rows.get(clock, old.touch.thread) < old.epoch).map(|old| old.touch)
+    }
+
     /// Notes `access`, made at `clock`, or returns an earlier access that it races with.
     #[inline]
     pub(super) fn check(

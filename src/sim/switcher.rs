@@ -29,7 +29,7 @@ pub(super) trait Switcher {
 }
 
 /// As much as `std` gives a thread. Only the pages in use take memory.
-const STACK_BYTES: usize = 2 << 20;
+pub(super) const STACK_BYTES: usize = 2 << 20;
 
 type Body = *const (dyn Fn(usize) + 'static);
 

@@ -23,8 +23,10 @@ pub(crate) struct Watchers(Vec<(&'static str, Watcher)>);
 impl<'a> Instance<'a> {
     /// Builds the structure, with a handle for a thread in each of `roles`.
     pub(crate) fn new(parts: &'a Parts, setup: &Setup, roles: &[usize]) -> Self {
-        let (structure, handles) = (parts.create)(setup, roles);
-        Self { parts, handles: handles.into_iter().map(UnsafeCell::new).collect(), structure }
+        seam::subject(|| {
+            let (structure, handles) = (parts.create)(setup, roles);
+            Self { parts, handles: handles.into_iter().map(UnsafeCell::new).collect(), structure }
+        })
     }
 
     /// Performs `action` through its thread's handle.
@@ -54,12 +56,8 @@ impl<'a> Instance<'a> {
     pub(crate) unsafe fn apply_into(&self, action: Action, reply: &mut MaybeUninit<Reply>) {
         // SAFETY: the caller has this handle to itself.
         let handle = unsafe { &mut **self.handles[usize::from(action.thread)].get() };
-        (self.parts.traits.operations[usize::from(action.op)].apply)(
-            std::ptr::from_mut(handle).cast(),
-            action.key,
-            action.value,
-            reply,
-        );
+        let apply = &self.parts.traits.operations[usize::from(action.op)].apply;
+        seam::subject(|| apply(std::ptr::from_mut(handle).cast(), action.key, action.value, reply));
     }
 
     /// Checks the invariants. Call it on the OS thread that built the instance, while no other runs.

@@ -41,6 +41,7 @@ impl<'a, T: Serialize> Worker<'a, T> {
         (board, answer, output): (&'a Board, &'a File, &PipeWriter),
         work: impl FnOnce(&Self) -> Result<T, Error>,
     ) -> ! {
+        crate::seam::become_worker();
         CRASHED_THREAD.store(ptr::from_ref(board.crashed_thread()).cast_mut(), Relaxed);
         // SAFETY: these calls change only this process's settings, and take valid arguments. The
         // handler is async-signal-safe.

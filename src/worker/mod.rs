@@ -66,6 +66,8 @@ impl Supervisor<'_> {
         work: impl Fn(&Worker<'_, T>) -> Result<T, Error>,
     ) -> Result<(Tally, Ending<T>), Error> {
         crate::panics::prepare();
+        #[cfg(lurcher_instrumented)]
+        crate::instrumented::prepare()?;
         for start_ticks in START_TICKS {
             let (board, answer) = (Board::new(lanes)?, memory_file()?);
             let (output, output_writer) = io::pipe()?;

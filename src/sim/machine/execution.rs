@@ -46,13 +46,14 @@ impl Simulator {
             records: config.records,
             inspects: config.inspects,
         };
-        let ending =
-            panics::catch(|| seam::listen(&execution, config.tweaks, || execution.drive()));
+        let ending = panics::catch(|| {
+            seam::listen(&execution, config.tweaks, || execution.surround(|| execution.drive()))
+        });
         let machine = &mut *self.machine;
         if let Err(message) = ending {
             machine.halt = Some(Halt::Unsupported(format!("the simulator itself {message}")));
         }
-        machine.unfinished.for_each(|thread| self.switcher.abandon(thread));
+        machine.unfinished.chain(machine.outlived).for_each(|thread| self.switcher.abandon(thread));
         machine.heap.clear();
         Summary {
             halt: machine.halt.take(),
@@ -81,18 +82,25 @@ pub(crate) struct Execution<'a> {
     /// Borrowed while the simulator's own code runs, whose accesses and allocations are so ignored.
     state: RefCell<State<'a>>,
     switcher: &'a dyn Switcher,
-    program: &'a dyn Program,
+    pub(super) program: &'a dyn Program,
     records: bool,
     inspects: bool,
 }
 
-struct State<'a> {
+pub(super) struct State<'a> {
     machine: &'a mut Machine,
     source: &'a mut dyn Source,
     uninspected: Option<Step>,
 }
 
-type Held<'e, 'a> = RefMut<'e, State<'a>>;
+impl State<'_> {
+    #[inline]
+    pub(super) fn parts(&mut self) -> (&mut Machine, &mut dyn Source) {
+        (self.machine, self.source)
+    }
+}
+
+pub(super) type Held<'e, 'a> = RefMut<'e, State<'a>>;
 
 impl<'a> Execution<'a> {
     fn drive(&self) {
@@ -105,13 +113,14 @@ impl<'a> Execution<'a> {
             let next = state.machine.current;
             drop(state);
             // SAFETY: `Simulator::run` abandons every unfinished thread before it resumes any again.
-            unsafe { self.switcher.resume(next, &body) };
+            self.with_locals_of(next, || unsafe { self.switcher.resume(next, &body) });
         }
     }
 
     /// The whole life of `thread`.
     fn live(&self, thread: usize) {
-        let ending = catch_unwind(AssertUnwindSafe(|| self.program.run(self, thread)));
+        let ending =
+            catch_unwind(AssertUnwindSafe(|| self.as_thread(|| self.program.run(self, thread))));
         let mut state = self.state.borrow_mut();
         if let Err(payload) = ending {
             // Whatever went wrong while the thread unwound is a consequence.
@@ -130,7 +139,7 @@ impl<'a> Execution<'a> {
 
     /// Borrows the state, having shown the program the thread's last step.
     #[inline]
-    fn enter(&self) -> Held<'_, 'a> {
+    pub(super) fn enter(&self) -> Held<'_, 'a> {
         let mut state = self.state.borrow_mut();
         self.inspect_last(&mut state);
         state
@@ -161,7 +170,7 @@ impl<'a> Execution<'a> {
 
     /// Lets other threads run, if the source so decides. After a halt it does not return.
     #[inline]
-    fn offer<'e>(&'e self, mut state: Held<'e, 'a>, reason: Reason) -> Held<'e, 'a> {
+    pub(super) fn offer<'e>(&'e self, mut state: Held<'e, 'a>, reason: Reason) -> Held<'e, 'a> {
         let State { machine, source, .. } = &mut *state;
         let me = machine.current;
         if machine.steps % 4096 == 4095 {
@@ -177,7 +186,7 @@ impl<'a> Execution<'a> {
 
     /// Does not return after a halt, unless the thread has to finish unwinding first.
     #[inline]
-    fn leave(&self, state: Held<'_, 'a>) {
+    pub(super) fn leave(&self, state: Held<'_, 'a>) {
         if state.machine.halt.is_some() && !state.machine.is_unwinding() {
             let me = state.machine.current;
             drop(state);
@@ -190,7 +199,7 @@ impl<'a> Execution<'a> {
     pub(crate) fn spawn(&self, is_idle: bool) -> usize {
         let mut state = self.enter();
         let State { machine, source, .. } = &mut *state;
-        let child = machine.threads.len();
+        let child = machine.reserved.min().unwrap_or(machine.threads.len());
         if child == MAX_THREADS {
             machine
                 .raise(Halt::Unsupported(format!("a run can have at most {MAX_THREADS} threads")));
@@ -260,7 +269,7 @@ impl<'a> Execution<'a> {
         self.state.borrow().machine.is_besieging()
     }
 
-    fn report(&self, state: &mut State<'_>, access: &Access, effect: Effect) {
+    pub(super) fn report(&self, state: &mut State<'_>, access: &Access, effect: Effect) {
         let thread = state.machine.thread();
         let was_preempted = std::mem::take(&mut thread.was_preempted);
         let step = Step { thread: thread.actor, access: *access, effect, was_preempted };
@@ -276,6 +285,10 @@ impl<'a> Execution<'a> {
 impl Listener for Execution<'_> {
     fn access(&self, access: &Access) -> Option<Outcome> {
         let mut state = self.state.try_borrow_mut().ok()?;
+        #[cfg(lurcher_instrumented)]
+        {
+            state = self.intercept(state, access)?;
+        }
         match access.kind {
             Kind::Pause => return None,
             Kind::Forget => {
@@ -285,7 +298,7 @@ impl Listener for Execution<'_> {
             _ => self.inspect_last(&mut state),
         }
         state.machine.thread().site = Some(access.site);
-        state.machine.accesses += u64::from(access.address != 0);
+        state.machine.accesses += u64::from(access.address != 0 && access.site.is_subjects());
         let mut effect = Effect::default();
         match access.kind {
             Kind::Load | Kind::Store(_) | Kind::Update(..) | Kind::CompareExchange { .. } => {
@@ -314,7 +327,7 @@ impl Listener for Execution<'_> {
                 state.machine.thread().has_turn = true;
             }
             Kind::Read | Kind::Write => state.machine.plain(access),
-            Kind::Mark(..) | Kind::Pause | Kind::Forget => {}
+            _ => {}
         }
         if self.records || self.inspects {
             self.report(&mut state, access, effect);

@@ -18,6 +18,7 @@ impl fmt::Display for Touch {
 impl Place {
     /// "thread 1 VERB PREPOSITION FILE:LINE"
     fn doing(self, verb: &str, preposition: &str) -> String {
+        let preposition = if self.is_exact { "at" } else { preposition };
         let site = self.after.map(|site| format!(" {preposition} {site}")).unwrap_or_default();
         format!("thread {} {verb}{site}", self.thread)
     }
@@ -31,7 +32,7 @@ impl Machine {
     }
 
     #[cold]
-    fn fail(&mut self, kind: FailureKind, message: String, thread: Option<usize>) {
+    pub(super) fn fail(&mut self, kind: FailureKind, message: String, thread: Option<usize>) {
         self.raise(Halt::Failed(Fault::new(kind, message), thread));
     }
 
@@ -79,6 +80,7 @@ impl Machine {
                     .map(|(holder, site)| format!(" that thread {holder} took at {site}"));
                 format!("{} for a lock{}", place.doing("waits", "at"), holder.unwrap_or_default())
             }
+            Some(Wait::Key(_)) => format!("{} to be woken", place.doing("waits", "at")),
             Some(Wait::End(threads)) => {
                 let names =
                     Threads(threads.0 & self.unfinished.0).map(|thread| format!("thread {thread}"));

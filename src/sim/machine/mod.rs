@@ -6,12 +6,16 @@
 
 mod execution;
 mod faults;
+#[cfg_attr(not(lurcher_instrumented), path = "unhooked.rs")]
+mod hooked;
 mod locks;
 mod perform;
 mod schedule;
 mod spin;
 mod state;
 mod tail;
+#[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
+mod waits;
 
 pub(crate) use execution::{Execution, Simulator};
 
@@ -26,6 +30,12 @@ use crate::watch::{Activity, Operation};
 pub(crate) trait Program {
     /// The body of `thread`. Thread 0 starts alone, and spawns the others.
     fn run(&self, execution: &Execution<'_>, thread: usize);
+
+    /// How many thread numbers are kept for the program's own threads, when a subject spawns others.
+    #[cfg(lurcher_instrumented)]
+    fn threads(&self) -> usize {
+        1
+    }
 
     /// Is told of each step at once, if [`Config::records`].
     fn record(&self, _step: &Step) {}

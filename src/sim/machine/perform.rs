@@ -87,7 +87,7 @@ impl Machine {
 
     /// Checks that the object of `access` has been created, as far as this thread knows, and not freed.
     #[inline]
-    fn check_life(&mut self, access: &Access, writes: bool) {
+    pub(super) fn check_life(&mut self, access: &Access, writes: bool) {
         let Some(life) = self.heap.life(access.address) else { return };
         let thread = &self.threads[self.current];
         let used = Touch { thread: thread.actor, site: access.site, writes };
@@ -95,6 +95,7 @@ impl Machine {
             Life::Freed(freed) => self.use_after_free(freed, used),
             Life::Allocated { place, epoch }
                 if place.thread != self.current
+                    && access.shape != Shape::Racy
                     && self.rows.get(thread.clock, place.thread) <= epoch =>
             {
                 self.unpublished(place, used);

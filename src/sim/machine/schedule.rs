@@ -27,6 +27,12 @@ impl Machine {
             || self.enabled.is_empty()
             || self.steps > MAX_STEPS
         {
+            if self.unfinished.minus(self.strays).is_empty() {
+                // As a process does, the run ends with its own threads.
+                self.outlived = std::mem::take(&mut self.unfinished);
+                return true;
+            }
+            self.time_out();
             self.check_progress(source);
         }
         if self.halt.is_some() {

@@ -3,6 +3,7 @@
 use super::locks::Lock;
 use super::spin::Spin;
 use super::tail::Tail;
+use super::waits::Waiting;
 use super::{Call, Config, Halt};
 use crate::engine::Engine;
 use crate::seam::Site;
@@ -15,6 +16,7 @@ use crate::sim::table::Table;
 use crate::sim::threads::Threads;
 use crate::watch::Activity;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 /// What a thread needs before its next step.
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +24,8 @@ pub(super) enum Wait {
     /// The lock in this slot.
     Lock(u32),
     End(Threads),
+    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
+    Key(Waiting),
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,7 +52,7 @@ pub(super) struct Thread {
 
 impl Thread {
     pub(super) fn place(&self) -> Place {
-        Place { thread: self.actor, after: self.site }
+        Place { thread: self.actor, after: self.site, is_exact: false }
     }
 }
 
@@ -62,7 +66,14 @@ pub(super) struct Machine {
     /// The threads whose end thread 0 does not know of. While there are none, it runs alone on real
     /// memory, and nothing is left to decide.
     pub unjoined: Threads,
+    /// The threads that hooked code has spawned, and the numbers that they have skipped.
+    pub strays: Threads,
+    pub reserved: Threads,
+    /// The strays that were still at work when all the program's own threads had ended.
+    pub outlived: Threads,
     pub halt: Option<Halt>,
+    /// How long the run has slept.
+    pub time: Duration,
 
     pub is_c11: bool,
     pub memory: Memory,
@@ -98,6 +109,7 @@ impl Machine {
         (self.unfinished, self.enabled, self.unjoined, self.current) = Default::default();
         (self.accesses, self.steps, self.turns, self.progressed_at, self.switched_at) =
             Default::default();
+        (self.strays, self.reserved, self.outlived, self.time) = Default::default();
         self.is_c11 = config.engine == Engine::C11;
         self.memory.reset(config.engine);
         self.rows.reset();
@@ -158,10 +170,13 @@ impl Machine {
     }
 
     fn add_thread(&mut self, inherited: Clock) -> usize {
-        let thread = self.threads.len();
+        let thread = self.reserved.next().unwrap_or_else(|| {
+            self.threads.push(Thread::default());
+            self.threads.len() - 1
+        });
         let mut clock = Clock::of(thread);
         self.rows.acquire(&mut clock, inherited);
-        self.threads.push(Thread { clock, actor: thread, has_turn: true, ..Thread::default() });
+        self.threads[thread] = Thread { clock, actor: thread, has_turn: true, ..Thread::default() };
         self.activity(thread);
         self.unfinished.add(thread);
         self.enabled.add(thread);

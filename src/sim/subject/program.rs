@@ -7,7 +7,7 @@ use crate::engine::{Engine, Mode};
 use crate::fault::Fault;
 use crate::history::Reply;
 use crate::script::Script;
-use crate::seam::Kind;
+use crate::seam::{self, Kind};
 use crate::sim::coverage::Collector;
 use crate::sim::machine::{Call, Execution, Program, Siege, Step};
 use crate::sim::threads::Threads;
@@ -84,7 +84,8 @@ impl Run<'_> {
         }
         execution.require(|_| Ok(()));
         execution.aside(|_| self.live.watchers.take().map(drop));
-        drop(self.live.instance.take());
+        let instance = self.live.instance.take();
+        seam::subject(|| drop(instance));
     }
 
     /// Makes `thread`'s calls; in a siege, again and again.
@@ -179,6 +180,11 @@ impl Run<'_> {
 impl Program for Run<'_> {
     fn run(&self, execution: &Execution<'_>, thread: usize) {
         if thread == 0 { self.lead(execution) } else { self.work(execution, thread) }
+    }
+
+    #[cfg(lurcher_instrumented)]
+    fn threads(&self) -> usize {
+        self.script.threads.len()
     }
 
     fn record(&self, step: &Step) {

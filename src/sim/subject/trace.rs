@@ -151,6 +151,8 @@ impl Names {
             Kind::TryLock if effect.refused => "failed try_lock",
             Kind::Lock | Kind::TryLock => "lock",
             Kind::Unlock => "unlock",
+            #[cfg(lurcher_instrumented)]
+            Kind::Free => "free",
             _ => "touch",
         };
         let place = format!("{verb} #{}", number(&mut self.locations, access.address as u64));

@@ -1,0 +1,78 @@
+//! The heap of a simulated run.
+//!
+//! No block is reused within a run, so a new object never inherits an old one's past. The next run
+//! starts again from the same address, which is the same in every process: code that hashes or
+//! compares pointers replays exactly, and what a run leaks costs nothing.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::{io, ptr};
+
+const START: usize = 0x2000_0000_0000;
+/// The most that one run may allocate. Only the pages in use take memory.
+pub(super) const CAPACITY: usize = 4 << 30;
+/// So much stays in memory between runs.
+const KEPT: usize = 1 << 20;
+/// Blocks are aligned as `malloc`'s are, and the word before each holds its size.
+const ALIGNMENT: usize = 16;
+
+#[inline(always)]
+pub(super) fn holds(address: usize) -> bool {
+    address.wrapping_sub(START) < CAPACITY
+}
+
+/// # Safety
+///
+/// `block` must have come from [`Arena::allocate`] in this run, or in the last if none is under way.
+pub(super) unsafe fn size_of_block(block: *mut c_void) -> usize {
+    // SAFETY: the caller's promise.
+    unsafe { block.cast::<usize>().sub(1).read() }
+}
+
+pub(super) struct Arena {
+    used: Cell<usize>,
+}
+
+impl Arena {
+    /// Maps the arena. A process can have only one.
+    pub(super) fn new() -> io::Result<Self> {
+        use libc::{MAP_ANONYMOUS, MAP_FIXED_NOREPLACE, MAP_NORESERVE, MAP_PRIVATE};
+        let flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE;
+        // SAFETY: the mapping replaces nothing.
+        let mapped = unsafe {
+            libc::mmap(at(0), CAPACITY, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0)
+        };
+        if mapped == at(0) {
+            Ok(Self { used: Cell::new(0) })
+        } else {
+            Err(io::Error::last_os_error())
+        }
+    }
+
+    /// Ends the life of every block.
+    pub(super) fn reset(&self) {
+        let used = self.used.take();
+        // SAFETY: both ranges lie in the arena.
+        unsafe {
+            at(0).write_bytes(0, used.min(KEPT));
+            if used > KEPT {
+                libc::madvise(at(KEPT), used - KEPT, libc::MADV_DONTNEED);
+            }
+        }
+    }
+
+    /// A block of zeros, or `None` if there is no room.
+    #[inline]
+    pub(super) fn allocate(&self, size: usize, alignment: usize) -> Option<*mut c_void> {
+        let offset = self.used.get() + size_of::<usize>();
+        let offset = offset.checked_next_multiple_of(alignment.max(ALIGNMENT))?;
+        self.used.set(offset.checked_add(size).filter(|&end| end < CAPACITY)?);
+        // SAFETY: the word before the block lies in the arena, and in no other block.
+        unsafe { at(offset).cast::<usize>().sub(1).write(size) };
+        Some(at(offset))
+    }
+}
+
+fn at(offset: usize) -> *mut c_void {
+    ptr::with_exposed_provenance_mut(START + offset)
+}

@@ -1,0 +1,154 @@
+//! The hooks that stand in for atomic operations and fences.
+//!
+//! Operands arrive in whole registers, whose upper bits mean nothing. No hook is told whether a
+//! compare-exchange is weak, so none fails spuriously.
+
+use super::processor::{self, Caller};
+use super::run;
+use super::sites::as_subject_at;
+use crate::seam::{self, Access, Kind, Outcome, Shape, Site, Update};
+use std::cell::Cell;
+use std::ptr;
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, fence};
+
+thread_local! {
+    /// Whether the thread's last atomic operation was a `SeqCst` read-modify-write.
+    static HAS_JUST_LOCKED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The ordering that C11 gives this number.
+#[inline(always)]
+fn ordering(number: u32) -> Ordering {
+    match number {
+        0 => Relaxed,
+        1 | 2 => Acquire,
+        3 => Release,
+        4 => AcqRel,
+        _ => SeqCst,
+    }
+}
+
+/// Offers an operation to the engine. If the hook has to do it, the error holds its ordering, after
+/// any tweak.
+#[inline(always)]
+fn offer<T>(place: *const T, kind: Kind, order: u32) -> Result<Outcome, Ordering> {
+    if seam::in_subject() {
+        submit(
+            Caller::of_hook(),
+            (place.expose_provenance(), size_of::<T>()),
+            kind,
+            ordering(order),
+        )
+    } else {
+        Err(ordering(order))
+    }
+}
+
+fn submit(
+    caller: Caller,
+    (address, size): (usize, usize),
+    kind: Kind,
+    ordering: Ordering,
+) -> Result<Outcome, Ordering> {
+    let heard = as_subject_at(caller, |origin| {
+        if origin.is_quiet {
+            return Err(ordering);
+        }
+        let site = Site::code(origin.site);
+        let mut access = Access { address, size, kind, ordering, shape: Shape::Bytes, site };
+        let outcome = seam::submit(&mut access);
+        let updates = matches!(kind, Kind::Update(..) | Kind::CompareExchange { .. });
+        HAS_JUST_LOCKED.set(updates && access.ordering == SeqCst);
+        outcome.ok_or(access.ordering)
+    });
+    heard.unwrap_or(Err(ordering))
+}
+
+macro_rules! atomics {
+    ($($bits:literal $atomic:ty, $integer:ty;)*) => {$(
+        hook!(["atomic", $bits, "_load"], fn(place: &$atomic, order: u32) -> u64 {
+            match offer(place, Kind::Load, order) {
+                Ok(outcome) => outcome.value,
+                Err(ordering) => place.load(ordering).into(),
+            }
+        });
+        hook!(["atomic", $bits, "_store"], fn(place: &$atomic, value: u64, order: u32) {
+            let value = value as $integer;
+            if let Err(ordering) = offer(place, Kind::Store(value.into()), order) {
+                place.store(value, ordering);
+            }
+        });
+        hook!(
+            ["atomic", $bits, "_compare_exchange_val"],
+            fn(place: &$atomic, expected: u64, new: u64, success: u32, failure: u32) -> u64 {
+                let (expected, new, failure) = (expected as $integer, new as $integer, ordering(failure));
+                let kind = Kind::CompareExchange {
+                    expected: expected.into(),
+                    new: new.into(),
+                    failure,
+                    weak: false,
+                };
+                match offer(place, kind, success) {
+                    Ok(outcome) => outcome.value,
+                    // Whatever its orderings, it is the same locked instruction.
+                    Err(_) => {
+                        let (Ok(old) | Err(old)) = place.compare_exchange(expected, new, SeqCst, SeqCst);
+                        old.into()
+                    }
+                }
+            }
+        );
+        atomics!($bits $atomic, $integer: "exchange" Swap swap, "fetch_add" Add fetch_add,
+            "fetch_sub" Sub fetch_sub, "fetch_and" And fetch_and, "fetch_or" Or fetch_or,
+            "fetch_xor" Xor fetch_xor, "fetch_nand" Nand fetch_nand);
+    )*};
+    ($bits:literal $atomic:ty, $integer:ty: $($name:literal $update:ident $method:ident),*) => {$(
+        hook!(["atomic", $bits, "_", $name], fn(place: &$atomic, operand: u64, order: u32) -> u64 {
+            let operand = operand as $integer;
+            match offer(place, Kind::Update(Update::$update, operand.into()), order) {
+                Ok(outcome) => outcome.value,
+                Err(_) => place.$method(operand, SeqCst).into(),
+            }
+        });
+    )*};
+}
+
+atomics! {
+    8 AtomicU8, u8;
+    16 AtomicU16, u16;
+    32 AtomicU32, u32;
+    64 AtomicU64, u64;
+}
+
+// The only 16-byte atomic of stable Rust is the intrinsic for this instruction. An engine's values
+// have 8 bytes, so it is shown a count of the operations, which orders them as they are ordered.
+hook!(
+    ["atomic128_compare_exchange_val"],
+    fn(place: *mut u128, expected: u128, new: u128, success: u32, failure: u32) -> u128 {
+        let stand_in = run::with_current(|run| run.stand_in(place.addr()));
+        let order = if ordering(success) == Relaxed { failure } else { success.max(failure) };
+        let _ = match stand_in {
+            Some(count) => offer(count, Kind::Update(Update::Add, 1), order),
+            None => offer(place, Kind::Pause, order),
+        };
+        run::with_current(|run| run.before_write(place.addr(), size_of::<u128>()));
+        // SAFETY: the hook stands for this very instruction.
+        unsafe { processor::exchange_wide(place, expected, new) }
+    }
+);
+
+hook!(["atomic_thread_fence"], fn(order: u32) {
+    // Weaker fences only restrain the compiler, as this call has.
+    if let Err(SeqCst) = offer(ptr::null::<()>(), Kind::Fence, order) {
+        fence(SeqCst);
+    }
+});
+
+// On x86 a locked instruction is a full fence, and a cheaper one than `mfence`. Code that relies on
+// this, as crossbeam-epoch does, follows it with a compiler fence. The pair counts as a fence.
+hook!(["atomic_signal_fence"], fn(order: u32) {
+    if seam::in_subject() && ordering(order) == SeqCst && HAS_JUST_LOCKED.get() {
+        let _ = offer(ptr::null::<()>(), Kind::Fence, order);
+    }
+});

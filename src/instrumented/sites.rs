@@ -1,0 +1,182 @@
+//! Turns a hook's caller into a site: the innermost frame outside `std`.
+//!
+//! Each code address is looked up in the line tables once. After that, finding a site takes a few
+//! loads for each frame, with no lock and no barrier that could hide a reordering on hardware.
+
+use super::image::Image;
+use super::processor::Caller;
+use super::races::Policy;
+use super::symbols::{Author, Frame, Symbols};
+use crate::seam::{self, CodeSite};
+use rustc_hash::FxHashSet;
+use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::{ptr, slice};
+
+/// No two calls end within so many bytes of each other.
+const CALL_SPACING: usize = 2;
+
+pub(super) struct Sites {
+    pub image: Image,
+    pub policy: Policy,
+    /// What is known of each return address.
+    codes: &'static [AtomicPtr<Code>],
+    reader: Mutex<Reader>,
+}
+
+struct Reader {
+    symbols: Symbols,
+    /// Copies of one piece of source share a site.
+    interned: FxHashSet<&'static CodeSite>,
+}
+
+/// What is at one return address.
+struct Code {
+    /// The innermost frame by [`Author::Std`], and the first that is outside the library.
+    inside: Option<Frame>,
+    outside: Option<Frame>,
+    is_foreign: bool,
+    is_volatile: bool,
+    is_precompiled: bool,
+    /// The sites that end here, one for each part of `std` that this code has been seen to call.
+    origins: OnceLock<Box<Link>>,
+}
+
+struct Link {
+    inside: *const Frame,
+    origin: Origin,
+    next: OnceLock<Box<Link>>,
+}
+
+/// Where a hook was called from.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Origin {
+    pub site: &'static CodeSite,
+    /// Whether an engine need not hear of an atomic access here. Lurcher's own types have told it
+    /// already, and the count of panics, which every lock reads, orders nothing.
+    pub is_quiet: bool,
+    /// Whether a plain access here goes unchecked for races.
+    pub may_race: bool,
+    /// Whether a copy made here is a volatile access, which the hook for copies is not told.
+    pub is_volatile: bool,
+}
+
+static SITES: OnceLock<Result<Sites, String>> = OnceLock::new();
+
+/// The sites of this executable, or why they cannot be known.
+#[inline]
+pub(super) fn get() -> Result<&'static Sites, &'static str> {
+    let load = || Sites::load().map_err(|error| format!("cannot read the line tables: {error}"));
+    SITES.get_or_init(load).as_ref().map_err(String::as_str)
+}
+
+/// Calls `act` with the origin of a hook that a subject has reached, unless that is not Rust code.
+/// What `act` does is Lurcher's own work.
+#[inline]
+pub(super) fn as_subject_at<R>(caller: Caller, act: impl FnOnce(Origin) -> R) -> Option<R> {
+    seam::own(|| get().ok()?.origin(caller).map(act))
+}
+
+impl Sites {
+    fn load() -> Result<Self, Box<dyn std::error::Error>> {
+        let (image, symbols) = (Image::find(), Symbols::load()?);
+        if symbols.at((get as fn() -> _ as usize - image.bias) as u64).0.is_empty() {
+            return Err("the executable has been stripped of them".into());
+        }
+        let length = image.code.len() / CALL_SPACING + 1;
+        let zeros = memmap2::MmapMut::map_anon(length * size_of::<AtomicPtr<Code>>())?;
+        let zeros = Box::leak(Box::new(zeros));
+        Ok(Self {
+            image,
+            policy: Policy::from_environment(),
+            // SAFETY: the mapping is never unmapped, and zeros are null pointers.
+            codes: unsafe { slice::from_raw_parts(zeros.as_mut_ptr().cast(), length) },
+            reader: Mutex::new(Reader { symbols, interned: FxHashSet::default() }),
+        })
+    }
+
+    /// Where `caller` is, or `None` if it is not Rust code.
+    #[inline]
+    fn origin(&self, mut caller: Caller) -> Option<Origin> {
+        let first = self.code(caller.address).filter(|code| !code.is_foreign)?;
+        let (mut last, mut inside) = (first, first.inside.as_ref());
+        while last.outside.is_none() {
+            // SAFETY: `last` is Rust code, and is waiting for the hook to return.
+            caller = unsafe { caller.outer() };
+            let Some(outer) = self.code(caller.address).filter(|code| !code.is_foreign) else {
+                break;
+            };
+            (last, inside) = (outer, inside.or(outer.inside.as_ref()));
+        }
+        let key = inside.map_or(ptr::null(), ptr::from_ref);
+        let mut slot = &last.origins;
+        let origin = loop {
+            let link = slot.get_or_init(|| {
+                let origin = self.combine(inside, last.outside.as_ref());
+                Box::new(Link { inside: key, origin, next: OnceLock::new() })
+            });
+            if link.inside == key {
+                break link.origin;
+            }
+            slot = &link.next;
+        };
+        // The toolchain's code was optimised before it got hooks, and may read ahead of a check.
+        let may_race = origin.may_race || first.is_precompiled;
+        Some(Origin { may_race, is_volatile: first.is_volatile, ..origin })
+    }
+
+    #[inline]
+    fn code(&self, address: usize) -> Option<&'static Code> {
+        let slot = self.codes.get(address.wrapping_sub(self.image.code.start) / CALL_SPACING)?;
+        // SAFETY: a slot holds null, or a `Code` that is never freed.
+        let known = unsafe { slot.load(Ordering::Acquire).as_ref() };
+        known.or_else(|| {
+            let code = self.read(address);
+            slot.store(ptr::from_ref(code).cast_mut(), Ordering::Release);
+            Some(code)
+        })
+    }
+
+    #[cold]
+    fn read(&self, address: usize) -> &'static Code {
+        let reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        // The call is the instruction before the one that it returns to.
+        let (frames, is_precompiled) = reader.symbols.at((address - 1 - self.image.bias) as u64);
+        let in_library = |frame: &&Frame| matches!(frame.author, Author::Means | Author::Std);
+        let mut outside = frames.iter().filter(|frame| !in_library(frame));
+        let mut inside = frames.iter().take_while(in_library);
+        Box::leak(Box::new(Code {
+            inside: inside.find(|frame| frame.author == Author::Std).cloned(),
+            // Code that the optimiser has moved may have no line, while the call around it has.
+            outside: outside.clone().find(|frame| frame.line != 0).or(outside.next()).cloned(),
+            is_foreign: frames.last().is_none_or(|frame| frame.author == Author::Foreign),
+            is_volatile: frames.first().is_some_and(|frame| frame.is_volatile),
+            is_precompiled,
+            origins: OnceLock::new(),
+        }))
+    }
+
+    #[cold]
+    fn combine(&self, inside: Option<&Frame>, outside: Option<&Frame>) -> Origin {
+        let users = outside.filter(|frame| frame.author == Author::User);
+        // Where Lurcher calls `std`, as when it drops a subject, the line in `std` says more.
+        let shown = users.or(inside).or(outside);
+        let site = CodeSite {
+            file: shown.map_or("core", |frame| &frame.file).to_owned(),
+            line: shown.map_or(0, |frame| frame.line),
+            column: shown.map_or(0, |frame| frame.column),
+            through: users.and(inside).map(|frame| format!("{}:{}", frame.file, frame.line)),
+            is_users: users.is_some(),
+        };
+        let interned = &mut self.reader.lock().unwrap_or_else(PoisonError::into_inner).interned;
+        let site = interned.get(&site).copied().unwrap_or_else(|| Box::leak(Box::new(site)));
+        interned.insert(site);
+        let is_lurchers = outside.is_some_and(|frame| frame.author == Author::Lurcher);
+        Origin {
+            site,
+            is_quiet: inside.map_or(is_lurchers, |frame| frame.file == "std/src/panicking.rs"),
+            may_race: users.is_some_and(|frame| self.policy.allows(&frame.path, frame.line)),
+            is_volatile: false,
+        }
+    }
+}

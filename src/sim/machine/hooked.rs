@@ -1,0 +1,154 @@
+//! The simulator's side of the compiler hooks: the threads that a subject spawns through `std`, the
+//! plain accesses that are far too many to be steps, and the freeing of memory.
+
+use super::Halt;
+use super::execution::{Execution, Held};
+use super::state::{Machine, Thread};
+use crate::fault::FailureKind;
+use crate::instrumented::run::{self, Host};
+use crate::seam::{self, Access, Kind, Listener, Shape, Site};
+use crate::sim::heap::Place;
+use crate::sim::memory::Effect;
+use crate::sim::switcher::STACK_BYTES;
+use crate::sim::threads::Threads;
+use std::mem;
+use std::time::Duration;
+
+impl<'a> Execution<'a> {
+    /// Calls `drive`, and then undoes what the run has done to memory.
+    pub(super) fn surround(&self, drive: impl FnOnce()) {
+        if !seam::is_hooked() {
+            drive();
+        } else if let Err(reason) = run::surround(self, drive) {
+            self.enter().parts().0.raise(Halt::Unsupported(reason));
+        }
+    }
+
+    pub(super) fn with_locals_of(&self, thread: usize, switch: impl Fn()) {
+        run::with_current(|run| run.resume(thread, &switch)).unwrap_or_else(switch);
+    }
+
+    /// Runs the current thread: `body`, unless the subject has spawned it.
+    pub(super) fn as_thread(&self, body: impl FnOnce()) {
+        // The subject's frames lie below this one, and less than the stack's guard page lies above.
+        let top = (&raw const body).addr();
+        match run::with_current(|run| run) {
+            Some(run) => run.live(top - STACK_BYTES..top, body),
+            None => body(),
+        }
+    }
+
+    /// Deals with `access` if it is a hook's plain access or freeing, and else hands the state back.
+    #[inline]
+    pub(super) fn intercept<'e>(
+        &'e self,
+        mut state: Held<'e, 'a>,
+        access: &Access,
+    ) -> Option<Held<'e, 'a>> {
+        if matches!(
+            access.kind,
+            Kind::Store(_) | Kind::Update(..) | Kind::CompareExchange { .. } | Kind::Write
+        ) {
+            run::with_current(|run| run.before_write(access.address, access.size));
+        }
+        let machine = state.parts().0;
+        match access.kind {
+            Kind::Read | Kind::Write if access.site.is_code() => machine.hooked_plain(access),
+            Kind::Free => machine.free(access),
+            _ => return Some(state),
+        }
+        if machine.halt.is_some() || access.kind == Kind::Free {
+            self.report(&mut state, access, Effect::default());
+            self.leave(state);
+        }
+        None
+    }
+}
+
+impl Host for Execution<'_> {
+    fn spawn(&self) -> Option<usize> {
+        // The program counts on the numbers of its own threads, also of those not yet started.
+        let mut state = self.enter();
+        let machine = state.parts().0;
+        let mut reserved = mem::take(&mut machine.reserved);
+        while machine.threads.len() < self.program.threads() {
+            reserved.add(machine.threads.len());
+            machine.threads.push(Thread::default());
+        }
+        let actor = machine.thread().actor;
+        drop(state);
+        let thread = Execution::spawn(self, false);
+        let mut state = self.enter();
+        let machine = state.parts().0;
+        (machine.reserved, machine.thread().actor) = (reserved, actor);
+        machine.unfinished.has(thread).then(|| {
+            machine.strays.add(thread);
+            thread
+        })
+    }
+
+    fn join(&self, thread: usize) {
+        Execution::join(self, Threads::only(thread));
+    }
+
+    fn wait(&self, key: usize, deadline: Option<Duration>, site: Site) -> bool {
+        Execution::wait(self, key, deadline, site)
+    }
+
+    fn wake(&self, key: usize, most: usize) -> usize {
+        Execution::wake(self, key, most)
+    }
+
+    fn pass(&self, time: Duration) -> Duration {
+        Execution::pass(self, time)
+    }
+
+    fn allocated(&self, block: *mut u8, size: usize) {
+        Listener::allocated(self, block, size);
+    }
+
+    fn refuse(&self, reason: String) {
+        let mut state = self.enter();
+        state.parts().0.raise(Halt::Unsupported(reason));
+        self.leave(state);
+    }
+}
+
+impl Machine {
+    #[inline]
+    fn hooked_plain(&mut self, access: &Access) {
+        let writes = access.kind == Kind::Write;
+        if writes && self.memory.holds_back(self.current) {
+            // An atomic that was here, as in an old stack frame, must not get its buffered store.
+            let end = access.address + access.size;
+            for word in (access.address & !7..end).step_by(8) {
+                let start = word.max(access.address);
+                self.memory.forget(start, end.min(word + 8) - start);
+            }
+        }
+        if access.shape == Shape::Racy {
+            return self.check_life(access, writes);
+        }
+        // A spinning thread writes to its own stack, as when it counts its tries.
+        let spin = self.thread().spin;
+        self.plain(access);
+        self.thread().spin = spin;
+    }
+
+    fn free(&mut self, access: &Access) {
+        let thread = self.thread();
+        thread.clock.tick();
+        let (clock, place) = (
+            thread.clock,
+            Place { thread: thread.actor, after: Some(access.site), is_exact: true },
+        );
+        if let Err(first) = self.heap.retire(access.address, access.size, place) {
+            self.double_free(first, place);
+        } else if let Some(used) = self.races.unordered(access, clock, &self.rows) {
+            let (thread, site) = (place.thread, access.site);
+            let message =
+                format!("nothing orders {used} before thread {thread} frees that memory at {site}");
+            self.fail(FailureKind::UseAfterFree, message, Some(thread));
+        }
+    }
+}
