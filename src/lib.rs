@@ -28,7 +28,7 @@ pub mod history;
 pub mod hunt;
 #[cfg(feature = "hooks")]
 mod hw;
-#[cfg(feature = "hooks")]
+#[cfg(all(feature = "hooks", lurcher_instrumented))]
 mod instrumented;
 #[cfg(feature = "hooks")]
 pub mod oracle;
