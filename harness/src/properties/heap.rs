@@ -47,9 +47,16 @@ pub(super) fn height(chain: &Chain<Payload>) -> usize {
     chain.head().levels.len()
 }
 
+fn changed_a_link(moment: &Moment<'_>) -> bool {
+    matches!(moment.event(), Event::Access(access) if access.kind() == AccessKind::Write)
+}
+
 /// `List` and `SkipList`. Each level is in strict order, reaches the tail, ends there, and is a
 /// sublist of the level below.
-pub(crate) fn shape(chain: &Chain<Payload>) -> Check {
+pub(crate) fn shape(chain: &Chain<Payload>, moment: &Moment<'_>) -> Check {
+    if !changed_a_link(moment) {
+        return Ok(());
+    }
     for level in 0..height(chain) {
         let mut below = level.checked_sub(1).map(|below| path(chain, below));
         let mut last = None;
@@ -79,7 +86,7 @@ pub(crate) struct Region {
 pub(crate) fn region(region: &mut Region, chain: &Chain<Payload>, moment: &Moment<'_>) -> Check {
     let changed = own(&mut region.changed, moment);
     match moment.event() {
-        Event::Access(access) if access.kind() == AccessKind::Write => {
+        _ if changed_a_link(moment) => {
             let reachable = || {
                 path(chain, 0).filter_map(|(rank, _)| match rank {
                     Rank::Key(key) => Some(key),

@@ -5,6 +5,7 @@ use crate::structures::lace::{Deque, TailSplit};
 use lurcher::Reply;
 use lurcher::sync::atomic::Ordering::Relaxed;
 use lurcher::watch::{Event, Moment};
+use std::fmt;
 
 /// The owner's local variables, as its marks tell them.
 #[derive(Default)]
@@ -15,7 +16,7 @@ pub(crate) struct Locals {
 }
 
 /// The deque's variables at one moment.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub(crate) struct Variables {
     pub(crate) tail: u32,
     pub(crate) split: u32,
@@ -42,6 +43,13 @@ impl Locals {
     }
 }
 
+impl fmt::Display for Variables {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { tail, split, head, allstolen } = self;
+        write!(f, "tail = {tail}, split = {split}, head = {head}, allstolen = {allstolen}")
+    }
+}
+
 /// Figure 3. No index passes `size`, and unless `allstolen` is set, none passes `head`.
 pub(crate) fn bounds<T, R, W: TailSplit>(
     locals: &mut Locals,
@@ -50,8 +58,8 @@ pub(crate) fn bounds<T, R, W: TailSplit>(
 ) -> Check {
     let now @ Variables { tail, split, head, allstolen } = locals.follow(deque, moment);
     let size = deque.slots.len();
-    require!(tail.max(split).max(head) as usize <= size, "{now:?} passes the size, {size}");
-    require!(allstolen || tail.max(split) <= head, "{now:?} passes the head");
+    require!(tail.max(split).max(head) as usize <= size, "an index passes the size, {size}: {now}");
+    require!(allstolen || tail.max(split) <= head, "an index passes the head: {now}");
     Ok(())
 }
 
@@ -64,7 +72,7 @@ pub(crate) fn lemma_9<T, R, W: TailSplit>(
 ) -> Check {
     let now @ Variables { tail, split, head, allstolen } = locals.follow(deque, moment);
     let ordered = tail <= locals.shrinking_from.unwrap_or(split) && split <= head;
-    require!(allstolen || ordered, "{now:?} is not in the order tail ≤ split ≤ head");
+    require!(allstolen || ordered, "the indices are not in the order tail ≤ split ≤ head: {now}");
     Ok(())
 }
 

@@ -14,14 +14,15 @@ struct Field<'a> {
 }
 
 /// The field that this step accessed, if it was an access of `kind`. `Some(None)` means a field
-/// that cannot be reached.
+/// that cannot be reached. Locks matter only while threads run side by side, so the set-up and the
+/// drain, which can be long, are passed over.
 fn accessed<'a>(
     kind: AccessKind,
     chain: &'a Chain<Payload>,
     moment: &Moment<'_>,
 ) -> Option<Option<Field<'a>>> {
     let Event::Access(access) = moment.event() else { return None };
-    (access.kind() == kind).then(|| {
+    (access.kind() == kind && moment.is_concurrent()).then(|| {
         (0..height(chain)).rev().find_map(|level| {
             path(chain, level).find_map(|(rank, node)| {
                 let link = node.levels.get(level).filter(|link| access.touches(*link))?;
@@ -111,6 +112,7 @@ pub(crate) struct Lap {
 pub(crate) fn no_starvation(lap: &mut Lap, chain: &Chain<Payload>, moment: &Moment<'_>) -> Check {
     let thread = moment.thread();
     match moment.event() {
+        _ if !moment.is_concurrent() => {}
         Event::Begin(_) => *lap = Lap { runner: Some(thread), passed: None },
         _ if lap.runner != Some(thread) => *lap = Lap::default(),
         Event::Access(access) if access.kind() == AccessKind::Write => *lap = Lap::default(),
@@ -126,7 +128,7 @@ pub(crate) fn no_starvation(lap: &mut Lap, chain: &Chain<Payload>, moment: &Mome
                 );
             }
         }
-        _ => {
+        Event::Access(access) if access.kind() == AccessKind::Lock => {
             let inside = |other: &usize| *other != thread && moment.locks_held(*other) > 0;
             if (0..moment.threads()).any(|other| inside(&other))
                 && let Some(Some(field)) = accessed(AccessKind::Lock, chain, moment)
@@ -135,6 +137,7 @@ pub(crate) fn no_starvation(lap: &mut Lap, chain: &Chain<Payload>, moment: &Mome
                 lap.passed = Some((victim, field.rank, field.level));
             }
         }
+        _ => {}
     }
     Ok(())
 }

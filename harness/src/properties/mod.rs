@@ -8,6 +8,8 @@ pub(crate) mod iwsq;
 pub(crate) mod lace;
 pub(crate) mod locking;
 pub(crate) mod sections;
+#[cfg(test)]
+mod tests;
 
 /// Nothing, or how a property is broken.
 pub(crate) type Check = Result<(), String>;

@@ -5,14 +5,20 @@ use super::{Check, own, require};
 use crate::structures::chain::Chain;
 use lurcher::Payload;
 use lurcher::watch::{Event, Moment};
-use std::ptr;
+use std::{fmt, ptr};
 
 /// The nodes from `l` to `u`, in the levels up to `h`: all that a thread may yet change.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub(crate) struct Section {
     pub(crate) l: Rank,
     pub(crate) u: Rank,
     h: usize,
+}
+
+impl fmt::Display for Section {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "({}, {}, level {})", self.l, self.u, self.h)
+    }
 }
 
 impl Section {
@@ -35,6 +41,9 @@ impl Sections {
         check: impl Fn((usize, Section), (usize, Section)) -> Check,
     ) -> Check {
         let Event::Mark(label, value) = moment.event() else { return Ok(()) };
+        if !moment.is_concurrent() {
+            return Ok(());
+        }
         let (thread, entry) = (moment.thread(), own(&mut self.0, moment));
         let whole = Section { l: Rank::Head, u: Rank::Tail, h: height(chain) - 1 };
         let node = || {
@@ -73,7 +82,7 @@ pub(crate) fn nested_or_disjoint(
         let apart = left.u < right.l || (left.u == right.l && covered());
         require!(
             apart || left.contains(&right) || right.contains(&left),
-            "thread {first}'s {left:?} overlaps thread {second}'s {right:?}"
+            "thread {first}'s section {left} overlaps thread {second}'s {right}"
         );
         Ok(())
     })

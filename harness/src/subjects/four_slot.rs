@@ -14,16 +14,16 @@ pub(crate) struct FourSlot {
     reader: Single<Reader<Payload>>,
 }
 
-pub(crate) type Description = Builder<FourSlot, Register, Reader<Payload>>;
+type Description = Builder<FourSlot, Register, Reader<Payload>>;
 
 pub(crate) fn subject() -> Subject {
-    operations()
+    operations(|writer, w| writer.write(Payload::new(w)))
         .watch("coherence", |owners, four_slot, now| ownership(owners, &four_slot.buffer, now))
         .watch("freshness", |writes, _, now| freshness(writes, now))
         .build()
 }
 
-pub(crate) fn operations() -> Description {
+pub(crate) fn operations(write: fn(&mut Writer<Payload>, u64)) -> Description {
     let create = |_: &Setup| {
         let (writer, reader) = four_slot::new(Payload::new(0));
         let buffer = Arc::clone(&writer.buffer);
@@ -31,7 +31,7 @@ pub(crate) fn operations() -> Description {
     };
     Subject::builder("four-slot", Register::holding(0), create)
         .single("writer", |four_slot| four_slot.writer.take())
-        .op_with_value("write", RegisterOp::Write, |writer, w| writer.write(Payload::new(w)))
+        .op_with_value("write", RegisterOp::Write, write)
         .non_blocking()
         .single("reader", |four_slot| four_slot.reader.take())
         .op("read", RegisterOp::Read, Reader::read)

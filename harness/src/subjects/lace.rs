@@ -62,12 +62,14 @@ pub(crate) fn operations<W: TailSplit + 'static>(name: &str, form: Form) -> Desc
 
 fn with_properties<W: TailSplit + 'static>(description: Description<W>) -> Description<W> {
     description
-        .watch("bounds", |locals, lace, now| bounds(locals, &lace.thief.deque, now))
+        .watch("Figure 3", |locals, lace, now| bounds(locals, &lace.thief.deque, now))
         .watch("Lemma 9", |locals, lace, now| lemma_9(locals, &lace.thief.deque, now))
-        .watch("stolen at most once", |thefts, lace, now| {
+        .watch("Figure 4, stolen at most once,", |thefts, lace, now| {
             stolen_at_most_once(thefts, &lace.thief.deque, now)
         })
-        .watch("executed exactly once", |claims, _, now| executed_exactly_once(claims, now))
+        .watch("Figure 5, executed exactly once,", |claims, _, now| {
+            executed_exactly_once(claims, now)
+        })
 }
 
 fn pop<W: TailSplit>(owner: &mut Owner<W>) -> Reply {

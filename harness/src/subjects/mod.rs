@@ -18,7 +18,7 @@ impl<H> Single<H> {
         Self(Some(handle))
     }
 
-    fn take(&mut self) -> H {
+    pub(crate) fn take(&mut self) -> H {
         self.0.take().expect("only one thread holds a single role")
     }
 }

@@ -58,7 +58,7 @@ pub(crate) fn skiplist(name: &str, coupling: Coupling, descent: Descent) -> Subj
     match descent {
         // These two are how the thesis proves that the pessimistic form cannot starve a thread.
         Descent::Pessimistic => without_overtaking(description)
-            .watch("nested or disjoint sections", |sections, set, now| {
+            .watch("the nesting of sections", |sections, set, now| {
                 nested_or_disjoint(sections, set.chain(), now)
             })
             .build(),
@@ -107,11 +107,12 @@ pub(crate) fn skiplist_operations(
 
 fn well_formed<S: Linked>(description: Description<S>) -> Description<S> {
     description
-        .invariant("the shape predicate", |set| shape(set.chain()))
+        .watch("the shape predicate", |(), set, now| shape(set.chain(), now))
         .watch("the region predicate", |r, set, now| region(r, set.chain(), now))
         .watch("the locking discipline", |(), set, now| locked_regions(set.chain(), now))
 }
 
 fn without_overtaking<S: Linked>(description: Description<S>) -> Description<S> {
-    description.watch("no overtaking", |tickets, set, now| no_overtaking(tickets, set.chain(), now))
+    description
+        .watch("the order of tickets", |tickets, set, now| no_overtaking(tickets, set.chain(), now))
 }
