@@ -21,6 +21,8 @@ mod fault;
 #[cfg(feature = "hooks")]
 mod files;
 #[cfg(feature = "hooks")]
+pub mod fuzz;
+#[cfg(feature = "hooks")]
 mod generate;
 #[cfg(feature = "hooks")]
 pub mod history;

@@ -81,6 +81,12 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
     Ok(conclude(&summary))
 }
 
+/// Reads the text of a campaign file and makes its plan, for a fuzz target.
+pub(super) fn vet(text: &str, subjects: &Subjects) -> Result<(), Error> {
+    let file = File::parse(text, Path::new("campaign.toml"))?;
+    file.plan(file.seed.unwrap_or(0), subjects).map(drop).map_err(Error::Input)
+}
+
 /// Reads and checks everything, so that a mistake is refused before anything runs or is written.
 fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>, Error> {
     let mut file = File::read(&args.file)?;

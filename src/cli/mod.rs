@@ -13,6 +13,8 @@ mod hunt;
 mod line;
 mod litmus;
 mod output;
+#[doc(hidden)]
+pub mod parsers;
 mod replay;
 mod report;
 mod status;

@@ -1,11 +1,14 @@
 //! `lurcher replay`.
 
+mod artifact;
+
 use super::line::Line;
 use super::output::{progress_line, say, say_json};
 use super::status::Status;
 use super::subjects::Subjects;
 use crate::error::Error;
 use crate::failure::{Failure, Recipe};
+use crate::fuzz::Target;
 use crate::hunt::{Evidence, Replay};
 use indicatif::HumanCount;
 use serde::Serialize;
@@ -14,7 +17,7 @@ use std::time::Duration;
 
 #[derive(clap::Args, Debug)]
 pub(super) struct Args {
-    /// A failure file, or the token that a failure printed
+    /// A failure file, the token that a failure printed, or a libFuzzer artifact
     failure: PathBuf,
     /// How long to try a hardware failure [default: 10s]
     #[arg(long, value_parser = super::parse_time)]
@@ -22,6 +25,8 @@ pub(super) struct Args {
     /// How often to run a hardware failure under its own delay plan [default: 10000]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     runs: Option<u64>,
+    #[command(flatten)]
+    artifact: artifact::Args,
 }
 
 #[derive(Serialize)]
@@ -36,8 +41,10 @@ struct ReplayLine<'a> {
 pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
     let token =
         args.failure.to_str().filter(|text| Recipe::is_token(text) && !args.failure.exists());
+    let is_artifact = token.is_none() && args.artifact.claims(&args.failure);
     let (replay, stored) = match token {
         Some(token) => (Replay::from_token(token)?, None),
+        None if is_artifact => (Replay::new(args.artifact.recipe(&args.failure, subjects)?), None),
         None => Failure::load(&args.failure).map(|stored| (Replay::of(&stored), Some(stored)))?,
     };
     let replay =
@@ -48,9 +55,13 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
         progress.set_message(format!("{} runs", HumanCount(tally.runs)))
     });
     progress.finish_and_clear();
-    let replayed = replayed?;
+    let mut replayed = replayed?;
+    let found = &mut replayed.report.found.failure;
+    if let Some(unshrunk) = found.take_if(|_| is_artifact) {
+        *found = Some(Target::shrink(subject, unshrunk));
+    }
 
-    let file = stored.is_some().then(|| args.failure.to_string_lossy().into_owned());
+    let file = token.is_none().then(|| args.failure.to_string_lossy().into_owned());
     let line = Line::new(subject.name(), replay.engine(), &replayed.report, file);
     let (evidence, attempts, reproduced) =
         (replayed.evidence, replayed.attempts, replayed.reproduced);

@@ -22,7 +22,7 @@ use std::time::{Duration, Instant};
 /// How long a hunt lasts if it is given neither a time nor a number of runs.
 const DEFAULT_TIME: Duration = Duration::from_secs(10);
 const MAX_OPERATIONS: usize = 10_000_000;
-const DEFAULT_PATIENCE: Duration = Duration::from_secs(2);
+pub(crate) const DEFAULT_PATIENCE: Duration = Duration::from_secs(2);
 const DEFAULT_SHRINK_TIME: Duration = Duration::from_secs(8);
 
 /// A search of one subject on one engine, which stops at its first failure and shrinks it.
@@ -219,7 +219,7 @@ impl Hunt {
     }
 
     /// The shrunk failure and, for one from hardware, the simulator's exact version of it.
-    fn shrink(
+    pub(crate) fn shrink(
         &self,
         failure: Failure,
         supervisor: Supervisor<'_>,

@@ -174,7 +174,7 @@ impl Replay {
         Ok((found, own.runs, own.failed))
     }
 
-    fn evidence(&self, script: &Script<'_>) -> Result<Evidence, Error> {
+    pub(crate) fn evidence(&self, script: &Script<'_>) -> Result<Evidence, Error> {
         use FailureKind::{Duplicated, Invented, Lost, NotLinearizable, Torn};
         let shown_by_history = |stored: &&Failure| {
             matches!(stored.kind(), NotLinearizable | Torn | Invented | Lost | Duplicated)

@@ -10,12 +10,14 @@ mod group;
 mod lap;
 mod place;
 mod processor;
+mod resident;
 #[cfg(feature = "cli")]
 pub(crate) mod rounds;
 mod shrink;
 mod wreck;
 
 pub(crate) use delays::Plan;
+pub(crate) use resident::Resident;
 pub(crate) use shrink::{reproduce, shrink};
 
 use crate::engine::{Engine, Mode};

@@ -251,7 +251,7 @@ impl Drop for Child {
 }
 
 /// A file that lives in memory alone.
-fn memory_file() -> io::Result<File> {
+pub(crate) fn memory_file() -> io::Result<File> {
     // SAFETY: the name is a C string, and a descriptor that comes back is new and ours.
     unsafe {
         match libc::memfd_create(c"lurcher".as_ptr(), libc::MFD_CLOEXEC) {

@@ -74,8 +74,12 @@ pub(super) fn folder(path: &Path) -> &Path {
 
 impl File {
     pub(super) fn read(path: &Path) -> Result<Self, Error> {
-        let text = files::read_text(path, MAX_BYTES)?;
-        let mut file: Self = toml::from_str(&text).map_err(|error| {
+        Self::parse(&files::read_text(path, MAX_BYTES)?, path)
+    }
+
+    /// Reads `text`, which is that of the file at `path`.
+    pub(super) fn parse(text: &str, path: &Path) -> Result<Self, Error> {
+        let mut file: Self = toml::from_str(text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or("");
             let number = before.matches('\n').count();
             let line: String =

@@ -17,6 +17,9 @@ use crate::worker::Lane;
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 
+/// Is told of each step.
+pub(super) type Observer<'a> = dyn Fn(&Step) + 'a;
+
 pub(super) struct Run<'a> {
     pub script: &'a Script<'a>,
     pub engine: Engine,
@@ -27,6 +30,7 @@ pub(super) struct Run<'a> {
     pub log: &'a RefCell<Log>,
     pub tracer: Option<&'a RefCell<Tracer>>,
     pub collector: Option<&'a RefCell<Collector>>,
+    pub observer: Option<&'a Observer<'a>>,
     pub lane: Option<&'a Lane>,
     pub live: Live<'a>,
 }
@@ -193,6 +197,9 @@ impl Program for Run<'_> {
         }
         if let Some(collector) = self.collector {
             collector.borrow_mut().note(step);
+        }
+        if let Some(observer) = self.observer {
+            observer(step);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Makes and judges single runs of a scenario.
 
 use super::log::Log;
-use super::program::{Live, Run};
+use super::program::{Live, Observer, Run};
 use super::trace::Tracer;
 use crate::allocator;
 use crate::engine::{Engine, Mode};
@@ -112,6 +112,7 @@ pub(crate) struct Runner<'a> {
     /// The limit of [`Config::stall_limit`] for runs that will be confirmed.
     pub hasty_stall_limit: Option<u32>,
     pub has_allocator: bool,
+    pub observer: Option<Box<Observer<'a>>>,
 }
 
 impl<'a> Runner<'a> {
@@ -124,6 +125,7 @@ impl<'a> Runner<'a> {
             lane: None,
             hasty_stall_limit: None,
             has_allocator: allocator::is_installed(),
+            observer: None,
         }
     }
 
@@ -223,7 +225,7 @@ impl<'a> Runner<'a> {
                 .unwrap_or(usual.stall_limit)
                 .saturating_add(slack),
             siege,
-            records: tracer.is_some() || self.collector.is_some(),
+            records: tracer.is_some() || self.collector.is_some() || self.observer.is_some(),
             inspects,
             scavenges: tracer.is_some() && !self.has_allocator,
             ..usual
@@ -240,6 +242,7 @@ impl<'a> Runner<'a> {
             log,
             tracer,
             collector,
+            observer: self.observer.as_deref(),
             lane,
             live: Live::default(),
         };

@@ -1,0 +1,76 @@
+//! Lurcher's parsers, as its own fuzz targets call them. This is no part of the API.
+//!
+//! Each function goes as far as its command does before anything runs, and says whether the input
+//! was accepted. It panics if what was accepted does not survive being written and read again.
+
+use super::output::replay_command;
+use super::subjects::Subjects;
+use crate::campaign::report::{Scope, Summary};
+use crate::catalogue::Listing;
+use crate::failure::{Failure, Recipe};
+use crate::files;
+use crate::hunt::Replay;
+use crate::litmus::Program;
+use crate::script::Script;
+use crate::sim::subject::Case;
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use std::hint::black_box;
+
+/// Reads a failure file, shows it, and checks its evidence.
+pub fn failure_file(bytes: &[u8], listings: &[Listing]) -> bool {
+    let Ok(failure) = Failure::parse(&String::from_utf8_lossy(bytes)) else { return false };
+    assert_harmless(&failure.to_string());
+    let text = serde_json::to_string(&failure).expect("a failure can be written");
+    assert_eq!(serde_json::from_str::<Failure>(&text).ok().as_ref(), Some(&failure));
+    let script = prepare(&failure.recipe, listings);
+    script.is_some_and(|script| Replay::of(&failure).evidence(&script).is_ok())
+}
+
+/// Reads `bytes` as a token, and also as a token's content, to get past the checksum.
+pub fn token(bytes: &[u8], listings: &[Listing]) -> bool {
+    let sealed = [bytes, &files::digest(bytes).to_le_bytes()[..3]].concat();
+    let sealed = format!("lurcher1_{}", URL_SAFE_NO_PAD.encode(sealed));
+    let recipe = Recipe::from_token(&String::from_utf8_lossy(bytes));
+    let recipe = recipe.or_else(|_| Recipe::from_token(&sealed));
+    recipe.is_ok_and(|recipe| prepare(&recipe, listings).is_some())
+}
+
+fn prepare<'a>(recipe: &Recipe, listings: &'a [Listing]) -> Option<Script<'a>> {
+    let token = recipe.token();
+    match Recipe::from_token(&token) {
+        Ok(again) => assert_eq!(&again, recipe),
+        Err(error) => assert!(error.to_string().contains("is longer than"), "{error}"),
+    }
+    let listing = listings.iter().find(|listing| listing.subject().name() == recipe.subject)?;
+    let script = Script::new(listing.subject(), recipe.scenario.clone()).ok()?;
+    black_box(Case::of(&script, recipe).is_ok());
+    Some(script)
+}
+
+/// Reads a line of a litmus file.
+pub fn litmus_file(bytes: &[u8]) -> bool {
+    Program::parse(&String::from_utf8_lossy(bytes)).is_ok()
+}
+
+/// Reads a campaign file, and makes its plan.
+pub fn campaign_file(bytes: &[u8], listings: &[Listing]) -> bool {
+    let subjects = Subjects::new(listings.to_vec()).expect("the subjects' names are distinct");
+    super::campaign::vet(&String::from_utf8_lossy(bytes), &subjects).is_ok()
+}
+
+/// Reads a campaign's journal, and makes the summary of it in text and JSON.
+pub fn journal(bytes: &[u8]) -> bool {
+    let folder = tempfile::tempdir().expect("there is room for temporary files");
+    std::fs::write(folder.path().join("journal.jsonl"), bytes).expect("and for this one");
+    let scope = Scope { whole: true, architectures: &[], replay_command };
+    let Ok(summary) = Summary::read(&[folder.path().to_owned()], &scope) else { return false };
+    assert_harmless(&summary.to_string());
+    let json = serde_json::to_value(&summary).expect("a summary can be written");
+    json["campaigns"].as_array().is_some_and(|campaigns| !campaigns.is_empty())
+}
+
+/// Text from a file must not act on the terminal that shows it.
+fn assert_harmless(shown: &str) {
+    assert!(!shown.contains(|letter: char| letter.is_control() && letter != '\n'), "{shown:?}");
+}

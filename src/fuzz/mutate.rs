@@ -1,0 +1,61 @@
+//! Changes an input by a token or two, and keeps most inputs short and cheap.
+
+use super::token::{EFFORT, Effort, HEADER};
+use crate::random;
+use rand::Rng;
+use smallvec::SmallVec;
+
+/// libFuzzer's own mutator: it takes a buffer, the length of its content and the greatest length.
+pub(super) type Fallback = fn(&mut [u8], usize, usize) -> usize;
+
+/// By how many bytes one of libFuzzer's own mutations may grow an input.
+const MOST_GROWTH: usize = 8;
+
+/// Changes the first `size` bytes of `data` into at most `most`, and says how many those are.
+pub(super) fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: Fallback) -> usize {
+    let random = &mut random::stream(seed.into(), 0);
+    let mut bytes: SmallVec<[u8; 128]> = SmallVec::from_slice(&data[..size]);
+    while bytes.len() <= HEADER {
+        bytes.push(random.random());
+    }
+    let at = random.random_range(HEADER..bytes.len());
+    let gap = random.random_range(HEADER..=bytes.len());
+    match random.random_range(0..16) {
+        0..4 => bytes.insert(gap, random.random()),
+        4..7 => bytes[at] = random.random(),
+        7..10 => drop(bytes.remove(at)),
+        10 => {
+            let moved = bytes.remove(at);
+            bytes.insert(gap.min(bytes.len()), moved);
+        }
+        11 => bytes.insert(gap, bytes[at]),
+        12 => bytes[random.random_range(0..HEADER)] = random.random(),
+        13 => bytes[random.random_range(0..2)] ^= 1 << random.random_range(0..8),
+        _ if size <= most => return own(data, size, most.min(size + MOST_GROWTH)),
+        _ => {}
+    }
+    // Costly inputs reach more, so the corpus fills with them. Their offspring mostly go back to being cheap.
+    if Effort::from(bytes[EFFORT]) != Effort::Small && random.random_ratio(3, 4) {
+        bytes[EFFORT] = 0;
+    }
+    while bytes.len() > most {
+        bytes.remove(random.random_range(HEADER.min(bytes.len() - 1)..bytes.len()));
+    }
+    data[..bytes.len()].copy_from_slice(&bytes);
+    bytes.len()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mutant_is_never_empty_and_always_fits() {
+        for seed in 0..4000 {
+            let (size, most) = (seed as usize % 13, 1 + seed as usize / 13 % 11);
+            let mut data = vec![seed as u8; size.max(most)];
+            let length = mutate(&mut data, size, most, seed, |_, size, most| size.clamp(1, most));
+            assert!((1..=most).contains(&length), "{size} bytes became {length}, of {most}");
+        }
+    }
+}
