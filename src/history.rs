@@ -117,7 +117,8 @@ impl<Op> Entry<Op> {
 /// precedes the later entries of its own thread. Between threads:
 ///
 /// - without `clocks`, it precedes the entries that start strictly after it ends;
-/// - with `clocks`, happens-before alone decides, and the times only lay out reports.
+/// - with `clocks`, happens-before alone decides. The times lay out reports, and tell the search
+///   which orders to try first.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct History<Op> {

@@ -63,6 +63,22 @@ impl Meter {
         Self { used: 0, steps, next_reading: 0, ..*self }
     }
 
+    /// Runs `work` with no more than `steps` of what is left. `None` if those were too few.
+    pub(super) fn within<T>(
+        &mut self,
+        steps: u64,
+        work: impl FnOnce(&mut Self) -> Result<T, Undecided>,
+    ) -> Result<Option<T>, Undecided> {
+        let all = self.steps;
+        self.steps = all.min(self.used.saturating_add(steps));
+        let outcome = work(self);
+        self.steps = all;
+        match outcome {
+            Err(Undecided::Steps) if self.used <= all => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+
     pub(super) fn used(&self) -> u64 {
         self.used
     }
@@ -80,11 +96,17 @@ impl Meter {
         Ok(())
     }
 
-    pub(super) fn check_time(&self) -> Result<(), Undecided> {
+    fn check_time(&self) -> Result<(), Undecided> {
         match self.deadline {
             Some(deadline) if Instant::now() >= deadline => Err(Undecided::Time),
             _ => Ok(()),
         }
+    }
+
+    /// Sets `bytes` aside for the rest of the check.
+    pub(super) fn reserve(&mut self, bytes: usize) -> Result<(), Undecided> {
+        self.memory = self.memory.checked_sub(bytes).ok_or(Undecided::Memory)?;
+        Ok(())
     }
 
     #[inline]

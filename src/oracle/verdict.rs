@@ -14,7 +14,7 @@ pub enum Verdict {
     Undecided(Undecided),
 }
 
-/// A few entries that cannot be ordered.
+/// A few entries that cannot be ordered, whether or not the others took effect.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Violation {
@@ -36,6 +36,8 @@ pub enum Undecided {
     Memory,
     /// No run can have left this history: its order has a cycle, or an entry has no clock.
     Malformed,
+    /// Only a monitor was allowed, and none applies.
+    NoMonitor,
 }
 
 impl fmt::Display for Undecided {
@@ -45,6 +47,7 @@ impl fmt::Display for Undecided {
             Self::Time => "the check ran out of time",
             Self::Memory => "the check ran out of memory",
             Self::Malformed => "the history's times or clocks contradict themselves",
+            Self::NoMonitor => "no monitor applies to the history",
         })
     }
 }

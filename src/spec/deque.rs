@@ -1,6 +1,6 @@
 //! A work-stealing deque.
 
-use super::{Ledger, Spec, Values, succeeded};
+use super::{Act, End, Family, Ledger, Spec, Values, succeeded};
 use crate::history::Reply;
 
 /// An unbounded deque that starts empty. Its owner pushes and pops, and thieves take the oldest
@@ -117,5 +117,24 @@ impl Spec for Deque {
 
     fn heap_bytes(&self, state: &Values) -> usize {
         state.heap_bytes()
+    }
+
+    fn family(&self) -> Option<Family> {
+        Some(if self.lifo { Family::Deque } else { Family::Queue(None) })
+    }
+
+    fn act(&self, op: &DequeOp, reply: Option<&Reply>) -> Act {
+        match (*op, op.batch_limit(), reply) {
+            (DequeOp::Push(value), ..) => Act::insertion(value, reply),
+            (DequeOp::Pop, ..) if self.lifo => Act::removal(End::Newest, reply),
+            (_, None, _) | (_, _, Some(Reply::Empty | Reply::Retry)) => {
+                Act::removal(End::Oldest, reply)
+            }
+            (_, Some(limit), None) if self.lifo => Act::TakeUnseen(End::Oldest, limit),
+            (_, Some(limit), Some(Reply::Values(batch))) if (1..=limit).contains(&batch.len()) => {
+                Act::TakeBatch
+            }
+            _ => Act::Other,
+        }
     }
 }

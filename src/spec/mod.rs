@@ -1,6 +1,7 @@
 //! Sequential specifications: what a structure promises, as an initial state and a step function.
 
 mod deque;
+mod family;
 mod ledger;
 mod map;
 mod mutex;
@@ -13,6 +14,7 @@ mod stealing;
 mod values;
 
 pub use deque::{Deque, DequeOp};
+pub(crate) use family::{Act, End, Family};
 pub use ledger::Ledger;
 pub(crate) use ledger::Movement;
 pub use map::{Map, MapOp};
@@ -89,6 +91,16 @@ pub trait Spec {
     /// The bytes that `state` owns on the heap, which count towards a memory limit.
     fn heap_bytes(&self, _state: &Self::State) -> usize {
         0
+    }
+
+    #[doc(hidden)]
+    fn family(&self) -> Option<Family> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn act(&self, _op: &Self::Op, _reply: Option<&Reply>) -> Act {
+        Act::Other
     }
 }
 

@@ -1,6 +1,6 @@
 //! A lock.
 
-use super::{Spec, fits, succeeded};
+use super::{Act, Family, Spec, fits, succeeded};
 use crate::history::Reply;
 
 /// A lock that starts free. Any thread may unlock it.
@@ -43,5 +43,18 @@ impl Spec for Mutex {
 
     fn same(&self, one: &MutexOp, other: &MutexOp) -> bool {
         one == other
+    }
+
+    fn family(&self) -> Option<Family> {
+        Some(Family::Flag)
+    }
+
+    fn act(&self, op: &MutexOp, reply: Option<&Reply>) -> Act {
+        match (op, reply) {
+            _ if succeeded(reply) => Act::Flip(*op != MutexOp::Unlock),
+            (MutexOp::TryLock, Some(Reply::Bool(false))) => Act::Find(true),
+            (MutexOp::TryLock, Some(Reply::Retry)) => Act::Nothing,
+            _ => Act::Other,
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! A first-in, first-out queue.
 
-use super::{Ledger, Spec, Values, fits, succeeded};
+use super::{Act, End, Family, Ledger, Spec, Values, fits, succeeded};
 use crate::history::Reply;
 
 /// A queue that starts empty. Any operation may reply [`Reply::Retry`], to no effect.
@@ -90,5 +90,18 @@ impl Spec for Queue {
 
     fn heap_bytes(&self, state: &Values) -> usize {
         state.heap_bytes()
+    }
+
+    fn family(&self) -> Option<Family> {
+        Some(Family::Queue(self.capacity))
+    }
+
+    fn act(&self, op: &QueueOp, reply: Option<&Reply>) -> Act {
+        match *op {
+            QueueOp::Push(value) => Act::insertion(value, reply),
+            QueueOp::ForcePush(value) if reply == Some(&Reply::Empty) => Act::Put(value),
+            QueueOp::ForcePush(_) => Act::Other,
+            QueueOp::Pop => Act::removal(End::Oldest, reply),
+        }
     }
 }

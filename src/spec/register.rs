@@ -1,6 +1,6 @@
 //! An atomic register.
 
-use super::{Ledger, Spec, fits, succeeded};
+use super::{Act, Family, Ledger, Spec, fits, succeeded};
 use crate::history::Reply;
 
 /// One value, which every read finds coherent and fresh.
@@ -90,6 +90,20 @@ impl Spec for Register {
             _ if self.initial == Some(found) => {}
             RegisterOp::Swap(_) | RegisterOp::Cas(..) => ledger.take(found),
             RegisterOp::Read | RegisterOp::Write(_) => ledger.see(found),
+        }
+    }
+
+    fn family(&self) -> Option<Family> {
+        Some(Family::Register(self.initial))
+    }
+
+    fn act(&self, op: &RegisterOp, reply: Option<&Reply>) -> Act {
+        match (*op, reply) {
+            (RegisterOp::Read, None) => Act::Nothing,
+            (RegisterOp::Read, Some(Reply::Empty)) => Act::Empty,
+            (RegisterOp::Read, Some(&Reply::Value(value))) => Act::See(value),
+            (RegisterOp::Write(value), _) if succeeded(reply) => Act::Put(value),
+            _ => Act::Other,
         }
     }
 }

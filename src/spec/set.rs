@@ -1,6 +1,6 @@
 //! A set of keys.
 
-use super::{Ledger, Spec, fits};
+use super::{Act, Family, Ledger, Spec, fits};
 use crate::history::Reply;
 
 /// A set that starts empty. Each key is checked by itself.
@@ -57,6 +57,20 @@ impl Spec for Set {
             (SetOp::Insert(key), _) => ledger.maybe_add(key),
             (SetOp::Remove(key), Some(Reply::Bool(true))) => ledger.take(key),
             _ => {}
+        }
+    }
+
+    fn family(&self) -> Option<Family> {
+        Some(Family::Flag)
+    }
+
+    fn act(&self, op: &SetOp, reply: Option<&Reply>) -> Act {
+        match (op, reply) {
+            (SetOp::Contains(_), None) => Act::Nothing,
+            (SetOp::Contains(_), Some(&Reply::Bool(present))) => Act::Find(present),
+            (_, None | Some(Reply::Bool(true))) => Act::Flip(matches!(op, SetOp::Insert(_))),
+            (_, Some(Reply::Bool(false))) => Act::Find(matches!(op, SetOp::Insert(_))),
+            _ => Act::Other,
         }
     }
 }

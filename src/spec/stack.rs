@@ -1,6 +1,6 @@
 //! A last-in, first-out stack.
 
-use super::{Ledger, Spec, Values, succeeded};
+use super::{Act, End, Family, Ledger, Spec, Values, succeeded};
 use crate::history::Reply;
 
 /// An unbounded stack that starts empty. Any operation may reply [`Reply::Retry`], to no effect.
@@ -52,5 +52,16 @@ impl Spec for Stack {
 
     fn heap_bytes(&self, state: &Values) -> usize {
         state.heap_bytes()
+    }
+
+    fn family(&self) -> Option<Family> {
+        Some(Family::Stack)
+    }
+
+    fn act(&self, op: &StackOp, reply: Option<&Reply>) -> Act {
+        match *op {
+            StackOp::Push(value) => Act::insertion(value, reply),
+            StackOp::Pop => Act::removal(End::Newest, reply),
+        }
     }
 }

@@ -3,28 +3,17 @@
 //!
 //! Only dead ends are remembered, so a search that never turns back hashes nothing.
 
+mod guide;
 mod memo;
 mod plan;
 
-pub(super) use plan::Member;
-
 use super::Undecided;
 use super::budget::Meter;
-use super::order::Order;
-use crate::history::History;
+use super::problem::{Finding, Member, Problem};
 use crate::spec::Spec;
+use guide::Guide;
 use memo::{Memo, Position};
 use plan::{NONE, Node, Plan};
-
-/// A history, and what it is checked against.
-pub(super) struct Problem<'a, S: Spec> {
-    pub spec: &'a S,
-    pub history: &'a History<S::Op>,
-    pub order: &'a Order,
-}
-
-/// `None` if the members can be ordered, or else the entry that the longest order stops at.
-pub(super) type Outcome = Result<Option<u32>, Undecided>;
 
 #[derive(Clone, Copy)]
 enum Move {
@@ -51,10 +40,11 @@ struct Frame<State> {
 
 pub(super) struct Search<S: Spec> {
     plan: Plan<S::Op>,
+    guide: Guide,
     memo: Memo<S::State>,
     frames: Vec<Frame<S::State>>,
     trail: Vec<Move>,
-    /// Chains, each after its head's end, by which the most urgent is tried first.
+    /// Chains, each after its urgency: 0 if its head is sure, and otherwise by its head's end.
     candidates: Vec<(u64, u32)>,
     results: Vec<S::State>,
     progress: Vec<u64>,
@@ -63,6 +53,8 @@ pub(super) struct Search<S: Spec> {
     remaining: usize,
     /// The fewest remaining steps at any dead end, and the entry that could not follow there.
     furthest: (usize, u32),
+    /// The state there.
+    furthest_state: Option<S::State>,
     frame_bytes: usize,
 }
 
@@ -70,6 +62,7 @@ impl<S: Spec> Default for Search<S> {
     fn default() -> Self {
         Self {
             plan: Plan::default(),
+            guide: Guide::default(),
             memo: Memo::default(),
             frames: Vec::new(),
             trail: Vec::new(),
@@ -79,26 +72,34 @@ impl<S: Spec> Default for Search<S> {
             spent: Vec::new(),
             remaining: 0,
             furthest: (0, NONE),
+            furthest_state: None,
             frame_bytes: 0,
         }
     }
 }
 
 impl<S: Spec> Search<S> {
+    /// A guided search pays for some analysis first, and then turns back far less on collections.
     pub(super) fn run(
         &mut self,
         problem: &Problem<'_, S>,
         members: &[Member],
+        guided: bool,
         meter: &mut Meter,
-    ) -> Outcome {
+    ) -> Result<Finding, Undecided> {
+        meter.hold(members.len() * 2 * size_of::<Node>())?;
         self.reset(problem, members);
+        if guided {
+            self.guide.derive(problem, &self.plan, members, meter)?;
+            self.frame_bytes += self.guide.bytes();
+        }
         self.enter(problem, problem.spec.initial(), 0, meter)?;
         while self.remaining > 0 {
             let Some(frame) = self.frames.last() else {
                 return if self.furthest.1 == NONE {
                     Err(Undecided::Malformed)
                 } else {
-                    Ok(Some(self.furthest.1))
+                    Ok(Finding::Stuck(self.furthest.1))
                 };
             };
             if self.results.len() > frame.results
@@ -113,11 +114,17 @@ impl<S: Spec> Search<S> {
                 self.retreat(problem);
             }
         }
-        Ok(None)
+        Ok(Finding::Ordered)
+    }
+
+    /// After a run that got stuck, the state at the end of the longest order.
+    pub(super) fn take_furthest_state(&mut self) -> Option<S::State> {
+        self.furthest_state.take()
     }
 
     fn reset(&mut self, problem: &Problem<'_, S>, members: &[Member]) {
         self.plan.lay_out(problem.spec, problem.history, problem.order, members);
+        self.guide.clear();
         self.memo.clear();
         self.frames.clear();
         self.trail.clear();
@@ -156,7 +163,12 @@ impl<S: Spec> Search<S> {
         for chain in 0..self.plan.chains.len() {
             let head = self.plan.head(chain);
             if head.start <= horizon && head.entry != NONE && !head.observes {
-                self.candidates.push((head.end, chain as u32));
+                let urgency = if self.guide.is_sure(&self.plan, chain) {
+                    0
+                } else {
+                    head.end.saturating_add(1)
+                };
+                self.candidates.push((urgency, chain as u32));
             }
         }
         self.frame_bytes += self.frame_bytes(problem.spec, &state);
@@ -192,7 +204,7 @@ impl<S: Spec> Search<S> {
                     meter.spend(1)?;
                     let (op, reply) = self.plan.call(problem.history, head);
                     problem.spec.step(state, op, reply, &mut self.results);
-                    if self.results.len() == results && !head.loose {
+                    if self.results.len() == results {
                         break;
                     }
                     self.results.truncate(results);
@@ -206,16 +218,18 @@ impl<S: Spec> Search<S> {
     }
 
     fn horizon(&self, problem: &Problem<'_, S>) -> u64 {
-        if problem.history.clocks.is_some() {
-            return u64::MAX;
-        }
-        (0..self.plan.chains.len()).map(|chain| self.plan.head(chain).end).min().unwrap_or(u64::MAX)
+        let Some(slack) = problem.slack else { return u64::MAX };
+        let ends = (0..self.plan.chains.len()).map(|chain| self.plan.head(chain).end);
+        ends.min().unwrap_or(u64::MAX).saturating_add(slack)
     }
 
     /// Whether all that precedes `node` in other threads is ordered.
     #[inline]
     fn ready(&self, problem: &Problem<'_, S>, node: &Node, horizon: u64) -> bool {
-        let Some(clocks) = &problem.history.clocks else { return node.start <= horizon };
+        if node.start > horizon {
+            return false;
+        }
+        let Some(clocks) = &problem.history.clocks else { return true };
         let row = clocks.row(node.entry as usize).unwrap_or_default();
         self.plan.chains.iter().enumerate().all(|(index, chain)| {
             index == node.chain as usize
@@ -233,13 +247,18 @@ impl<S: Spec> Search<S> {
         let Some(urgent) = untried.min_by_key(|&index| self.candidates[index].0) else {
             return false;
         };
-        let (_, chain) = self.candidates.swap_remove(urgent);
+        let (urgency, chain) = self.candidates.swap_remove(urgent);
         let head = self.plan.head(chain as usize);
-        if self.ready(problem, head, frame.horizon) {
+        if self.guide.allows(&self.plan, chain as usize) && self.ready(problem, head, frame.horizon)
+        {
             let (op, reply) = self.plan.call(problem.history, head);
             problem.spec.step(&frame.state, op, reply, &mut self.results);
-            if head.loose {
+            if head.optional {
                 self.results.push(frame.state.clone());
+            }
+            if urgency == 0 && self.results.len() > frame.results {
+                self.candidates.truncate(frame.candidates);
+                self.frames[top].next_pending = NONE;
             }
             self.frames[top].current = Move::Head(chain);
         }
@@ -300,6 +319,7 @@ impl<S: Spec> Search<S> {
                 self.remaining,
                 blocked.min_by_key(|head| head.end).map_or(NONE, |head| head.entry),
             );
+            self.furthest_state = Some(frame.state.clone());
         }
         self.frame_bytes -= self.frame_bytes(problem.spec, &frame.state);
         let heap_bytes = problem.spec.heap_bytes(&frame.state);

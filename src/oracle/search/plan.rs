@@ -2,21 +2,9 @@
 
 use crate::history::{History, Reply};
 use crate::oracle::order::Order;
+use crate::oracle::problem::Member;
 use crate::spec::Spec;
-
-/// An entry that takes part in a check.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::oracle) struct Member {
-    pub entry: u32,
-    /// It may have returned anything, or had no effect, but only within its own interval.
-    pub loose: bool,
-}
-
-impl Member {
-    pub(in crate::oracle) fn exact(entry: u32) -> Self {
-        Self { entry, loose: false }
-    }
-}
+use std::ops::Range;
 
 pub(super) const NONE: u32 = u32::MAX;
 
@@ -30,7 +18,7 @@ pub(super) struct Node {
     pub rank: u32,
     pub start: u64,
     pub end: u64,
-    pub loose: bool,
+    pub optional: bool,
     pub observes: bool,
 }
 
@@ -43,7 +31,7 @@ impl Node {
         rank: u32::MAX,
         start: u64::MAX,
         end: u64::MAX,
-        loose: false,
+        optional: false,
         observes: false,
     };
 }
@@ -53,6 +41,7 @@ impl Node {
 pub(super) struct Chain {
     pub thread: u32,
     lane: u32,
+    first: u32,
     length: u32,
     /// The index of its first node that is not yet ordered.
     pub head: u32,
@@ -115,11 +104,11 @@ impl<Op> Plan<Op> {
         self.pending.clear();
         self.parts.clear();
         self.unsorted.clear();
-        for &Member { entry: index, loose } in members {
+        for &Member { entry: index, optional } in members {
             let (entry, place) = (&history.entries[index as usize], order.places[index as usize]);
             let chain = self.chain(place.lane, entry.thread);
             let (rank, start, end) = (place.rank, place.start, place.end);
-            let whole = Node { entry: index, chain, rank, start, end, loose, ..Node::LAST };
+            let whole = Node { entry: index, chain, rank, start, end, optional, ..Node::LAST };
             let first_part = self.parts.len();
             spec.split(&entry.op, entry.reply.as_ref(), members.len(), &mut self.parts);
             if self.parts.len() == first_part {
@@ -137,7 +126,15 @@ impl<Op> Plan<Op> {
         let chain = &mut self.chain_of_lane[lane as usize];
         if *chain == NONE {
             *chain = self.chains.len() as u32;
-            self.chains.push(Chain { thread, lane, length: 0, head: 0, word: 0, unit: 0 });
+            self.chains.push(Chain {
+                thread,
+                lane,
+                first: 0,
+                length: 0,
+                head: 0,
+                word: 0,
+                unit: 0,
+            });
         }
         *chain
     }
@@ -146,7 +143,7 @@ impl<Op> Plan<Op> {
     fn add<S: Spec<Op = Op>>(&mut self, spec: &S, history: &History<Op>, mut node: Node) {
         let (op, reply) = self.call(history, &node);
         node.observes = spec.observes(op, reply);
-        if reply.is_some() || node.loose && history.entries[node.entry as usize].reply.is_some() {
+        if reply.is_some() {
             self.chains[node.chain as usize].length += 1;
             self.unsorted.push(node);
         } else if !node.observes {
@@ -162,6 +159,7 @@ impl<Op> Plan<Op> {
                 (word, bit) = (word + 1, 0);
             }
             (chain.head, chain.word, chain.unit) = (next + chain.length, word, 1 << bit);
+            chain.first = next;
             next += chain.length + 1;
             bit += width;
         }
@@ -185,7 +183,7 @@ impl<Op> Plan<Op> {
         }
     }
 
-    /// The operation of `node`, and the reply that it is held to.
+    /// The operation of `node` and its reply.
     #[inline]
     pub(super) fn call<'a>(
         &'a self,
@@ -199,12 +197,18 @@ impl<Op> Plan<Op> {
                 (&entry.op, &entry.reply)
             }
         };
-        (op, reply.as_ref().filter(|_| !node.loose))
+        (op, reply.as_ref())
     }
 
     #[inline]
     pub(super) fn head(&self, chain: usize) -> &Node {
         &self.nodes[self.chains[chain].head as usize]
+    }
+
+    /// The indices of a chain's nodes.
+    pub(super) fn range(&self, chain: usize) -> Range<usize> {
+        let Chain { first, length, .. } = self.chains[chain];
+        first as usize..(first + length) as usize
     }
 
     pub(super) fn bytes(&self) -> usize {

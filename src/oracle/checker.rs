@@ -1,0 +1,275 @@
+//! Splits a history by key, and chooses how to check each part.
+
+use super::budget::Meter;
+use super::order::{Order, Place};
+use super::problem::{Finding, Member, Problem};
+use super::search::Search;
+use super::witness::{Narrowing, Source};
+use super::{Anomaly, Budget, Undecided, Verdict, Violation, audit, monitor};
+use crate::history::History;
+use crate::spec::{Ledger, Spec};
+
+/// How a [`Checker`] decides.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// With a monitor where one applies and pays, and otherwise with the search.
+    #[default]
+    Automatic,
+    /// With the general search alone.
+    Search,
+    /// With a monitor alone. Where none applies, the verdict is [`Undecided::NoMonitor`].
+    Monitor,
+}
+
+/// Checks histories against one spec. It keeps its buffers, so reuse it.
+///
+/// ```
+/// use lurcher::history::{Entry, History, Reply};
+/// use lurcher::oracle::{Checker, Verdict};
+/// use lurcher::spec::{Queue, QueueOp};
+///
+/// let history = History::new(vec![
+///     Entry::new(0, QueueOp::Push(7), Reply::Done, 0, 1),
+///     Entry::new(1, QueueOp::Pop, Reply::Empty, 2, 3),
+/// ]);
+/// let Verdict::Violation(violation) = Checker::new(Queue::unbounded()).check(&history) else {
+///     panic!("the queue was not empty");
+/// };
+/// assert_eq!((violation.culprits, violation.impossible), (vec![0, 1], 1));
+/// ```
+pub struct Checker<S: Spec> {
+    spec: S,
+    budget: Budget,
+    order: Order,
+    ledger: Ledger,
+    /// Each entry's key and index.
+    keyed: Vec<(u64, u32)>,
+    solver: Solver<S>,
+}
+
+/// Checks one part of a history at a time.
+struct Solver<S: Spec> {
+    method: Method,
+    members: Vec<Member>,
+    search: Search<S>,
+    wants_witness: bool,
+    refusing_state: Option<S::State>,
+}
+
+impl<S: Spec> Checker<S> {
+    /// A checker with no limits.
+    pub fn new(spec: S) -> Self {
+        let solver = Solver {
+            method: Method::Automatic,
+            members: Vec::new(),
+            search: Search::default(),
+            wants_witness: true,
+            refusing_state: None,
+        };
+        Self {
+            spec,
+            budget: Budget::UNLIMITED,
+            order: Order::default(),
+            ledger: Ledger::default(),
+            keyed: Vec::new(),
+            solver,
+        }
+    }
+
+    /// Gives each check `budget`.
+    #[must_use]
+    pub fn with_budget(self, budget: Budget) -> Self {
+        Self { budget, ..self }
+    }
+
+    /// Makes each check use `method`.
+    #[must_use]
+    pub fn with_method(mut self, method: Method) -> Self {
+        self.solver.method = method;
+        self
+    }
+
+    /// The spec.
+    pub fn spec(&self) -> &S {
+        &self.spec
+    }
+
+    /// Whether some order of `history`'s operations respects both the history and the spec.
+    ///
+    /// Narrowing a violation down takes a bounded number of steps beyond the budget's, within the
+    /// same time and memory.
+    pub fn check(&mut self, history: &History<S::Op>) -> Verdict {
+        self.solver.wants_witness = true;
+        match self.decide(history) {
+            Ok(None) => Verdict::Linearizable,
+            Ok(Some(violation)) => Verdict::Violation(violation),
+            Err(reason) => Verdict::Undecided(reason),
+        }
+    }
+
+    /// As [`check`](Self::check), but spends nothing on a witness.
+    pub fn is_linearizable(&mut self, history: &History<S::Op>) -> Result<bool, Undecided> {
+        self.solver.wants_witness = false;
+        self.decide(history).map(|violation| violation.is_none())
+    }
+
+    /// After [`check`](Self::check) found a violation: the state at the end of the longest order
+    /// that works, which the impossible entry does not fit. A collection's state may hold only the
+    /// culprits' values.
+    pub fn refusing_state(&self) -> Option<&S::State> {
+        self.solver.refusing_state.as_ref()
+    }
+
+    /// Looks for a torn, invented, duplicated or lost value, whatever the order of the operations.
+    /// A linearizable history has none. All but torn values need [`Spec::account`].
+    pub fn audit(&mut self, history: &History<S::Op>) -> Option<Anomaly> {
+        audit::audit(&self.spec, history, &mut self.ledger, &mut self.order)
+    }
+
+    fn decide(&mut self, history: &History<S::Op>) -> Result<Option<Violation>, Undecided> {
+        let size = history.entries.len();
+        let mut meter = Meter::start(self.budget);
+        self.solver.refusing_state = None;
+        meter.reserve(size * (size_of::<Place>() + size_of::<Member>()))?;
+        self.order.read(history)?;
+        let slack = history.clocks.is_none().then_some(0);
+        let problem = Problem { spec: &self.spec, history, order: &self.order, slack };
+        let keys = history.entries.iter().map_while(|entry| self.spec.key(&entry.op));
+        self.keyed.clear();
+        self.keyed.extend(keys.zip(0..));
+        if self.keyed.len() < size {
+            return self.solver.solve(&problem, 0..size as u32, &mut meter);
+        }
+        meter.reserve(size_of_val(self.keyed.as_slice()))?;
+        self.keyed.sort_unstable();
+        // One hard key must not hide a violation in another, so the keys take turns, each turn
+        // longer than the last.
+        let mut parts = self.keyed.chunk_by(|one, other| one.0 == other.0);
+        let (mut this_round, mut next_round) = (Vec::new(), Vec::new());
+        let mut steps_per_entry = 256_u64;
+        let mut verdict = Ok(None);
+        while let Some(part) = parts.next().or_else(|| this_round.pop()) {
+            let is_last = parts.clone().next().is_none() && this_round.is_empty();
+            let turn = match is_last && next_round.is_empty() {
+                true => u64::MAX,
+                false => steps_per_entry.saturating_mul(part.len() as u64),
+            };
+            let entries = part.iter().map(|&(_, entry)| entry);
+            match meter.within(turn, |meter| self.solver.solve(&problem, entries, meter)) {
+                Ok(Some(Some(violation))) => return Ok(Some(violation)),
+                Ok(Some(None)) => {}
+                Ok(None) => next_round.push(part),
+                Err(reason @ (Undecided::Steps | Undecided::Time)) => return Err(reason),
+                Err(reason) => verdict = Err(reason),
+            }
+            if is_last {
+                this_round.append(&mut next_round);
+                steps_per_entry = steps_per_entry.saturating_mul(8);
+            }
+        }
+        verdict
+    }
+}
+
+impl<S: Spec> Solver<S> {
+    /// Up to this size, a search that hardly turns back is quicker than any analysis.
+    const SHORT: usize = 256;
+
+    fn solve(
+        &mut self,
+        problem: &Problem<'_, S>,
+        entries: impl Iterator<Item = u32>,
+        meter: &mut Meter,
+    ) -> Result<Option<Violation>, Undecided> {
+        self.members.clear();
+        self.members.extend(entries.map(Member::required));
+        let (size, known) = (self.members.len(), problem.spec.family().is_some());
+        let mut finding = None;
+        if self.method == Method::Automatic && size <= Self::SHORT {
+            let search = |meter: &mut Meter| self.search.run(problem, &self.members, false, meter);
+            finding = meter.within(4 * size as u64 + 32, search)?;
+        }
+        if finding.is_none() && self.method != Method::Search && known {
+            meter.hold(size * monitor::BYTES_PER_MEMBER)?;
+            meter.spend(size as u64)?;
+            let suspect = match monitor::run(problem, &self.members) {
+                Some(monitor::Answer { finding: Finding::Ordered, .. }) => return Ok(None),
+                Some(monitor::Answer { finding: Finding::Stuck(entry), exact }) if exact => {
+                    Some((entry, Source::Monitor))
+                }
+                Some(monitor::Answer { finding: Finding::Stuck(entry), .. })
+                    if size > Self::SHORT =>
+                {
+                    Some((entry, Source::Suspicion))
+                }
+                _ => None,
+            };
+            if let Some(violation) =
+                suspect.and_then(|(entry, source)| self.witness(problem, entry, source, meter))
+            {
+                return Ok(Some(violation));
+            }
+        }
+        let finding = match finding {
+            Some(finding) => finding,
+            None if self.method == Method::Monitor => return Err(Undecided::NoMonitor),
+            None if self.times_explain(problem, meter)? => Finding::Ordered,
+            None => self.search.run(problem, &self.members, true, meter)?,
+        };
+        match finding {
+            Finding::Ordered => Ok(None),
+            // The search contradicts itself only over clocks that no run can have left.
+            Finding::Stuck(entry) => self
+                .witness(problem, entry, Source::Search, meter)
+                .map(Some)
+                .ok_or(Undecided::Malformed),
+        }
+    }
+
+    /// Under happens-before, the order that works mostly lies near the order of the times. So this
+    /// looks there first, with more and more slack. To find nothing proves nothing.
+    fn times_explain(
+        &mut self,
+        problem: &Problem<'_, S>,
+        meter: &mut Meter,
+    ) -> Result<bool, Undecided> {
+        if problem.slack.is_some() {
+            return Ok(false);
+        }
+        let places = self.members.iter().map(|member| problem.order.places[member.entry as usize]);
+        let finished = places.filter(|place| place.end != u64::MAX);
+        let mut lengths: Vec<u64> =
+            finished.map(|place| place.end.saturating_sub(place.start)).collect();
+        lengths.sort_unstable();
+        let typical = lengths.get(lengths.len() / 2).map_or(1, |&length| length.max(1));
+        for factor in [0, 1, 4, 16] {
+            let hinted = Problem { slack: Some(typical.saturating_mul(factor)), ..*problem };
+            let steps = 256 * self.members.len() as u64;
+            match meter.within(steps, |meter| self.search.run(&hinted, &self.members, true, meter))
+            {
+                Ok(Some(Finding::Ordered)) => return Ok(true),
+                Ok(_) | Err(Undecided::Malformed | Undecided::Memory) => {}
+                Err(reason) => return Err(reason),
+            }
+        }
+        Ok(false)
+    }
+
+    fn witness(
+        &mut self,
+        problem: &Problem<'_, S>,
+        entry: u32,
+        source: Source,
+        meter: &Meter,
+    ) -> Option<Violation> {
+        if !self.wants_witness && source != Source::Suspicion {
+            return Some(Violation { culprits: Vec::new(), impossible: entry as usize });
+        }
+        let narrowing =
+            Narrowing::new(problem, &mut self.search, source, self.members.len(), meter);
+        let (violation, state) = narrowing.run(&self.members, entry)?;
+        self.refusing_state = state;
+        Some(violation)
+    }
+}

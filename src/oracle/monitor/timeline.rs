@@ -1,0 +1,80 @@
+//! Replaces a history's times and program order with one sequence of calls and returns.
+
+use crate::oracle::problem::{Member, Problem};
+use crate::spec::{Act, Spec};
+
+/// The moment of what does not happen, such as a pending operation's return.
+pub(super) const NEVER: u32 = u32::MAX;
+
+/// An operation between two moments. Moments count from 1, and no two operations share one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Span {
+    pub start: u32,
+    pub end: u32,
+    pub entry: u32,
+}
+
+pub(super) struct Timeline {
+    pub calls: Vec<(Span, Act)>,
+    /// One more than the last moment.
+    pub moments: usize,
+    /// Whether the moments say no more than the history's order does.
+    pub exact: bool,
+}
+
+// Among events of one time, starts come first and ends last, so that they overlap. A thread's end
+// and its next start must not overlap, so such events stand between, in program order. That orders
+// them against each other too, which is too strict if they belong to different threads.
+const FREE_START: u32 = 0;
+const TIED: u32 = 1 << 30;
+const FREE_END: u32 = 2 << 30;
+const EVENT: u32 = TIED - 1;
+
+impl Timeline {
+    /// `None` if the order is not real time, or a member does what no monitor understands.
+    pub(super) fn of<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) -> Option<Self> {
+        if problem.history.clocks.is_some() {
+            return None;
+        }
+        let mut calls = Vec::with_capacity(members.len());
+        // A time; then the event's class, its call's index, and whether it is a return.
+        let mut events: Vec<(u64, u32)> = Vec::with_capacity(2 * members.len());
+        let mut last_return = vec![usize::MAX; problem.order.lanes];
+        let mut exact = true;
+        for &Member { entry, .. } in members {
+            let act = match problem.act(entry) {
+                Act::Other => return None,
+                Act::Nothing => continue,
+                act => act,
+            };
+            let place = problem.order.places[entry as usize];
+            let event = 2 * calls.len() as u32;
+            let mut start = (place.start, FREE_START | event);
+            if let Some(previous) = events.get_mut(last_return[place.lane as usize])
+                && previous.0 >= place.start
+            {
+                exact &= previous.0 == place.start;
+                previous.1 = TIED | previous.1 & EVENT;
+                start = (previous.0, TIED | event);
+            }
+            events.push(start);
+            if problem.entry(entry).reply.is_some() {
+                last_return[place.lane as usize] = events.len();
+                events.push((place.end, FREE_END | event | 1));
+            }
+            calls.push((Span { start: 0, end: NEVER, entry }, act));
+        }
+        events.sort_unstable_by_key(|&(time, code)| u128::from(time) << 32 | u128::from(code));
+        let mut last_tied = None;
+        for (&(time, code), moment) in events.iter().zip(1..) {
+            let (span, _) = &mut calls[(code & EVENT) as usize / 2];
+            *(if code & 1 == 0 { &mut span.start } else { &mut span.end }) = moment;
+            if code & !EVENT == TIED {
+                let lane = problem.order.places[span.entry as usize].lane;
+                exact &= last_tied.is_none_or(|(then, other)| then != time || other == lane);
+                last_tied = Some((time, lane));
+            }
+        }
+        Some(Self { calls, moments: events.len() + 1, exact })
+    }
+}

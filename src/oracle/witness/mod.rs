@@ -1,0 +1,224 @@
+//! Narrows a violation down to a few entries.
+//!
+//! Every step can only make a history easier to order, so what is left is still a proof. Merely
+//! deleting entries would not do: without its push, any pop looks wrong.
+
+mod groups;
+mod reduce;
+
+use super::budget::Meter;
+use super::problem::{Finding, Member, Problem};
+use super::search::Search;
+use super::{Violation, audit, monitor};
+use crate::spec::{Act, Family, Ledger, Movement, Spec};
+use groups::STAYS;
+use reduce::reduce;
+
+/// What found the violation.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Source {
+    Search,
+    Monitor,
+    /// A monitor that saw too strict an order, so the search has to agree.
+    Suspicion,
+}
+
+pub(super) struct Narrowing<'a, S: Spec> {
+    problem: &'a Problem<'a, S>,
+    search: &'a mut Search<S>,
+    source: Source,
+    /// The steps that one trial may take.
+    trial_steps: u64,
+    /// What all trials together may take.
+    meter: Meter,
+}
+
+impl<'a, S: Spec> Narrowing<'a, S> {
+    /// A witness of this size is not worth narrowing further.
+    const SMALL: usize = 8;
+
+    /// `meter` has measured the check that found a violation among `size` members.
+    pub(super) fn new(
+        problem: &'a Problem<'a, S>,
+        search: &'a mut Search<S>,
+        source: Source,
+        size: usize,
+        meter: &Meter,
+    ) -> Self {
+        let effort = meter.used() + size as u64;
+        let meter = meter.allowance(40 * effort + 2_000_000);
+        Self { problem, search, source, trial_steps: 4 * effort + 100_000, meter }
+    }
+
+    /// The witness, and the state in which its impossible entry was last refused. `None` if the
+    /// search does not bear a monitor out.
+    pub(super) fn run(
+        mut self,
+        members: &[Member],
+        mut impossible: u32,
+    ) -> Option<(Violation, Option<S::State>)> {
+        let mut members = members.to_vec();
+        let projected = self.project(&mut members, &mut impossible);
+        let mut state = None;
+        match self.search.run(
+            self.problem,
+            &members,
+            false,
+            &mut self.meter.allowance(self.trial_steps),
+        ) {
+            Ok(Finding::Ordered) => return None,
+            Ok(Finding::Stuck(entry)) => {
+                (impossible, state) = (entry, self.search.take_furthest_state())
+            }
+            Err(_) if self.source == Source::Suspicion => return None,
+            Err(_) => {}
+        }
+        let problem = self.problem;
+        let finished = |member: &Member| problem.entry(member.entry).reply.is_some();
+        let mut culprits = vec![impossible as usize];
+        if projected && members.iter().filter(|member| finished(member)).count() <= Self::SMALL {
+            members
+                .retain(|member| finished(member) || !problem.precedes(impossible, member.entry));
+        } else {
+            culprits.extend(supplier(problem, &members, impossible));
+            self.excuse(&mut members, impossible);
+            members.retain(|member| finished(member) && !member.optional);
+        }
+        culprits.extend(members.iter().map(|member| member.entry as usize));
+        culprits.sort_unstable();
+        culprits.dedup();
+        Some((Violation { culprits, impossible: impossible as usize }, state))
+    }
+
+    /// Whether `members` are known to be a violation, and where; `None` once the effort is spent.
+    fn trial(&mut self, members: &[Member], source: Source) -> Option<Option<u32>> {
+        self.meter.spend(members.len() as u64).ok()?;
+        let finding = if source == Source::Search {
+            let mut meter = self.meter.allowance(self.trial_steps);
+            let finding = self.search.run(self.problem, members, true, &mut meter).ok();
+            self.meter.spend(meter.used()).ok()?;
+            finding
+        } else {
+            monitor::run(self.problem, members).map(|answer| answer.finding)
+        };
+        Some(if let Some(Finding::Stuck(entry)) = finding { Some(entry) } else { None })
+    }
+
+    /// Leaves out whole values, if the spec allows that.
+    fn project(&mut self, members: &mut Vec<Member>, impossible: &mut u32) -> bool {
+        let problem = self.problem;
+        if problem.spec.family().is_none_or(|family| family == Family::Flag) {
+            return false;
+        }
+        // Whether a queue was full, or a comparison failed, does depend on the other values.
+        let (obscure, plain): (Vec<Member>, Vec<Member>) =
+            members.iter().partition(|member| problem.act(member.entry) == Act::Other);
+        if !obscure.is_empty() {
+            if !obscure.iter().all(|member| problem.observes(member.entry)) {
+                return false;
+            }
+            let Some(Some(entry)) = self.trial(&plain, self.source) else { return false };
+            (*members, *impossible) = (plain, entry);
+        }
+        self.leave_out(&groups::by_value(problem, members), members, impossible);
+        self.leave_out(&groups::by_observer(problem, members), members, impossible);
+        true
+    }
+
+    fn leave_out(&mut self, groups: &[u32], members: &mut Vec<Member>, impossible: &mut u32) {
+        let mut live: Vec<(Member, u32)> =
+            members.iter().copied().zip(groups.iter().copied()).collect();
+        let mut units: Vec<u32> = (0..)
+            .zip(groups)
+            .filter(|(index, group)| index == *group)
+            .map(|(index, _)| index)
+            .collect();
+        units.sort_by_key(|&index| {
+            self.problem.order.places[members[index as usize].entry as usize].start
+        });
+        let mut kept_in = vec![0_u32; groups.len()];
+        let mut trial = 0;
+        reduce(units, |kept| {
+            trial += 1;
+            kept.iter().for_each(|&group| kept_in[group as usize] = trial);
+            let stays =
+                |&(_, group): &(Member, u32)| group == STAYS || kept_in[group as usize] == trial;
+            let fewer: Vec<Member> =
+                live.iter().filter(|pair| stays(pair)).map(|pair| pair.0).collect();
+            let Some(entry) = self.trial(&fewer, self.source)? else { return Some(false) };
+            live.retain(stays);
+            (*members, *impossible) = (fewer, entry);
+            Some(true)
+        });
+    }
+
+    /// Makes optional every member that the violation does not need.
+    fn excuse(&mut self, members: &mut Vec<Member>, impossible: u32) {
+        let problem = self.problem;
+        let mut required: Vec<u32> = members.iter().map(|member| member.entry).collect();
+        required.retain(|&entry| entry != impossible && problem.entry(entry).reply.is_some());
+        required.sort_by_key(|&entry| problem.order.places[entry as usize].end);
+        let mut holds = |required: &[u32]| {
+            let easier = requiring(problem, members, required, impossible);
+            let holds = self.trial(&easier, Source::Search)?.is_some();
+            if holds {
+                *members = easier;
+            }
+            Some(holds)
+        };
+        // The cause is mostly just before the impossible entry, so look there first.
+        let earlier: Vec<u32> = required
+            .iter()
+            .copied()
+            .filter(|&entry| !problem.precedes(impossible, entry))
+            .collect();
+        let lengths = std::iter::successors(Some(4), |&length| {
+            (length < earlier.len()).then_some(4 * length)
+        });
+        let mut windows =
+            lengths.map(|length: usize| &earlier[earlier.len().saturating_sub(length)..]);
+        let window = windows.find(|window| holds(window) == Some(true));
+        reduce(window.map_or(required, <[u32]>::to_vec), holds);
+    }
+}
+
+/// `members`, of which only `required` and `impossible` have to take effect. The others are left
+/// out if they change nothing or come after all of these.
+fn requiring<S: Spec>(
+    problem: &Problem<'_, S>,
+    members: &[Member],
+    required: &[u32],
+    impossible: u32,
+) -> Vec<Member> {
+    let mut required = [required, &[impossible]].concat();
+    required.sort_unstable();
+    let place = |entry: u32| problem.order.places[entry as usize];
+    let timed = problem.history.clocks.is_none();
+    let last_end = required.iter().map(|&entry| place(entry).end).max().filter(|_| timed);
+    let easier = members.iter().filter_map(|&Member { entry, .. }| {
+        let optional = required.binary_search(&entry).is_err();
+        let idle = problem.observes(entry) || last_end.is_some_and(|end| end < place(entry).start);
+        (!(optional && idle)).then_some(Member { entry, optional })
+    });
+    easier.collect()
+}
+
+/// The last member that can have put in the value that `impossible` got. A reader wants to see it.
+fn supplier<S: Spec>(
+    problem: &Problem<'_, S>,
+    members: &[Member],
+    impossible: u32,
+) -> Option<usize> {
+    let mut ledger = Ledger::default();
+    let entries = members.iter().map(|member| member.entry as usize);
+    audit::account(problem.spec, problem.history, entries, &mut ledger);
+    let adds = |movement| matches!(movement, Movement::Added | Movement::MaybeAdded);
+    let moves = ledger.movements.iter().copied();
+    let (value, ..) = moves
+        .clone()
+        .find(|&(_, movement, entry)| entry == impossible as usize && !adds(movement))?;
+    let suppliers = moves.filter(|&(other, movement, entry)| {
+        other == value && adds(movement) && !problem.precedes(impossible, entry as u32)
+    });
+    suppliers.map(|(.., entry)| entry).max_by_key(|&entry| problem.order.places[entry].start)
+}
