@@ -62,7 +62,7 @@ mod worker;
 #[cfg(feature = "cli")]
 mod campaign;
 #[cfg(feature = "cli")]
-mod check;
+pub mod check;
 #[cfg(feature = "cli")]
 pub mod cli;
 #[cfg(feature = "cli")]
