@@ -30,37 +30,45 @@ pub enum Reply {
     Torn,
 }
 
+// The conversions are inlined so that a reply is written in place. Copying a new one would make the
+// processor drain its store buffer, which hides reorderings between operations.
 impl From<()> for Reply {
+    #[inline]
     fn from((): ()) -> Self {
         Self::Done
     }
 }
 
 impl From<bool> for Reply {
+    #[inline]
     fn from(answer: bool) -> Self {
         Self::Bool(answer)
     }
 }
 
 impl From<u64> for Reply {
+    #[inline]
     fn from(value: u64) -> Self {
         Self::Value(value)
     }
 }
 
 impl From<usize> for Reply {
+    #[inline]
     fn from(value: usize) -> Self {
         Self::Value(value as u64)
     }
 }
 
 impl From<Vec<u64>> for Reply {
+    #[inline]
     fn from(values: Vec<u64>) -> Self {
         Self::Values(values.into())
     }
 }
 
 impl<T: Into<Reply>> From<Option<T>> for Reply {
+    #[inline]
     fn from(found: Option<T>) -> Self {
         found.map_or(Self::Empty, Into::into)
     }

@@ -103,12 +103,14 @@ impl Hash for Payload {
 }
 
 impl From<&Payload> for Reply {
+    #[inline]
     fn from(payload: &Payload) -> Self {
         payload.value().map_or(Self::Torn, Self::Value)
     }
 }
 
 impl From<Payload> for Reply {
+    #[inline]
     fn from(payload: Payload) -> Self {
         Self::from(&payload)
     }
