@@ -14,9 +14,6 @@ const STEPS_PER_ENTRY: u64 = 64;
 const BYTES: usize = 64 << 20;
 const BYTES_PER_ENTRY: usize = 1 << 10;
 
-/// A history of up to so many entries is quick to check in any order.
-const SHORT: usize = 12;
-
 /// A spec with its types erased.
 pub(crate) trait Judge {
     /// Whether `history` is linearizable or, with `values_only`, whether it keeps its values.
@@ -53,16 +50,6 @@ impl<P: Spec> Judge for SpecJudge<P> {
         };
         self.translated.entries.clear();
         self.translated.entries.extend(history.entries.iter().map(translate));
-        // The times add to what happens-before orders, so whatever they can explain, it can. With fewer
-        // orders to try, that settles nearly all long histories quickly.
-        self.translated.clocks = None;
-        if history.clocks.is_some()
-            && history.entries.len() > SHORT
-            && !values_only
-            && self.checker.check(&self.translated) == Verdict::Linearizable
-        {
-            return Judgement::Passed;
-        }
         self.translated.clocks.clone_from(&history.clocks);
         let otherwise = match (!values_only).then(|| self.checker.check(&self.translated)) {
             Some(Verdict::Linearizable) => return Judgement::Passed,
