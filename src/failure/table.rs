@@ -172,6 +172,10 @@ impl fmt::Display for Failure {
         for line in self.message().lines() {
             writeln!(f, "{}", Plain(line))?;
         }
+        if !self.recipe.tweaks.is_empty() {
+            writeln!(f, "\nThis is not the subject as it stands. For this run:")?;
+            self.recipe.tweaks.iter().try_for_each(|tweak| writeln!(f, "  {tweak}"))?;
+        }
         if scenario.calls().next().is_some() {
             writeln!(f, "\n{}\n", self.table())?;
             match self.mode() {

@@ -8,6 +8,7 @@ use crate::fault::{FailureKind, Judgement};
 use crate::history::{Entry, History};
 use crate::hw;
 use crate::script::Script;
+use crate::seam::census;
 use crate::search::{Found, Search, Source, Tally};
 use crate::subject::Subject;
 use crate::worker::Supervisor;
@@ -119,7 +120,7 @@ impl Replay {
         let (mut found, attempts, reproduced) = if self.engine() == Engine::Hw {
             self.on_hardware(&subject, start, supervisor)?
         } else {
-            let found = simulated::replay(&subject, &self.recipe, supervisor)?;
+            let found = self.on_simulator(&subject, supervisor)?;
             let reproduced = found.failure.is_some().into();
             (found, 1, reproduced)
         };
@@ -132,6 +133,27 @@ impl Replay {
             attempts,
             reproduced,
         })
+    }
+
+    /// A run that passes says nothing if a tweak missed its site, as when the source has been edited.
+    fn on_simulator(&self, subject: &Subject, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+        let replay = || simulated::replay(subject, &self.recipe, supervisor);
+        if subject.tweaks.is_empty() {
+            return replay();
+        }
+        let (found, reached) = census::take(replay)?;
+        let mut found = found?;
+        let missed = subject.tweaks.iter().filter(|tweak| {
+            !reached.iter().any(|seen| tweak.matches((&seen.file, seen.line), seen.written))
+        });
+        let missed: Vec<String> = missed.map(ToString::to_string).collect();
+        if found.failure.is_none() && !missed.is_empty() {
+            found.unchecked.get_or_insert(format!(
+                "a tweak matched nothing, so this was not the stored run; has the source changed? {}",
+                missed.join("; ")
+            ));
+        }
+        Ok(found)
     }
 
     fn on_hardware(

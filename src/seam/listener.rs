@@ -1,6 +1,7 @@
 //! Connects the accesses of one OS thread to an engine.
 
-use super::tweak::Tweak;
+use super::census::Census;
+use super::tweak::{Orderings, Primitive, Signature, Strength, Tweak};
 use super::{Access, Kind, Outcome, Site};
 use std::alloc::Layout;
 use std::cell::Cell;
@@ -11,6 +12,14 @@ use std::sync::atomic::Ordering;
 pub(crate) trait Listener {
     /// Returns the access's outcome, or `None` to have the front door perform it on real memory.
     fn access(&self, access: &Access) -> Option<Outcome>;
+
+    /// Performs a fence that a tweak has added. Only an engine that performs accesses itself can.
+    fn add_fence(&self, _fence: &Access) {}
+
+    /// Whether other threads are under way.
+    fn is_concurrent(&self) -> bool {
+        true
+    }
 
     /// A block has been allocated. This is called from inside the allocator, and must not unwind.
     fn allocated(&self, _block: *mut u8, _size: usize) {}
@@ -33,8 +42,17 @@ pub(crate) struct Connection<'a> {
     hushed: Cell<u32>,
     /// The [`line_bit`] of each tweak.
     tweaked_lines: u64,
-    /// The last site whose ordering was changed, from what and to what.
-    last_tweaked: Cell<Option<(Site, Ordering, Ordering)>>,
+    last_tweaked: Cell<Option<Tweaked>>,
+    census: Option<&'a Census>,
+}
+
+/// An access whose ordering was changed.
+#[derive(Clone, Copy)]
+struct Tweaked {
+    site: Site,
+    primitive: Primitive,
+    from: Ordering,
+    to: Ordering,
 }
 
 thread_local! {
@@ -59,6 +77,8 @@ pub(crate) fn listen<R>(listener: &dyn Listener, tweaks: &[Tweak], body: impl Fn
         hushed: Cell::new(0),
         tweaked_lines,
         last_tweaked: Cell::new(None),
+        // SAFETY: the connection ends with this call.
+        census: unsafe { Census::current() },
     };
     let _restore = Restore(CURRENT.replace(ptr::from_ref(&connection).cast()));
     body()
@@ -123,7 +143,11 @@ impl Connection<'_> {
         let Some(left) = self.hushed.get().checked_sub(1) else { return false };
         match self.last_tweaked.get() {
             _ if self.tweaked_lines & line_bit(access.site.line()) == 0 => {}
-            Some((site, from, to)) if site.is(access.site) && from == access.ordering => {
+            Some(Tweaked { site, primitive, from, to })
+                if site.is(access.site)
+                    && from == access.ordering
+                    && Some(primitive) == Primitive::of(access.kind) =>
+            {
                 access.ordering = to
             }
             _ => return false,
@@ -134,18 +158,46 @@ impl Connection<'_> {
 
     #[inline(never)]
     fn deliver(&self, access: &mut Access) -> Option<Outcome> {
-        let written = access.ordering;
-        for tweak in self.tweaks {
-            tweak.apply(access);
-        }
-        if access.ordering != written && !matches!(access.kind, Kind::CompareExchange { .. }) {
-            self.last_tweaked.set(Some((access.site, written, access.ordering)));
+        let may_be_tweaked = self.tweaked_lines & line_bit(access.site.line()) != 0;
+        if (may_be_tweaked || self.census.is_some())
+            && let Some(written) = Signature::of(access)
+        {
+            if let Some(census) = self.census {
+                census.note(access, written, self.listener.is_concurrent());
+            }
+            let orderings = self.tweak(access, written);
+            if orderings.adds_fence() {
+                self.add_fence(access, orderings.before);
+                let outcome = self.listener.access(access);
+                self.add_fence(access, orderings.after);
+                return outcome;
+            }
         }
         if let Some(left) = self.hushed.get().checked_sub(1) {
             self.hushed.set(left);
             return None;
         }
         self.listener.access(access)
+    }
+
+    /// Gives `access` the orderings that the tweaks say.
+    fn tweak(&self, access: &mut Access, written: Signature) -> Orderings {
+        let (site, primitive, from) = (access.site, written.primitive, access.ordering);
+        let orderings = Orderings::under(self.tweaks, (site.file(), site.line()), written);
+        access.ordering = orderings.ordering.ordering();
+        if let Kind::CompareExchange { failure, .. } = &mut access.kind {
+            *failure = orderings.failure.ordering();
+        } else if access.ordering != from {
+            self.last_tweaked.set(Some(Tweaked { site, primitive, from, to: access.ordering }));
+        }
+        orderings
+    }
+
+    fn add_fence(&self, beside: &Access, strength: Strength) {
+        if strength != Strength::Relaxed {
+            let fence = Access::event(Kind::Fence, strength.ordering());
+            self.listener.add_fence(&Access { site: beside.site, ..fence });
+        }
     }
 }
 

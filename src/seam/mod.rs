@@ -8,6 +8,8 @@
 #![cfg_attr(not(feature = "hooks"), allow(dead_code))]
 
 mod access;
+#[cfg(feature = "hooks")]
+pub(crate) mod census;
 #[cfg(lurcher_instrumented)]
 mod code;
 #[cfg(feature = "hooks")]

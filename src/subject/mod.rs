@@ -66,9 +66,10 @@ impl Subject {
         &self.parts.traits.operations[usize::from(action.op)]
     }
 
-    /// Whether `engine` can run this subject.
+    /// Whether `engine` can run this subject. Only the simulator can add fences to one.
     pub fn runs_on(&self, engine: Engine) -> bool {
         self.parts.traits.engines.contains(&engine)
+            && (engine != Engine::Hw || !self.tweaks.iter().any(Tweak::adds_fence))
     }
 }
 

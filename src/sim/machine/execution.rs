@@ -338,6 +338,29 @@ impl Listener for Execution<'_> {
         Some(Outcome { value: effect.read.unwrap_or(0), success })
     }
 
+    /// It takes a turn only if other threads can tell when it happens. So a run's recorded decisions
+    /// still fit when fences are added or taken away.
+    fn add_fence(&self, fence: &Access) {
+        let Ok(mut state) = self.state.try_borrow_mut() else { return };
+        if fence.ordering == Ordering::SeqCst
+            && state.machine.memory.holds_back(state.machine.current)
+        {
+            self.inspect_last(&mut state);
+            state = self.offer(state, Reason::Step);
+        }
+        let State { machine, source, .. } = &mut *state;
+        machine.fence(*source, fence);
+        if self.records {
+            let (thread, effect) = (machine.thread().actor, Effect::default());
+            self.program.record(&Step { thread, access: *fence, effect, was_preempted: false });
+        }
+        self.leave(state);
+    }
+
+    fn is_concurrent(&self) -> bool {
+        self.state.try_borrow().is_ok_and(|state| !state.machine.is_alone())
+    }
+
     fn allocated(&self, block: *mut u8, size: usize) {
         if let Ok(mut state) = self.state.try_borrow_mut() {
             state.machine.allocated(block, size);
