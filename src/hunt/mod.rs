@@ -177,6 +177,19 @@ impl Hunt {
         Ok(Report::new(found, exact, time))
     }
 
+    /// Makes the simulated run of `witness` on this hunt's subject, whose tweaks may be others, and
+    /// shrinks the failure if there is one.
+    #[cfg(feature = "cli")]
+    pub(crate) fn rerun(&self, witness: &Failure) -> Result<Option<Failure>, Error> {
+        let supervisor = Supervisor { patience: self.patience, echo: false, progress: &|_| {} };
+        let found = simulated::replay(&self.subject, &witness.recipe, supervisor)?;
+        Ok(found.failure.map(|failure| {
+            let (failure, deadline) =
+                (Failure { seed: witness.seed, ..failure }, after(Instant::now(), self.shrink_time));
+            simulated::shrink(&self.subject, failure.clone(), deadline, supervisor).unwrap_or(failure)
+        }))
+    }
+
     /// Refuses what is wrong with the subject or the settings, before anything runs.
     pub(crate) fn validate(&self) -> Result<(), Error> {
         self.subject.validate()?;
