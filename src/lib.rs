@@ -66,6 +66,8 @@ pub mod check;
 #[cfg(feature = "cli")]
 pub mod cli;
 #[cfg(feature = "cli")]
+mod fences;
+#[cfg(feature = "cli")]
 mod litmus;
 
 #[cfg(feature = "hooks")]

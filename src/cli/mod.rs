@@ -9,6 +9,7 @@
 
 mod campaign;
 mod check;
+mod fences;
 mod hunt;
 mod line;
 mod litmus;
@@ -59,6 +60,8 @@ enum Command {
     Check(check::Args),
     /// Run litmus programs, and show their outcomes
     Litmus(litmus::Args),
+    /// Find by experiment which barriers a subject needs, or which it lacks
+    Fences(fences::Args),
     /// Run or resume a campaign of hunts, described in a TOML file
     Campaign(campaign::Args),
     /// Merge the results of campaigns, and write reports
@@ -84,6 +87,7 @@ fn run(cli: &Cli, listings: Vec<Listing>) -> Result<Status, Error> {
         Command::Hunt(args) => hunt::run(args, &subjects, json),
         Command::Replay(args) => replay::run(args, &subjects, json),
         Command::Check(args) => Ok(check::run(args, json)),
+        Command::Fences(args) => fences::run(args, &subjects, json),
         Command::Campaign(args) => campaign::run(args, &subjects, json),
         Command::Report(args) => report::run(args, &subjects, json),
         Command::Litmus(args) => litmus::run(args, json),
