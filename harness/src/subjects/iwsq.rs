@@ -15,6 +15,9 @@ pub(crate) type Description =
 
 pub(crate) fn subject(name: &str, form: Form) -> Subject {
     operations(name, form)
+        // Without fences a thief can see a take before the put that preceded it, and so find
+        // nothing in a queue that was never empty. That is the price of testing `h >= t`.
+        .fenced_only()
         .watch("invariant 1", |ts, iwsq, now| holds_the_queue(ts, &iwsq.thief.queue, now))
         .invariant("invariant 2", |iwsq| head_behind_tail(&iwsq.thief.queue))
         .invariant("invariant 3", |iwsq| never_overfilled(&iwsq.thief.queue))
@@ -35,7 +38,4 @@ pub(crate) fn operations(name: &str, form: Form) -> Description {
         .op("take", IdempotentOp::Take, Owner::take)
         .non_blocking()
         .drain("take")
-        // Without fences a thief can see a take before the put that preceded it, and so find
-        // nothing in a queue that was never empty. That is the price of testing `h >= t`.
-        .fenced_only()
 }

@@ -1,11 +1,11 @@
 use super::{PROPERTY, assert_fails, assert_trips, hunt};
 use crate::properties::iwsq::*;
 use crate::structures::iwsq::Form;
-use crate::subjects::iwsq::{Description, operations};
+use crate::subjects::iwsq::{Description, operations, subject};
 use crate::task::Task;
 use lurcher::spec::IdempotentOp;
 use lurcher::sync::atomic::Ordering::Relaxed;
-use lurcher::{Engine, FailureKind};
+use lurcher::{Call, Engine, FailureKind, Mode, Scenario, Verdict};
 
 /// A queue with a `put` that leaves out line 3.
 fn never_expanding() -> Description {
@@ -25,7 +25,7 @@ fn a_put_into_a_full_array_breaks_invariant_1() {
 
 #[test]
 fn a_thief_that_tests_for_equality_breaks_invariant_2() {
-    let iwsq = operations("overtake", Form::Overtake);
+    let iwsq = operations("overtake", Form::Overtake).fenced_only();
     let iwsq = iwsq.invariant(PROPERTY, |iwsq| head_behind_tail(&iwsq.thief.queue));
     assert_fails(hunt(&iwsq.build(), Engine::C11), FailureKind::Invariant, "has overtaken");
 }
@@ -46,4 +46,28 @@ fn a_take_from_the_tail_breaks_invariant_4() {
         })
         .watch(PROPERTY, |last, iwsq, _| tail_never_falls(last, &iwsq.thief.queue));
     assert_trips(iwsq.build(), "Tl fell");
+}
+
+fn put(task: u32) -> Call {
+    Call::new("put").value(task)
+}
+
+#[test]
+fn the_papers_repaired_steal_loses_a_task_that_ours_does_not() {
+    let steals = [Call::new("steal"), Call::new("steal")];
+    let scenario = Scenario::new().capacity(1).thread("owner", [put(2)]).thread("thief", steals);
+    let scenario = scenario.before(0, put(1)).until_empty(0, Call::new("take"));
+    let hunt = |form| hunt(&subject("iwsq", form), Engine::C11).scenario(scenario.clone());
+    assert_fails(hunt(Form::StaleArray), FailureKind::Lost, "2");
+    assert_eq!(hunt(Form::Sound).runs(10_000).run().unwrap().verdict(), Verdict::Clean);
+}
+
+#[test]
+fn without_fences_a_thief_can_find_nothing_in_a_queue_that_was_never_empty() {
+    let scenario = Scenario::new().thread("owner", [put(2), Call::new("take")]);
+    let scenario = scenario.thread("thief", [Call::new("steal")]).before(0, put(1));
+    let strict = operations("iwsq", Form::Sound).build();
+    let report = hunt(&strict, Engine::C11).scenario(scenario).run().unwrap();
+    let failure = report.failure().expect("the hunt finds a failure");
+    assert_eq!((failure.kind(), failure.mode()), (FailureKind::NotLinearizable, Mode::Unfenced));
 }
