@@ -1,10 +1,11 @@
 //! One hunt or replay, as a worker does it.
 
 use super::plan::Cell;
-use super::record::{Events, Finding, Header, Outcome, Task};
+use super::record::{Finding, Header, Outcome, Task};
 use crate::error::Error;
 use crate::failure::Failure;
 use crate::hunt::{Hunt, Replay, Report, Verdict};
+use crate::sim::coverage::Coverage;
 use crate::subject::Subject;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -37,6 +38,7 @@ impl Job {
             seconds: report.time().as_secs_f64(),
             notes: report.notes().to_vec(),
             finding: report.failure().map(Finding::of),
+            coverage: report.found.coverage.clone(),
             ..self.blank(header)
         };
         Ok(Done {
@@ -63,7 +65,8 @@ impl Job {
         let hunt = Hunt::new(subject)
             .engine(self.cell.engine)
             .seed(header.plan.seed_of(&self.cell, number))
-            .shrink_time(self.shrink_time);
+            .shrink_time(self.shrink_time)
+            .covering();
         let hunt = self.cell.threads.into_iter().fold(hunt, Hunt::threads);
         let hunt = self.runs.into_iter().fold(hunt, Hunt::runs);
         self.time.into_iter().fold(hunt, Hunt::time).run()
@@ -89,7 +92,7 @@ impl Job {
             notes: Vec::new(),
             error: None,
             finding: None,
-            coverage: Events::default(),
+            coverage: Coverage::default(),
         }
     }
 }

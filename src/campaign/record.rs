@@ -9,6 +9,7 @@ use crate::engine::Engine;
 use crate::failure::Failure;
 use crate::files;
 use crate::hunt::Verdict;
+use crate::sim::coverage::Coverage;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 
@@ -92,8 +93,8 @@ pub(crate) struct Outcome {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub finding: Option<Finding>,
     /// What the shard had not seen of this subject before.
-    #[serde(default, skip_serializing_if = "Events::is_empty")]
-    pub coverage: Events,
+    #[serde(default, skip_serializing_if = "Coverage::is_empty")]
+    pub coverage: Coverage,
 }
 
 /// What a journal says of a failure.
@@ -128,21 +129,9 @@ impl Finding {
     }
 }
 
-/// Concurrency coverage: distinct events in the simulator, each a checksum of its sites.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Events {
-    pub reads_from: BTreeSet<u64>,
-    pub stale_reads: BTreeSet<u64>,
-    pub preemptions: BTreeSet<u64>,
-}
-
-impl Events {
-    pub(super) fn counts(&self) -> [usize; 3] {
-        [self.reads_from.len(), self.stale_reads.len(), self.preemptions.len()]
-    }
-
+impl Coverage {
     pub(super) fn is_empty(&self) -> bool {
-        self.counts() == [0; 3]
+        *self == Self::default()
     }
 
     /// Adds `other`'s events, and returns those that are new.

@@ -5,11 +5,12 @@ use super::journal::{self, FAILURES, Journal};
 use super::machine;
 use super::paths::{about, file_name, find};
 use super::plan::{Plan, Shard};
-use super::record::{Events, Finding, Header, Outcome, Record};
+use super::record::{Finding, Header, Outcome, Record};
 use crate::engine::Engine;
 use crate::error::Error;
 use crate::failure::Failure;
 use crate::files;
+use crate::sim::coverage::Coverage;
 use bytesize::ByteSize;
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -35,7 +36,7 @@ pub(super) struct Store {
     used: u64,
     limit: u64,
     simplest: BTreeMap<(Cause, Engine), (usize, String)>,
-    seen: BTreeMap<String, Events>,
+    seen: BTreeMap<String, Coverage>,
 }
 
 /// Where under `out` a shard keeps its results. Shards and architectures can share one `out`.
@@ -107,7 +108,7 @@ impl Store {
                 used += fs::metadata(&path).map_err(about(&path))?.len();
             }
         }
-        let (mut simplest, mut seen) = (BTreeMap::new(), BTreeMap::<_, Events>::new());
+        let (mut simplest, mut seen) = (BTreeMap::new(), BTreeMap::<_, Coverage>::new());
         for (outcome, _) in &journal.outcomes {
             seen.entry(outcome.cell.subject.clone()).or_default().absorb(&outcome.coverage);
             if let Some(finding) = outcome.finding.as_ref().filter(|found| found.file.is_some()) {

@@ -1,7 +1,7 @@
 //! How the simulator's coverage grew, with all shards taken to start together.
 
 use super::ledger::Ledger;
-use crate::campaign::record::Events;
+use crate::sim::coverage::Coverage;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 const POINTS: f64 = 200.0;
 
 #[derive(Serialize)]
-pub(super) struct Coverage {
+pub(super) struct Growth {
     /// The time of the last result.
     pub seconds: f64,
     /// The sums over all subjects.
@@ -32,13 +32,13 @@ impl Point {
     }
 }
 
-impl Coverage {
+impl Growth {
     pub(super) fn of(ledger: &Ledger<'_>) -> Self {
         let mut outcomes: Vec<_> = ledger.entries.iter().map(|entry| entry.outcome).collect();
         outcomes.sort_by(|one, other| one.elapsed.total_cmp(&other.elapsed));
         let seconds = outcomes.last().map_or(0.0, |last| last.elapsed);
         let mut coverage = Self { seconds, all: Vec::new(), subjects: BTreeMap::new() };
-        let mut seen: BTreeMap<&str, Events> = BTreeMap::new();
+        let mut seen: BTreeMap<&str, Coverage> = BTreeMap::new();
         for outcome in outcomes {
             let subject = &outcome.cell.subject;
             let new = seen.entry(subject).or_default().absorb(&outcome.coverage);
@@ -55,7 +55,7 @@ impl Coverage {
 }
 
 /// Adds `new` at `seconds`, in place of the last point if both fall in one `step`.
-fn extend(curve: &mut Vec<Point>, seconds: f64, new: &Events, step: f64) {
+fn extend(curve: &mut Vec<Point>, seconds: f64, new: &Coverage, step: f64) {
     let last = curve.last().copied().unwrap_or_default();
     if (last.seconds / step).floor() == (seconds / step).floor() {
         curve.pop();

@@ -35,7 +35,7 @@ pub(crate) struct Summary {
     cells: Vec<grid::Square>,
     failures: Vec<Group>,
     known: Vec<Recheck>,
-    coverage: coverage::Coverage,
+    coverage: coverage::Growth,
     machines: Vec<Machine>,
 }
 
@@ -138,7 +138,7 @@ impl Summary {
             cells,
             failures,
             known,
-            coverage: coverage::Coverage::of(&ledger),
+            coverage: coverage::Growth::of(&ledger),
             machines,
         }
     }

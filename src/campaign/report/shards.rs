@@ -43,7 +43,7 @@ pub(super) fn sets(journals: &[Journal], scope: &Scope<'_>, gaps: &mut Vec<Gap>)
     for set in &sets {
         let lacks = [
             (GapKind::MissingShards, &set.missing, "no results from", scope.whole),
-            (GapKind::UnfinishedShards, &set.unfinished, "did not finish", true),
+            (GapKind::UnfinishedShards, &set.unfinished, "only part of the results from", true),
         ];
         for (kind, shards, words, counts) in lacks {
             if counts && !shards.is_empty() {

@@ -1,0 +1,8 @@
+//! `lurcher campaign` and `lurcher report`, run as their users run them.
+
+mod input;
+mod report;
+mod resume;
+mod scripts;
+mod shards;
+mod support;
