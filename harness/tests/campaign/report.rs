@@ -29,7 +29,7 @@ fn a_catalogued_fault_passes_when_found_and_its_replay_command_works() {
 
 #[test]
 fn a_catalogued_fault_that_is_not_found_is_a_gap_even_if_its_replay_fails() {
-    let desk = Desk::new(&format!("{}threads = [1]", FAULTY.replace("3200", "16")));
+    let desk = Desk::new(&format!("{}threads = [1]", FAULTY.replace("time = '1h'", "runs = 16")));
     desk.run("hunt list/early-unlock --engine sc --seed 1 --out known").exits(1);
     desk.run("campaign c.toml --out a --known known").exits(3).says("MISSED");
     let report = desk.report("a", 3);
@@ -40,20 +40,19 @@ fn a_catalogued_fault_that_is_not_found_is_a_gap_even_if_its_replay_fails() {
 
 #[test]
 fn a_failure_is_new_once_and_then_known_and_replayed_first() {
-    let desk = Desk::new(&format!("{FAULTY}workers = 1"));
+    let desk = Desk::new(FAULTY);
     desk.run("campaign c.toml --out a").exits(0);
     desk.forge("a", &AS_IF_SOUND);
     let first = desk.report("a --remember known", 1);
-    let causes = each(&first["failures"], "novelty").len();
-    assert_eq!(each(&first["failures"], "novelty"), vec!["new"; causes]);
-    assert_eq!(entries(&desk.path("known")).len(), causes);
+    assert_eq!(each(&first["failures"], "novelty"), ["new"]);
+    assert_eq!(entries(&desk.path("known")).len(), 1);
     assert!(desk.read("lurcher-report/junit.xml").contains("<failure type="));
 
     let ran = desk.run("campaign c.toml --out b --known known --json").exits(0);
     let replays = ran.text.lines().take_while(|line| line.contains("\"task\":{\"replay\""));
-    assert_eq!(replays.count(), causes);
+    assert_eq!(replays.count(), 1);
     desk.forge("b", &AS_IF_SOUND);
-    assert_eq!(each(&desk.report("b", 1)["failures"], "novelty"), vec!["known"; causes]);
+    assert_eq!(each(&desk.report("b", 1)["failures"], "novelty"), ["known"]);
 
     desk.forge("b", &[("\"tolerate_known\":false", "\"tolerate_known\":true")]);
     assert_eq!(desk.report("b", 0)["cells"][0]["standing"], "known");
@@ -155,5 +154,5 @@ fn a_journal_of_version_1_is_still_read() {
     let report = desk.report("a", 0);
     assert_eq!(each(&report["cells"], "standing"), ["expected"]);
     assert_eq!(report["known"][0]["reproduced"], true);
-    assert_eq!(report["hunts"], 2);
+    assert_eq!(report["hunts"], 1);
 }

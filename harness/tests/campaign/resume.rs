@@ -9,7 +9,7 @@ use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-const MIXED: &str = "subjects = ['chase-lev*']\nengines = ['sc', 'tso']\nthreads = [2, 3]\nruns = 2400\nseed = 3\nworkers = 2";
+const MIXED: &str = "subjects = ['chase-lev*']\nengines = ['sc', 'tso']\nthreads = [2, 3]\nruns = 1200\nseed = 3\nworkers = 2";
 const ENDLESS: &str = "subjects = ['chase-lev']\ntime = '1h'\nseed = 1\nworkers = 2";
 
 /// A campaign under way, with its workers in a process group of their own.

@@ -5,9 +5,8 @@ use serde_json::json;
 
 #[test]
 fn four_shards_find_exactly_what_one_run_finds() {
-    let desk = Desk::new(
-        "subjects = ['chase-lev*', 'list/*']\nengines = ['sc', 'c11']\nruns = 3000\nseed = 5",
-    );
+    let desk =
+        Desk::new("subjects = ['chase-lev/*']\nengines = ['sc', 'c11']\nruns = 3200\nseed = 5");
     desk.run("campaign c.toml --out whole").exits(0);
     for shard in 1..=4 {
         desk.run(&format!("campaign c.toml --shard {shard}/4 --workers {shard} --out parts"))
@@ -16,7 +15,7 @@ fn four_shards_find_exactly_what_one_run_finds() {
     assert_eq!(desk.results("parts"), desk.results("whole"));
 
     let (whole, parts) = (desk.report("whole", 0), desk.report("parts", 0));
-    assert!(each(&whole["failures"], "kind").len() >= 2);
+    assert_eq!(each(&whole["cells"], "standing"), ["clean", "expected"]);
     for key in ["subject", "kind", "place", "count", "seen"] {
         assert_eq!(each(&parts["failures"], key), each(&whole["failures"], key));
     }

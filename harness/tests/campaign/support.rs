@@ -7,9 +7,9 @@ use tempfile::TempDir;
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_lurcher");
 /// Sixteen short hunts of a sound subject.
 pub const SOUND: &str = "subjects = ['chase-lev']\nengines = ['sc']\nruns = 160\nseed = 1\n";
-/// Sixteen hunts, of which some find a fault.
+/// One hunt, which ends the campaign by finding the fault.
 pub const FAULTY: &str =
-    "subjects = ['list/early-unlock']\nengines = ['sc']\nruns = 3200\nseed = 1\n";
+    "subjects = ['list/early-unlock']\nengines = ['sc']\ntime = '1h'\nseed = 1\nworkers = 1\n";
 
 /// A folder to work in, with a campaign file named `c.toml`.
 pub struct Desk(TempDir);
