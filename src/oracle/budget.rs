@@ -32,6 +32,15 @@ impl Budget {
     pub const fn memory(self, bytes: usize) -> Self {
         Self { memory: Some(bytes), ..self }
     }
+
+    /// What is left once `time` has passed and `bytes` are held.
+    #[cfg(feature = "cli")]
+    pub(crate) fn less(self, time: Duration, bytes: usize) -> Result<Self, Undecided> {
+        let time = self.time.map(|all| all.checked_sub(time).ok_or(Undecided::Time)).transpose()?;
+        let memory =
+            self.memory.map(|all| all.checked_sub(bytes).ok_or(Undecided::Memory)).transpose()?;
+        Ok(Self { time, memory, ..self })
+    }
 }
 
 /// What is left of a budget.

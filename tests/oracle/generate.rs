@@ -10,6 +10,9 @@ use rand::Rng;
 pub trait Model: Clone {
     type Spec: Spec;
 
+    /// The share of the turns that thread 0 gets besides its own.
+    const OWNERS_SHARE: f64 = 0.0;
+
     fn spec(&self) -> Self::Spec;
 
     /// An operation for `thread`. If it needs a value, that is `value`.
@@ -88,7 +91,8 @@ pub fn valid<M: Model>(
     while entries.len() < shape.operations || threads.iter().any(|thread| thread.running.is_some())
     {
         if !random.random_bool(shape.stickiness) {
-            turn = random.random_range(0..count);
+            turn =
+                if random.random_bool(M::OWNERS_SHARE) { 0 } else { random.random_range(0..count) };
         }
         events += 1;
         let now = match shape.timing {

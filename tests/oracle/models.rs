@@ -85,6 +85,8 @@ impl Deque {
 impl Model for Deque {
     type Spec = spec::Deque;
 
+    const OWNERS_SHARE: f64 = 0.6;
+
     fn spec(&self) -> spec::Deque {
         if self.fifo { spec::Deque::fifo() } else { spec::Deque::lifo() }
     }

@@ -29,7 +29,7 @@ pub(super) struct Answer {
 pub(super) fn run<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) -> Option<Answer> {
     let family = problem.spec.family()?;
     let timeline = Timeline::of(problem, members)?;
-    let exact = timeline.exact;
+    let Timeline { exact, whole, .. } = timeline;
     let finding = match family {
         Family::Register(initial) => register::check(&timeline, initial),
         Family::Flag => Some(flag::check(&timeline)),
@@ -39,5 +39,5 @@ pub(super) fn run<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) -> Opti
         Family::Stack => Collection::check(problem, timeline, stack::check),
         Family::Deque => Collection::check(problem, timeline, deque::check),
     }?;
-    Some(Answer { finding, exact })
+    (whole || finding != Finding::Ordered).then_some(Answer { finding, exact })
 }

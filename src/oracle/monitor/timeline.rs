@@ -20,6 +20,8 @@ pub(super) struct Timeline {
     pub moments: usize,
     /// Whether the moments say no more than the history's order does.
     pub exact: bool,
+    /// Whether no member was left out that changes nothing, but may not fit.
+    pub whole: bool,
 }
 
 // Among events of one time, starts come first and ends last, so that they overlap. A thread's end
@@ -40,9 +42,13 @@ impl Timeline {
         // A time; then the event's class, its call's index, and whether it is a return.
         let mut events: Vec<(u64, u32)> = Vec::with_capacity(2 * members.len());
         let mut last_return = vec![usize::MAX; problem.order.lanes];
-        let mut exact = true;
+        let (mut exact, mut whole) = (true, true);
         for &Member { entry, .. } in members {
             let act = match problem.act(entry) {
+                Act::Other if problem.observes(entry) => {
+                    whole = false;
+                    continue;
+                }
                 Act::Other => return None,
                 Act::Nothing => continue,
                 act => act,
@@ -75,6 +81,6 @@ impl Timeline {
                 last_tied = Some((time, lane));
             }
         }
-        Some(Self { calls, moments: events.len() + 1, exact })
+        Some(Self { calls, moments: events.len() + 1, exact, whole })
     }
 }
