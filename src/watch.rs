@@ -33,54 +33,64 @@ pub(crate) struct Activity {
 
 impl<'a> Moment<'a> {
     /// The engine of the run. A property proved for sequential consistency may hold only on `sc`.
+    #[inline]
     pub fn engine(&self) -> Engine {
         self.engine
     }
 
     /// The mode of the run.
+    #[inline]
     pub fn mode(&self) -> Mode {
         self.mode
     }
 
     /// Whether the threads are running side by side: false in the set-up and in the drain.
+    #[inline]
     pub fn is_concurrent(&self) -> bool {
         self.concurrent
     }
 
     /// How many threads the scenario has.
+    #[inline]
     pub fn threads(&self) -> usize {
         self.threads
     }
 
     /// The thread that has just stepped.
+    #[inline]
     pub fn thread(&self) -> usize {
         self.thread
     }
 
     /// What that thread did.
+    #[inline]
     pub fn event(&self) -> Event<'a> {
         self.event
     }
 
     /// The operation that `thread` is in, from its [`Event::Begin`] up to, but not at, its
     /// [`Event::End`].
+    #[inline]
     pub fn operation(&self, thread: usize) -> Option<Operation> {
         self.activities.get(thread)?.operation
     }
 
     /// The thread that holds `mutex`.
+    #[inline]
     pub fn holder<T: ?Sized>(&self, mutex: &Mutex<T>) -> Option<usize> {
         let address = ptr::from_ref(mutex).addr();
         self.activities.iter().position(|activity| activity.held.contains(&address))
     }
 
     /// The threads that have called `lock` on `mutex` and do not have it yet.
+    #[inline]
     pub fn waiters<T: ?Sized>(&self, mutex: &Mutex<T>) -> impl Iterator<Item = usize> + use<'a, T> {
         let (address, activities) = (ptr::from_ref(mutex).addr(), self.activities);
         (0..activities.len()).filter(move |&thread| activities[thread].awaited == Some(address))
     }
 
     /// How many mutexes `thread` holds.
+    #[inline]
     pub fn locks_held(&self, thread: usize) -> usize {
         self.activities.get(thread).map_or(0, |activity| activity.held.len())
     }
@@ -126,28 +136,33 @@ pub struct Access {
 
 impl Access {
     /// What kind of access it was.
+    #[inline]
     pub fn kind(&self) -> AccessKind {
         self.kind
     }
 
     /// Whether it touched any byte of `*place`, which may be an atomic, a cell, a mutex, or
     /// anything that contains them.
+    #[inline]
     pub fn touches<T: ?Sized>(&self, place: &T) -> bool {
         let start = ptr::from_ref(place).addr();
         self.address < start + size_of_val(place) && start < self.address + self.size
     }
 
     /// The bits that an atomic access read, zero-extended.
+    #[inline]
     pub fn read(&self) -> Option<u64> {
         self.read
     }
 
     /// The bits that an atomic access wrote, zero-extended.
+    #[inline]
     pub fn written(&self) -> Option<u64> {
         self.written
     }
 
     /// Whether it read an older value than the newest.
+    #[inline]
     pub fn is_stale(&self) -> bool {
         self.stale
     }

@@ -1,7 +1,6 @@
 //! State kept by address, in storage that one run hands on to the next.
 
 use rustc_hash::FxHashMap;
-use std::collections::hash_map::Entry;
 use std::ops::{Index, IndexMut};
 
 /// Maps addresses to slots, numbered in the order of first use so that no number depends on an
@@ -24,16 +23,20 @@ impl<T: Default> Table<T> {
     /// The slot of `address`, and whether it is new and so for the caller to initialise.
     #[inline]
     pub(super) fn slot(&mut self, address: usize) -> (u32, bool) {
-        match self.slots.entry(address) {
-            Entry::Occupied(known) => (*known.get(), false),
-            Entry::Vacant(vacant) => {
-                if self.used as usize == self.values.len() {
-                    self.values.push(T::default());
-                }
-                self.used += 1;
-                (*vacant.insert(self.used - 1), true)
-            }
+        match self.find(address) {
+            Some(slot) => (slot, false),
+            None => (self.add(address), true),
         }
+    }
+
+    #[inline(never)]
+    fn add(&mut self, address: usize) -> u32 {
+        if self.used as usize == self.values.len() {
+            self.values.push(T::default());
+        }
+        self.slots.insert(address, self.used);
+        self.used += 1;
+        self.used - 1
     }
 
     #[inline]

@@ -36,7 +36,8 @@ fn assert_replays(subject: &Subject, found: &Failure) {
 fn a_failure_loses_its_spare_operations_threads_and_switches_and_replays() {
     let subject = lossy_counter(|| {});
     for engine in ENGINES {
-        let found = failure(Hunt::new(&subject).engine(engine).threads(6).operations(24).runs(3_000));
+        let found =
+            failure(Hunt::new(&subject).engine(engine).threads(6).operations(24).runs(3_000));
         assert_eq!((found.operations(), found.scenario().threads.len()), (2, 2), "{found}");
         let turns = found.to_string().lines().filter(|line| line.starts_with("  thread ")).count();
         assert_eq!(turns, 3, "{found}");
@@ -47,7 +48,13 @@ fn a_failure_loses_its_spare_operations_threads_and_switches_and_replays() {
 #[test]
 fn a_crash_is_shrunk_and_replays() {
     let subject = lossy_counter(|| std::process::abort());
-    let found = failure(Hunt::new(&subject).threads(3).operations(6).runs(3_000).shrink_time(Duration::from_secs(100)));
+    let found = failure(
+        Hunt::new(&subject)
+            .threads(3)
+            .operations(6)
+            .runs(3_000)
+            .shrink_time(Duration::from_secs(100)),
+    );
     assert_eq!((found.kind(), found.operations()), (FailureKind::Crash, 2), "{found}");
     assert_replays(&subject, &found);
 }
@@ -55,7 +62,8 @@ fn a_crash_is_shrunk_and_replays() {
 #[test]
 fn a_hardware_failure_becomes_an_exact_one() {
     let subject = lossy_counter(|| {});
-    let report = Hunt::new(&subject).engine(Engine::Hw).time(Duration::from_secs(120)).run().unwrap();
+    let report =
+        Hunt::new(&subject).engine(Engine::Hw).time(Duration::from_secs(120)).run().unwrap();
     let exact = report.exact_failure().unwrap_or_else(|| panic!("{report:?}"));
     assert_eq!(exact.engine(), Engine::Sc);
     assert_replays(&subject, exact);
@@ -73,16 +81,25 @@ fn the_interleaving_keeps_one_stale_read_and_names_the_store_that_it_missed() {
     }
     for seed in 0..4 {
         let text = failure(hunt(Engine::C11, &[write, read]).seed(seed)).to_string();
-        let stale: Vec<_> = text.lines().filter(|line| line.contains("stale")).map(str::trim).collect();
-        assert_eq!(stale, [format!("^ stale: misses thread 0's store of 3 at {}:{STORE_LINE}", file!())], "{text}");
+        let stale: Vec<_> =
+            text.lines().filter(|line| line.contains("stale")).map(str::trim).collect();
+        assert_eq!(
+            stale,
+            [format!("^ stale: misses thread 0's store of 3 at {}:{STORE_LINE}", file!())],
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn the_interleaving_holds_no_address() {
-    let publish: fn(&AtomicPtr<u64>) = |slot| assert!(slot.swap(Box::into_raw(Box::new(1)), SeqCst).is_null());
+    let publish: fn(&AtomicPtr<u64>) =
+        |slot| assert!(slot.swap(Box::into_raw(Box::new(1)), SeqCst).is_null());
     let text = failure(hunt(Engine::Sc, &[publish, publish])).to_string();
-    assert!(text.contains("swap #1: null -> ptr1") && text.contains("swap #1: ptr1 -> ptr2"), "{text}");
+    assert!(
+        text.contains("swap #1: null -> ptr1") && text.contains("swap #1: ptr1 -> ptr2"),
+        "{text}"
+    );
 }
 
 #[test]
@@ -105,7 +122,10 @@ fn clean_up_after_a_failure_runs_no_destructor_that_could_panic() {
     }
     let subject = builder(&[visit as fn(&Touchy); 3]).build();
     let found = failure(hunt_of(&subject, 3, Engine::C11));
-    assert!(found.kind() == FailureKind::Panic && found.message().ends_with("first panic"), "{found}");
+    assert!(
+        found.kind() == FailureKind::Panic && found.message().ends_with("first panic"),
+        "{found}"
+    );
     assert_replays(&subject, &found);
 }
 

@@ -24,7 +24,10 @@ fn a_race_names_both_lines_and_needs_a_model_that_reorders() {
     }
     let race = failure(hunt(Engine::C11, &[send, receive]));
     assert_eq!(race.kind(), FailureKind::DataRace);
-    assert!(race.message().contains(&format!("thread 0's write at {}:{WRITE_LINE} and", file!())), "{race}");
+    assert!(
+        race.message().contains(&format!("thread 0's write at {}:{WRITE_LINE} and", file!())),
+        "{race}"
+    );
     assert!(race.message().contains(&format!("thread 1's read at {}:", file!())), "{race}");
     assert_clean(hunt(Engine::Sc, &[send, receive]));
     assert_clean(hunt(Engine::Tso, &[send, receive]));
@@ -52,16 +55,23 @@ fn reads_race_with_a_write_but_not_with_each_other() {
     let read: fn(&Plain) = |data| assert!(data.get() < 2);
     for engine in ENGINES {
         assert_clean(hunt(engine, &[read, read]));
-        assert_eq!(failure(hunt(engine, &[read, |data| data.set(1)])).kind(), FailureKind::DataRace);
+        assert_eq!(
+            failure(hunt(engine, &[read, |data| data.set(1)])).kind(),
+            FailureKind::DataRace
+        );
     }
 }
 
 #[test]
 fn only_a_weak_compare_exchange_fails_for_no_reason() {
     for engine in ENGINES {
-        let weak: fn(&AtomicU8) = |flag| assert!(flag.compare_exchange_weak(0, 1, SeqCst, SeqCst).is_ok());
-        let strong: fn(&AtomicU8) = |flag| assert!(flag.compare_exchange(0, 1, SeqCst, SeqCst).is_ok());
-        assert!(failure(hunt(engine, &[weak, |_| {}])).to_string().contains("spuriously failed CAS"));
+        let weak: fn(&AtomicU8) =
+            |flag| assert!(flag.compare_exchange_weak(0, 1, SeqCst, SeqCst).is_ok());
+        let strong: fn(&AtomicU8) =
+            |flag| assert!(flag.compare_exchange(0, 1, SeqCst, SeqCst).is_ok());
+        assert!(
+            failure(hunt(engine, &[weak, |_| {}])).to_string().contains("spuriously failed CAS")
+        );
         assert_clean(hunt(engine, &[strong, |_| {}]));
     }
 }
@@ -75,7 +85,9 @@ fn neighbouring_bytes_keep_their_own_values_and_signs() {
         assert_eq!(bytes[BYTE].fetch_max(3, Relaxed), -5);
         assert_eq!(bytes[BYTE].load(Relaxed), 3);
     }
-    ENGINES.into_iter().for_each(|engine| assert_clean(hunt(engine, &[own::<0>, own::<1>, own::<2>])));
+    ENGINES
+        .into_iter()
+        .for_each(|engine| assert_clean(hunt(engine, &[own::<0>, own::<1>, own::<2>])));
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -109,21 +121,36 @@ fn a_buffered_half_word_lands_on_top_of_another_threads_exchange() {
 }
 
 /// Two registers, of which each thread writes one and then reads the other.
-fn registers(orderings: [std::sync::atomic::Ordering; 2], fenced_only: bool, engine: Engine) -> Hunt {
+fn registers(
+    orderings: [std::sync::atomic::Ordering; 2],
+    fenced_only: bool,
+    engine: Engine,
+) -> Hunt {
     let spec = Sequential::new([0; 2], |cells: &mut [u64; 2], &(at, writes): &(u64, bool)| {
         cells[at as usize] |= u64::from(writes);
         cells[at as usize]
     });
     let builder = Subject::builder("registers", spec, |_| <[AtomicU64; 2]>::default())
         .anyone()
-        .op_with_key("set", |at| (at, true), move |cells, at| {
-            cells[at as usize].store(1, orderings[0]);
-            1_u64
-        })
-        .op_with_key("get", |at| (at, false), move |cells, at| cells[at as usize].load(orderings[1]));
+        .op_with_key(
+            "set",
+            |at| (at, true),
+            move |cells, at| {
+                cells[at as usize].store(1, orderings[0]);
+                1_u64
+            },
+        )
+        .op_with_key(
+            "get",
+            |at| (at, false),
+            move |cells, at| cells[at as usize].load(orderings[1]),
+        );
     let calls = |at| [Call::new("set").key(at), Call::new("get").key(1 - at)];
     let scenario = Scenario::new().thread("anyone", calls(0)).thread("anyone", calls(1));
-    Hunt::new(&if fenced_only { builder.fenced_only() } else { builder }.build()).engine(engine).runs(3_000).scenario(scenario)
+    Hunt::new(&if fenced_only { builder.fenced_only() } else { builder }.build())
+        .engine(engine)
+        .runs(3_000)
+        .scenario(scenario)
 }
 
 #[test]
@@ -138,12 +165,14 @@ fn reordering_across_operations_shows_only_unfenced() {
 
 #[test]
 fn fences_between_operations_do_not_order_those_that_overlap() {
-    let subject = Subject::builder("message", Sequential::new((), |(), ()| true), |_| <[AtomicBool; 2]>::default())
-        .anyone()
-        .op("send", (), |flags| flags.iter().map(|flag| flag.store(true, Relaxed)).count() == 2)
-        .op("check", (), |flags| !flags[1].load(Relaxed) || flags[0].load(Relaxed))
-        .fenced_only()
-        .build();
+    let subject = Subject::builder("message", Sequential::new((), |(), ()| true), |_| {
+        <[AtomicBool; 2]>::default()
+    })
+    .anyone()
+    .op("send", (), |flags| flags.iter().map(|flag| flag.store(true, Relaxed)).count() == 2)
+    .op("check", (), |flags| !flags[1].load(Relaxed) || flags[0].load(Relaxed))
+    .fenced_only()
+    .build();
     assert_eq!(failure(Hunt::new(&subject).runs(20_000)).mode(), Mode::Fenced);
 }
 

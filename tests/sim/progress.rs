@@ -40,8 +40,14 @@ fn spin_loops_need_no_annotation() {
     for engine in ENGINES {
         for strategy in [Strategy::Mixed, Strategy::Pct, Strategy::Stale] {
             let clean = |hunt: Hunt| assert_clean(hunt.strategy(strategy).runs(300));
-            clean(hunt::<AtomicBool>(engine, &[|flag| while !flag.load(Relaxed) {}, |flag| flag.store(true, Relaxed)]));
-            clean(hunt::<Mutex<u64>>(engine, &[|count| while *count.lock().unwrap() == 0 {}, locked_increment]));
+            clean(hunt::<AtomicBool>(
+                engine,
+                &[|flag| while !flag.load(Relaxed) {}, |flag| flag.store(true, Relaxed)],
+            ));
+            clean(hunt::<Mutex<u64>>(
+                engine,
+                &[|count| while *count.lock().unwrap() == 0 {}, locked_increment],
+            ));
             clean(hunt(engine, &[spin_lock as fn(&Guarded); 3]));
             clean(hunt(engine, &[counting_lock as fn(&Guarded); 3]));
         }
@@ -73,14 +79,25 @@ fn a_deadlock_lists_who_holds_and_who_awaits_what() {
     }
     let found = failure(hunt(Engine::C11, &[both::<0>, both::<1>]));
     let (file, second) = (file!(), FIRST + 1);
-    let waits = |one, other| format!("thread {one} waits at {file}:{second} for a lock that thread {other} took at {file}:{FIRST}");
-    assert_eq!((found.kind(), found.message()), (FailureKind::Deadlock, &*format!("{}; {}", waits(0, 1), waits(1, 0))));
+    let waits = |one, other| {
+        format!(
+            "thread {one} waits at {file}:{second} for a lock that thread {other} took at {file}:{FIRST}"
+        )
+    };
+    assert_eq!(
+        (found.kind(), found.message()),
+        (FailureKind::Deadlock, &*format!("{}; {}", waits(0, 1), waits(1, 0)))
+    );
 }
 
 #[test]
 fn a_lock_can_be_found_busy() {
     let attempt: fn(&Mutex<u64>) = |count| assert!(count.try_lock().is_ok());
-    assert!(failure(hunt(Engine::Sc, &[locked_increment, attempt])).to_string().contains("failed try_lock"));
+    assert!(
+        failure(hunt(Engine::Sc, &[locked_increment, attempt]))
+            .to_string()
+            .contains("failed try_lock")
+    );
 }
 
 #[test]
@@ -88,7 +105,10 @@ fn sixty_four_threads_run() {
     for engine in ENGINES {
         assert_clean(hunt(engine, &[spin_lock as fn(&Guarded); 64]).runs(40));
         let last: fn(&AtomicU64) = |count| assert_ne!(count.fetch_add(1, Relaxed), 63);
-        assert_eq!(failure(hunt(engine, &[last; 64]).shrink_time(std::time::Duration::ZERO)).operations(), 64);
+        assert_eq!(
+            failure(hunt(engine, &[last; 64]).shrink_time(std::time::Duration::ZERO)).operations(),
+            64
+        );
     }
 }
 

@@ -32,7 +32,9 @@ fn watch_flags(flags: &Flags) {
 
 #[test]
 fn every_strategy_finds_a_narrow_interleaving_and_a_double_stale_read() {
-    for strategy in [Strategy::Mixed, Strategy::Walk, Strategy::Pct, Strategy::Stale, exhaustive(3, 2)] {
+    for strategy in
+        [Strategy::Mixed, Strategy::Walk, Strategy::Pct, Strategy::Stale, exhaustive(3, 2)]
+    {
         failure(hunt(Engine::Sc, &[count_up, watch_count]).strategy(strategy));
         failure(hunt(Engine::C11, &[raise, watch_flags]).strategy(strategy));
     }
@@ -60,7 +62,8 @@ fn the_default_stops_once_it_has_tried_every_run() {
 fn an_exhaustive_search_of_a_spin_loop_ends() {
     for engine in ENGINES {
         let wait: fn(&AtomicU8) = |count| while count.load(Relaxed) != 3 {};
-        let report = hunt(engine, &[wait, count_up]).strategy(exhaustive(2, 1)).runs(100_000).run().unwrap();
+        let report =
+            hunt(engine, &[wait, count_up]).strategy(exhaustive(2, 1)).runs(100_000).run().unwrap();
         assert!(report.complete_within().is_some(), "{report:?}");
     }
 }
@@ -68,7 +71,11 @@ fn an_exhaustive_search_of_a_spin_loop_ends() {
 #[test]
 fn a_seed_decides_the_search_and_the_shrinking() {
     let found = |seed| {
-        let report = hunt(Engine::C11, &[raise, watch_flags]).strategy(Strategy::Walk).seed(seed).run().unwrap();
+        let report = hunt(Engine::C11, &[raise, watch_flags])
+            .strategy(Strategy::Walk)
+            .seed(seed)
+            .run()
+            .unwrap();
         (report.runs(), report.failure().cloned())
     };
     assert_eq!(found(1), found(1));
@@ -78,12 +85,19 @@ fn a_seed_decides_the_search_and_the_shrinking() {
 #[test]
 fn long_histories_of_one_location_stay_coherent() {
     fn write(count: &AtomicU64) {
-        (1..=1500).for_each(|step| count.store(step, if step % 500 == 0 { SeqCst } else { Relaxed }));
+        (1..=1500)
+            .for_each(|step| count.store(step, if step % 500 == 0 { SeqCst } else { Relaxed }));
     }
     fn read(count: &AtomicU64) {
-        assert!((0..1500).map(|step| count.load(if step % 7 == 0 { SeqCst } else { Relaxed })).is_sorted());
+        assert!(
+            (0..1500)
+                .map(|step| count.load(if step % 7 == 0 { SeqCst } else { Relaxed }))
+                .is_sorted()
+        );
     }
-    ENGINES.into_iter().for_each(|engine| assert_clean(hunt(engine, &[write, read, read]).strategy(Strategy::Walk).runs(30)));
+    ENGINES.into_iter().for_each(|engine| {
+        assert_clean(hunt(engine, &[write, read, read]).strategy(Strategy::Walk).runs(30))
+    });
 }
 
 #[track_caller]
@@ -105,7 +119,10 @@ fn blocking_that_the_simulator_cannot_control_is_no_deadlock() {
         let _guard = lock.lock();
         count_up(count);
     }
-    assert_undecided(hunt(Engine::Sc, &[locked, locked]).patience(Duration::from_millis(300)), "cannot see it");
+    assert_undecided(
+        hunt(Engine::Sc, &[locked, locked]).patience(Duration::from_millis(300)),
+        "cannot see it",
+    );
 }
 
 #[test]

@@ -8,13 +8,19 @@ use lurcher::{Engine, FailureKind};
 
 #[test]
 fn an_invariant_is_checked_between_the_steps_of_an_operation() {
-    let blink: fn(&AtomicU64) = |light| [1, 0].into_iter().for_each(|value| light.store(value, Relaxed));
+    let blink: fn(&AtomicU64) =
+        |light| [1, 0].into_iter().for_each(|value| light.store(value, Relaxed));
     let subject = builder(&[blink, blink])
-        .invariant("darkness", |light| if light.load(Relaxed) == 0 { Ok(()) } else { Err("it is on".to_owned()) })
+        .invariant("darkness", |light| {
+            if light.load(Relaxed) == 0 { Ok(()) } else { Err("it is on".to_owned()) }
+        })
         .build();
     for engine in ENGINES {
         let found = failure(hunt_of(&subject, 2, engine));
-        assert_eq!((found.kind(), found.message()), (FailureKind::Invariant, "darkness does not hold: it is on"));
+        assert_eq!(
+            (found.kind(), found.message()),
+            (FailureKind::Invariant, "darkness does not hold: it is on")
+        );
     }
 }
 
@@ -27,17 +33,24 @@ fn count((lock, count): &Counted) {
 
 #[test]
 fn a_watcher_sees_each_event_in_order_with_the_locks_as_they_then_are() {
-    fn narrate(story: &mut Vec<String>, (lock, count): &Counted, now: &Moment<'_>) -> Result<(), String> {
+    fn narrate(
+        story: &mut Vec<String>,
+        (lock, count): &Counted,
+        now: &Moment<'_>,
+    ) -> Result<(), String> {
         let event = match now.event() {
             Event::Begin(operation) => format!("begin {}", operation.name),
-            Event::Access(access) => format!("{:?} {:?} {}", access.kind(), access.written(), access.touches(count)),
+            Event::Access(access) => {
+                format!("{:?} {:?} {}", access.kind(), access.written(), access.touches(count))
+            }
             Event::Mark(label, value) => format!("{label} {value}"),
             _ => return Err(story.join(", ")),
         };
         story.push(format!("{event} {:?}", now.holder(lock)));
         Ok(())
     }
-    let found = failure(hunt_of(&builder(&[count]).watch("story", narrate).build(), 1, Engine::C11));
+    let found =
+        failure(hunt_of(&builder(&[count]).watch("story", narrate).build(), 1, Engine::C11));
     let story = "begin run None, Lock None false Some(0), Update Some(2) true Some(0), old 0 Some(0), Unlock None false None";
     assert_eq!(found.message(), format!("story does not hold: {story}"));
 }

@@ -22,7 +22,10 @@ pub fn builder<S: Shared>(bodies: &[fn(&S)]) -> Builder<S, Sequential<(), ()>, A
 /// A hunt in which thread `n` calls `run(n)`.
 pub fn hunt_of(subject: &Subject, threads: usize, engine: Engine) -> Hunt {
     let add = |scenario: Scenario, index| scenario.thread("anyone", [Call::new("run").key(index)]);
-    Hunt::new(subject).engine(engine).runs(RUNS).scenario((0..threads as u32).fold(Scenario::new(), add))
+    Hunt::new(subject)
+        .engine(engine)
+        .runs(RUNS)
+        .scenario((0..threads as u32).fold(Scenario::new(), add))
 }
 
 pub fn hunt<S: Shared>(engine: Engine, bodies: &[fn(&S)]) -> Hunt {

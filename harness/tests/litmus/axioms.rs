@@ -16,7 +16,9 @@ impl Relation {
     }
 
     fn then(self, other: Self) -> Self {
-        let follow = |row: u16| (0..MOST_EVENTS).filter(|b| row >> b & 1 == 1).fold(0, |all, b| all | other.0[b]);
+        let follow = |row: u16| {
+            (0..MOST_EVENTS).filter(|b| row >> b & 1 == 1).fold(0, |all, b| all | other.0[b])
+        };
         Self(self.0.map(|row| if row == 0 { 0 } else { follow(row) }))
     }
 
@@ -74,7 +76,8 @@ impl Event<'_> {
 
     fn is(&self, orderings: &[&str]) -> bool {
         let succeeded = self.kind == "cas" && self.writes.is_some();
-        orderings.contains(&self.words[self.words.len() - 1 - usize::from(succeeded)].as_str().unwrap())
+        orderings
+            .contains(&self.words[self.words.len() - 1 - usize::from(succeeded)].as_str().unwrap())
     }
 }
 
@@ -85,7 +88,15 @@ pub fn allowed(program: &Value) -> [BTreeSet<Vec<u64>>; 3] {
         for words in ops.as_array().unwrap().iter().map(|op| op.as_array().unwrap()) {
             let kind = words[0].as_str().unwrap();
             let location = words[1].as_str().filter(|_| kind != "fence");
-            events.push(Event { thread, kind, location, words, writes: None, reads: None, value_read: 0 });
+            events.push(Event {
+                thread,
+                kind,
+                location,
+                words,
+                writes: None,
+                reads: None,
+                value_read: 0,
+            });
         }
     }
     let values = events.iter().filter_map(|event| Some((event.location?, vec![0]))).collect();
@@ -104,14 +115,24 @@ struct Search<'a> {
 impl Search<'_> {
     /// Tries every modification order, location by location. A `cas` that is left out fails.
     fn order_writes(&mut self) {
-        let is_unplaced = |event: &Event<'_>| event.writes.is_none() && !["load", "fence"].contains(&event.kind);
+        let is_unplaced =
+            |event: &Event<'_>| event.writes.is_none() && !["load", "fence"].contains(&event.kind);
         if self.events.iter().all(|event| !is_unplaced(event) || event.kind == "cas") {
             self.choose_reads(0);
         }
-        let current = self.events.iter().filter(|event| event.writes.is_some()).map(|event| event.location).max();
+        let current = self
+            .events
+            .iter()
+            .filter(|event| event.writes.is_some())
+            .map(|event| event.location)
+            .max();
         for index in 0..self.events.len() {
             let event = self.events[index].clone();
-            let Some(location) = event.location.filter(|_| is_unplaced(&event) && Some(event.location) >= current) else { continue };
+            let Some(location) =
+                event.location.filter(|_| is_unplaced(&event) && Some(event.location) >= current)
+            else {
+                continue;
+            };
             let values = self.values.get_mut(location).unwrap();
             let (place, old) = (values.len(), *values.last().unwrap());
             values.push(match event.kind {
@@ -130,7 +151,9 @@ impl Search<'_> {
 
     fn choose_reads(&mut self, index: usize) {
         let Some(event) = self.events.get(index).cloned() else { return self.judge() };
-        let Some(location) = event.location.filter(|_| event.writes.is_none()) else { return self.choose_reads(index + 1) };
+        let Some(location) = event.location.filter(|_| event.writes.is_none()) else {
+            return self.choose_reads(index + 1);
+        };
         for (place, value_read) in self.values[location].clone().into_iter().enumerate() {
             if event.kind == "load" || value_read != event.number(2) {
                 self.events[index] = Event { reads: Some(place), value_read, ..event };
@@ -141,10 +164,14 @@ impl Search<'_> {
     }
 
     fn judge(&mut self) {
-        let registers = self.events.iter().filter(|event| event.reads.is_some()).map(|event| event.value_read);
-        let outcome: Vec<u64> = registers.chain(self.values.values().map(|values| values[values.len() - 1])).collect();
+        let registers =
+            self.events.iter().filter(|event| event.reads.is_some()).map(|event| event.value_read);
+        let outcome: Vec<u64> =
+            registers.chain(self.values.values().map(|values| values[values.len() - 1])).collect();
         if !self.outcomes[0].contains(&outcome) {
-            for (outcomes, _) in self.outcomes.iter_mut().zip(consistent(&self.events)).filter(|(_, is)| *is) {
+            for (outcomes, _) in
+                self.outcomes.iter_mut().zip(consistent(&self.events)).filter(|(_, is)| *is)
+            {
                 outcomes.insert(outcome.clone());
             }
         }
@@ -155,7 +182,9 @@ fn consistent(events: &[Event<'_>]) -> [bool; 3] {
     let relation = |holds: &dyn Fn(&Event<'_>, &Event<'_>) -> bool| {
         Relation::of(events.len(), |a, b| a != b && holds(&events[a], &events[b]))
     };
-    let set = |holds: &dyn Fn(&Event<'_>) -> bool| Relation::of(events.len(), |a, b| a == b && holds(&events[a]));
+    let set = |holds: &dyn Fn(&Event<'_>) -> bool| {
+        Relation::of(events.len(), |a, b| a == b && holds(&events[a]))
+    };
     let before = |a: Option<usize>, b: Option<usize>| a.zip(b).is_some_and(|(a, b)| a < b);
     let loc = relation(&|a, b| a.location.is_some() && a.location == b.location);
     let sb = Relation::of(events.len(), |a, b| a < b && events[a].thread == events[b].thread);
@@ -169,11 +198,13 @@ fn consistent(events: &[Event<'_>]) -> [bool; 3] {
 
     let is_buffered = |event: &Event<'_>| event.kind == "store" && !event.is(&["sc"]);
     let is_nothing = |event: &Event<'_>| event.kind == "fence" && !event.is(&["sc"]);
-    let kept = relation(&|a, b| !(is_nothing(a) || is_nothing(b) || is_buffered(a) && b.kind == "load"));
+    let kept =
+        relation(&|a, b| !(is_nothing(a) || is_nothing(b) || is_buffered(a) && b.kind == "load"));
     let tso = (sb & kept | rf & relation(&|a, b| a.thread != b.thread) | mo | rb).is_acyclic();
 
     let fences = set(&|event| event.kind == "fence");
-    let (seq_cst, updates) = (set(&|event| event.is(&["sc"])), set(&|event| event.reads.and(event.writes).is_some()));
+    let (seq_cst, updates) =
+        (set(&|event| event.is(&["sc"])), set(&|event| event.reads.and(event.writes).is_some()));
     let release = set(&|event| event.is(&["rel", "acq_rel", "sc"])).then(fences.then(sb).maybe());
     let acquire = sb.then(fences).maybe().then(set(&|event| event.is(&["acq", "acq_rel", "sc"])));
     let sw = release.then(rf.then(updates).plus().maybe()).then(rf).then(acquire);

@@ -4,9 +4,12 @@ use crate::{lines, litmus, litmus_of};
 use serde_json::{Value, json};
 
 fn store_buffering(allowed: Value) -> String {
-    let thread = |mine, other, register| json!([["store", mine, 1, "rlx"], ["load", other, register, "rlx"]]);
+    let thread = |mine, other, register| {
+        json!([["store", mine, 1, "rlx"], ["load", other, register, "rlx"]])
+    };
     let threads = [thread("x", "y", "a"), thread("y", "x", "b")];
-    json!({ "name": "SB", "threads": threads, "observed": ["a", "b"], "allowed": allowed }).to_string()
+    json!({ "name": "SB", "threads": threads, "observed": ["a", "b"], "allowed": allowed })
+        .to_string()
 }
 
 #[test]
@@ -21,7 +24,10 @@ fn the_exit_code_says_how_the_outcomes_compare() {
         (Value::Null, &[], "uncompared", 0),
     ] {
         let output = litmus_of(&store_buffering(allowed), &[args, &["--json"]].concat());
-        assert_eq!((&lines(&output.stdout)[0]["verdict"], output.status.code()), (&json!(verdict), Some(code)));
+        assert_eq!(
+            (&lines(&output.stdout)[0]["verdict"], output.status.code()),
+            (&json!(verdict), Some(code))
+        );
     }
 }
 
@@ -34,15 +40,24 @@ fn an_outcome_that_no_interleaving_explains_is_marked() {
 
 #[test]
 fn a_program_with_too_many_runs_is_sampled_and_says_so() {
-    let thread = |thread| (0..4).map(|op| json!(["fetch_add", "x", 1, format!("r{thread}.{op}"), "rlx"])).collect::<Vec<_>>();
+    let thread = |thread| {
+        (0..4)
+            .map(|op| json!(["fetch_add", "x", 1, format!("r{thread}.{op}"), "rlx"]))
+            .collect::<Vec<_>>()
+    };
     let program = json!({ "name": "counter", "threads": (0..16).map(thread).collect::<Vec<_>>(), "observed": ["x"] });
     let line = &lines(&litmus_of(&program.to_string(), &["--json", "--runs", "500"]).stdout)[0];
-    assert_eq!((&line["search"], &line["runs"], &line["outcomes"]), (&json!("sampled"), &json!(500), &json!([[64]])));
+    assert_eq!(
+        (&line["search"], &line["runs"], &line["outcomes"]),
+        (&json!("sampled"), &json!(500), &json!([[64]]))
+    );
 }
 
 #[test]
 fn a_bad_program_is_refused_with_its_line_and_cause_before_any_runs() {
-    let with = |op: Value| json!({ "name": "p", "threads": [[["load", "x", "r", "rlx"], op]] }).to_string();
+    let with = |op: Value| {
+        json!({ "name": "p", "threads": [[["load", "x", "r", "rlx"], op]] }).to_string()
+    };
     for (program, cause) in [
         ("{".to_owned(), "EOF"),
         ("[".repeat(100_000), "expected"),

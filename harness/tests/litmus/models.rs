@@ -10,7 +10,11 @@ fn assert_exact(programs: &[Value], output: &[u8], model: &str) {
     let results = lines(output);
     assert_eq!(results.len(), programs.len());
     for (program, result) in programs.iter().zip(results) {
-        assert_eq!(result["outcomes"], program["allowed"][model], "{model}: {}\n{result}", program["threads"]);
+        assert_eq!(
+            result["outcomes"], program["allowed"][model],
+            "{model}: {}\n{result}",
+            program["threads"]
+        );
     }
 }
 
@@ -56,7 +60,10 @@ fn hardware_shows_nothing_outside_tso() {
     for (program, result) in programs.iter().zip(results) {
         let allowed = program["allowed"]["tso"].as_array().unwrap();
         assert_eq!(result["runs"], 256);
-        assert!(result["outcomes"].as_array().unwrap().iter().all(|seen| allowed.contains(seen)), "{result}");
+        assert!(
+            result["outcomes"].as_array().unwrap().iter().all(|seen| allowed.contains(seen)),
+            "{result}"
+        );
     }
 }
 
@@ -68,7 +75,9 @@ fn each_model_agrees_with_its_axioms_on_random_programs() {
 #[test]
 #[ignore = "takes a minute"]
 fn each_model_agrees_with_its_axioms_on_many_more() {
-    assert_agrees_with_the_axioms((300..6300).map(|seed| random::program(seed, 7 + seed as usize % 2)).collect());
+    assert_agrees_with_the_axioms(
+        (300..6300).map(|seed| random::program(seed, 7 + seed as usize % 2)).collect(),
+    );
 }
 
 /// Store buffering in which the first store reaches the load only through a chain of `hb`. Which of
@@ -89,7 +98,9 @@ fn seq_cst_follows_happens_before_just_as_far_as_rc11_says() {
         json!([["store", "z", 1, "rlx"], ["fence", "sc"], ["load", "x", "c", "rlx"]]),
     ];
     let mut programs = Vec::new();
-    for (sender, closer) in senders.iter().flat_map(|sender| closers.iter().map(move |closer| (sender, closer))) {
+    for (sender, closer) in
+        senders.iter().flat_map(|sender| closers.iter().map(move |closer| (sender, closer)))
+    {
         let link = &sender.as_array().unwrap().last().unwrap()[1];
         let receivers = [
             json!([["load", link, "a", "acq"], ["load", "z", "b", "sc"]]),
@@ -98,7 +109,10 @@ fn seq_cst_follows_happens_before_just_as_far_as_rc11_says() {
             json!([["load", link, "a", "rlx"], ["fence", "sc"], ["load", "z", "b", "rlx"]]),
             json!([["load", link, "a", "acq"], ["fence", "sc"], ["load", "z", "b", "rlx"]]),
         ];
-        programs.extend(receivers.map(|receiver| json!({ "name": "chain", "threads": [sender, receiver, closer] })));
+        programs.extend(
+            receivers
+                .map(|receiver| json!({ "name": "chain", "threads": [sender, receiver, closer] })),
+        );
     }
     assert_agrees_with_the_axioms(programs);
 }

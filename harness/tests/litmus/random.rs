@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 /// such cycles tell the models apart. Most are nearly all SeqCst, so that one weak link decides.
 pub fn program(seed: u64, most_operations: usize) -> Value {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let (locations, strength) = (random.random_range(2..=3), *[0.2, 0.6, 0.8].choose(&mut random).unwrap());
+    let (locations, strength) =
+        (random.random_range(2..=3), *[0.2, 0.6, 0.8].choose(&mut random).unwrap());
     let mut lengths = vec![1; *[2, 3, 3, 3, 4].choose(&mut random).unwrap()];
     while lengths.iter().sum::<usize>() < most_operations.min(3 * lengths.len()) {
         let thread = random.random_range(0..lengths.len());
@@ -21,17 +22,50 @@ pub fn program(seed: u64, most_operations: usize) -> Value {
             let is_fence = index > 0 && index + 1 < length && random.random();
             at += usize::from(index > 0 && !is_fence && random.random_ratio(4, 5));
             serial += 1;
-            let kinds = ["load", "load", "load", "load", "load", "store", "store", "store", "store", "swap", "fetch_add", "cas"];
-            let kind = *kinds[if index == 0 && !last_wrote { 5 } else { 0 }..].choose(&mut random).unwrap();
-            let (location, register, expected) = (["x", "y", "z"][at % locations], format!("r{serial}"), random.random_range(0..serial));
-            let mut order = |weaker: &[&'static str]| if random.random_bool(strength) { "sc" } else { weaker.choose(&mut random).unwrap() };
+            let kinds = [
+                "load",
+                "load",
+                "load",
+                "load",
+                "load",
+                "store",
+                "store",
+                "store",
+                "store",
+                "swap",
+                "fetch_add",
+                "cas",
+            ];
+            let kind = *kinds[if index == 0 && !last_wrote { 5 } else { 0 }..]
+                .choose(&mut random)
+                .unwrap();
+            let (location, register, expected) = (
+                ["x", "y", "z"][at % locations],
+                format!("r{serial}"),
+                random.random_range(0..serial),
+            );
+            let mut order = |weaker: &[&'static str]| {
+                if random.random_bool(strength) {
+                    "sc"
+                } else {
+                    weaker.choose(&mut random).unwrap()
+                }
+            };
             let any = ["rlx", "acq", "rel", "acq_rel"];
             last_wrote = kind != "load";
             match kind {
                 _ if is_fence => json!(["fence", order(&["acq", "rel", "acq_rel", "sc", "sc"])]),
                 "load" => json!([kind, location, register, order(&["rlx", "acq"])]),
                 "store" => json!([kind, location, serial, order(&["rlx", "rel"])]),
-                "cas" => json!([kind, location, expected * (serial % 2), serial, register, order(&any), order(&["rlx", "acq"])]),
+                "cas" => json!([
+                    kind,
+                    location,
+                    expected * (serial % 2),
+                    serial,
+                    register,
+                    order(&any),
+                    order(&["rlx", "acq"])
+                ]),
                 _ => json!([kind, location, serial, register, order(&any)]),
             }
         };

@@ -148,12 +148,14 @@ impl<'a> Execution<'a> {
     #[inline]
     fn inspect_last(&self, state: &mut State<'_>) {
         if self.inspects
-            && let Some(step) = state.uninspected.take()
+            && let Some(step) = &state.uninspected
         {
-            Self::check(state.machine, |activities| self.program.inspect(&step, activities));
+            Self::check(state.machine, |activities| self.program.inspect(step, activities));
+            state.uninspected = None;
         }
     }
 
+    #[inline]
     fn check(machine: &mut Machine, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
         if machine.halt.is_some() || machine.is_unwinding() {
             return;
@@ -227,7 +229,8 @@ impl<'a> Execution<'a> {
         self.leave(state);
     }
 
-    /// Starts a call. No other thread runs between this and its first step.
+    /// Starts a call. No other thread runs between this and its first step, which keeps the call's
+    /// interval as short as it can be; unless a fence here limits what that step may read.
     #[inline]
     pub(crate) fn begin(&self, call: &Call) {
         let mut state = self.offer(self.enter(), Reason::Step);
@@ -235,12 +238,14 @@ impl<'a> Execution<'a> {
         machine.begin(*source, call);
     }
 
-    /// Ends a call. No other thread runs between its last step and this, unless it has stores to drain.
+    /// Ends a call. No other thread runs between its last step and this, unless a fence here has
+    /// something to order.
     #[inline]
     pub(crate) fn end(&self) {
         let mut state = self.enter();
-        if state.machine.thread().is_fenced
-            && state.machine.memory.holds_back(state.machine.current)
+        let machine = &mut *state.machine;
+        if machine.thread().is_fenced
+            && (machine.is_c11 || machine.memory.holds_back(machine.current))
         {
             state = self.offer(state, Reason::Step);
         }
@@ -269,15 +274,14 @@ impl<'a> Execution<'a> {
         self.state.borrow().machine.is_besieging()
     }
 
+    #[inline]
     pub(super) fn report(&self, state: &mut State<'_>, access: &Access, effect: Effect) {
         let thread = state.machine.thread();
         let was_preempted = std::mem::take(&mut thread.was_preempted);
         let step = Step { thread: thread.actor, access: *access, effect, was_preempted };
+        let step = state.uninspected.insert(step);
         if self.records {
-            self.program.record(&step);
-        }
-        if self.inspects {
-            state.uninspected = Some(step);
+            self.program.record(step);
         }
     }
 }

@@ -244,6 +244,7 @@ impl Machine {
             (call.is_non_blocking, call.is_starvation_free);
         (thread.in_call, thread.has_turn, thread.has_locked) = (true, true, false);
         if call.is_fenced && self.is_c11 && !self.is_alone() {
+            self.thread().has_turn = false;
             let clock = &mut self.threads[self.current].clock;
             clock.tick();
             self.rows.acquire(clock, self.real_time);

@@ -43,7 +43,7 @@ pub(crate) struct Options {
 
 /// A scenario is left after so many sampled runs, or so many accesses.
 const RUNS_A_VISIT: u64 = 32;
-const ACCESSES_A_VISIT: u64 = 16_000;
+const ACCESSES_A_VISIT: u64 = 8_000;
 /// A siege costs about as much as a hundred runs, so only one visit in so many has one.
 const VISITS_A_SIEGE: u64 = 4;
 const LARGEST_BESIEGED: usize = 40;
