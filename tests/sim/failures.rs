@@ -95,7 +95,8 @@ fn the_interleaving_keeps_one_stale_read_and_names_the_store_that_it_missed() {
 fn the_interleaving_holds_no_address() {
     let publish: fn(&AtomicPtr<u64>) =
         |slot| assert!(slot.swap(Box::into_raw(Box::new(1)), SeqCst).is_null());
-    let text = failure(hunt(Engine::Sc, &[publish, publish])).to_string();
+    let text =
+        failure(hunt(Engine::Sc, &[publish, publish]).shrink_time(Duration::ZERO)).to_string();
     assert!(
         text.contains("swap #1: null -> ptr1") && text.contains("swap #1: ptr1 -> ptr2"),
         "{text}"

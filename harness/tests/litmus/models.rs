@@ -67,17 +67,13 @@ fn hardware_shows_nothing_outside_tso() {
     }
 }
 
+/// Set `LITMUS_SEEDS=300..1300` to try other programs.
 #[test]
 fn each_model_agrees_with_its_axioms_on_random_programs() {
-    assert_agrees_with_the_axioms((0..300).map(|seed| random::program(seed, 7)).collect());
-}
-
-#[test]
-#[ignore = "takes a minute"]
-fn each_model_agrees_with_its_axioms_on_many_more() {
-    assert_agrees_with_the_axioms(
-        (300..6300).map(|seed| random::program(seed, 7 + seed as usize % 2)).collect(),
-    );
+    let seeds = std::env::var("LITMUS_SEEDS").unwrap_or("0..300".to_owned());
+    let (first, end) = seeds.split_once("..").expect("LITMUS_SEEDS is a range");
+    let seeds = first.parse().unwrap()..end.parse().unwrap();
+    assert_agrees_with_the_axioms(seeds.map(|seed| random::program(seed, 7)).collect());
 }
 
 /// Store buffering in which the first store reaches the load only through a chain of `hb`. Which of

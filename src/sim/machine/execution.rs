@@ -5,7 +5,7 @@ use super::state::{Machine, Wait};
 use super::{Call, Config, Halt, Program, Step, Summary};
 use crate::fault::{FailureKind, Fault};
 use crate::panics;
-use crate::seam::{self, Access, Kind, Listener, Outcome};
+use crate::seam::{self, Access, Kind, Listener, Outcome, Shape};
 use crate::sim::decide::{BlackBox, Decision, Source};
 use crate::sim::memory::Effect;
 use crate::sim::switcher::{Coroutines, Switcher};
@@ -330,7 +330,14 @@ impl Listener for Execution<'_> {
                 state = self.offer(state, Reason::Yield);
                 state.machine.thread().has_turn = true;
             }
-            Kind::Read | Kind::Write => state.machine.plain(access),
+            Kind::Read | Kind::Write => {
+                let thread = state.machine.thread();
+                if access.shape == Shape::Cell && thread.has_stepped && !thread.has_turn {
+                    state = self.offer(state, Reason::Step);
+                    state.machine.thread().has_stepped = false;
+                }
+                state.machine.plain(access);
+            }
             _ => {}
         }
         if self.records || self.inspects {

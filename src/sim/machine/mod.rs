@@ -1,8 +1,9 @@
 //! The execution core: runs a [`Program`]'s threads one step at a time. It knows nothing of subjects.
 //!
 //! A thread can lose its turn just before an atomic access, a fence, a lock or an unlock, at the
-//! start of a call, at a fenced call's end, and when it spins, yields, blocks or ends. Plain accesses need no turn of their
-//! own, because one that another thread could come between is reported as a race.
+//! start of a call, at a fenced call's end, and when it spins, yields, blocks or ends. A plain access
+//! that another thread's could come before is reported as a race whichever runs first, so it needs no
+//! turn for that. But another thread might free its object, so a stretch of accesses to cells has one.
 
 mod execution;
 mod faults;

@@ -43,6 +43,7 @@ impl Machine {
         }
         let thread = &mut self.threads[me];
         thread.position.step += 1;
+        thread.has_stepped = true;
         let has_turn = std::mem::take(&mut thread.has_turn) && reason != Reason::Yield;
         // A call that claims not to block gets no help from the others, which tests the claim.
         let spinning = (thread.spin.step() || reason == Reason::Yield) && !thread.is_non_blocking;

@@ -44,6 +44,8 @@ pub(super) struct Thread {
     pub wait: Option<Wait>,
     /// Whether it has been given the turn and has made no step yet.
     pub has_turn: bool,
+    /// Whether it has offered its turn since it last accessed a cell.
+    pub has_stepped: bool,
     pub was_preempted: bool,
     /// Whether it has taken a lock in this call.
     pub has_locked: bool,
