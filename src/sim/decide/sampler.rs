@@ -219,7 +219,7 @@ impl Source for Sampler {
             Answering::Aimed { questions } => questions.last().is_some_and(|&next| next <= count),
             &Answering::Lagging { salt, share } => {
                 let pair = u64::from(question.location) << 8 | question.at.thread as u64;
-                scramble(pair ^ salt) % share == 0 && !self.dice.hits(one_in(8))
+                scramble(pair ^ salt).is_multiple_of(share) && !self.dice.hits(one_in(8))
             }
         };
         if !deviates || question.spinning && self.dice.hits(one_in(2)) {

@@ -49,6 +49,6 @@ impl Spin {
     #[inline]
     pub(super) fn step(&mut self) -> bool {
         self.steps += 1;
-        self.is_stuck() || self.steps % LONG_RUN == 0
+        self.is_stuck() || self.steps.is_multiple_of(LONG_RUN)
     }
 }

@@ -42,7 +42,7 @@ impl Event {
     }
 
     fn is_store(&self) -> bool {
-        self.rank % 2 == 0
+        self.rank.is_multiple_of(2)
     }
 }
 

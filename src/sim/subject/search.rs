@@ -276,7 +276,9 @@ fn victim(script: &Script<'_>, seed: u64) -> Option<usize> {
             |&action| script.subject.operation(action).progress == Some(Progress::StarvationFree);
         script.threads[*thread].iter().any(claim)
     };
-    if seed % VISITS_A_SIEGE != 0 || script.scenario.calls().nth(LARGEST_BESIEGED).is_some() {
+    if !seed.is_multiple_of(VISITS_A_SIEGE)
+        || script.scenario.calls().nth(LARGEST_BESIEGED).is_some()
+    {
         return None;
     }
     let claimants = (0..script.threads.len()).filter(claims);

@@ -121,7 +121,8 @@ impl Names {
             Shape::Mixed if access.size == 8 => format!("({}, {})", bits as u32, bits >> 32),
             Shape::Pointer if bits == 0 => "null".to_owned(),
             shape if looks_like_address || shape == Shape::Pointer && bits >= 4096 => {
-                let tag = if bits % 8 == 0 { String::new() } else { format!("+{}", bits % 8) };
+                let tag =
+                    if bits.is_multiple_of(8) { String::new() } else { format!("+{}", bits % 8) };
                 format!("ptr{}{tag}", number(&mut self.pointers, bits / 8))
             }
             _ if bits >> 32 != 0 => format!("{bits:#x}"),
