@@ -72,9 +72,13 @@ impl Supervisor<'_> {
             let (board, answer) = (Board::new(lanes)?, memory_file()?);
             let (output, output_writer) = io::pipe()?;
             let parent = std::process::id() as libc::pid_t;
+            // Another thread that was printing would leave these locked in the child for good.
+            let streams = (io::stdout().lock(), io::stderr().lock());
             // SAFETY: the child never returns from `live`. The C library keeps its allocator usable
             // across a fork, and a lock of `std`'s that stays held makes us try again.
-            let process = match unsafe { libc::fork() } {
+            let forked = unsafe { libc::fork() };
+            drop(streams);
+            let process = match forked {
                 -1 => return Err(io::Error::last_os_error().into()),
                 0 => Worker::live(parent, (&board, &answer, &output_writer), &work),
                 process => process,
