@@ -3,6 +3,8 @@
 use crate::seam::{self, Access, Kind};
 use std::sync::atomic::Ordering;
 
+pub use std::hint::black_box;
+
 /// Says that the thread is busy-waiting, as [`std::hint::spin_loop`] does.
 #[inline(always)]
 #[track_caller]
@@ -18,4 +20,20 @@ pub fn spin_loop() {
 #[track_caller]
 pub fn mark(label: &'static str, value: u64) {
     seam::submit(&mut Access::event(Kind::Mark(label, value), Ordering::Relaxed));
+}
+
+/// Says that this place cannot be reached, as [`std::hint::unreachable_unchecked`] does. With the
+/// `hooks` feature, reaching it is a panic.
+///
+/// # Safety
+///
+/// It must not be reached.
+#[inline(always)]
+#[track_caller]
+pub unsafe fn unreachable_unchecked() -> ! {
+    if cfg!(feature = "hooks") {
+        unreachable!("unreachable_unchecked was reached");
+    }
+    // SAFETY: the caller's promise.
+    unsafe { std::hint::unreachable_unchecked() }
 }

@@ -147,6 +147,9 @@ pub(crate) enum Kind {
     /// The block at the address is freed.
     #[cfg(lurcher_instrumented)]
     Free,
+    /// A step on a thread, a blocking type or a reference count, with its verb for reports. The
+    /// front door carries it out, through the [`Scheduler`](super::Scheduler).
+    Signal(&'static str, super::Manner),
     /// The thread is busy-waiting.
     Spin,
     /// The thread offers its core to another.

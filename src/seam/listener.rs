@@ -2,7 +2,7 @@
 
 use super::census::Census;
 use super::tweak::{Orderings, Primitive, Signature, Strength, Tweak};
-use super::{Access, Kind, Outcome, Site};
+use super::{Access, Kind, Outcome, Scheduler, Site};
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::ptr;
@@ -32,6 +32,11 @@ pub(crate) trait Listener {
     /// Whether the engine wants to hear of allocations.
     fn follows_heap(&self) -> bool {
         false
+    }
+
+    /// The engine as the scheduler of its own threads, if it has any and one is running.
+    fn scheduler(&self) -> Option<&dyn Scheduler> {
+        None
     }
 }
 
@@ -134,6 +139,13 @@ pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
 #[inline]
 pub(crate) fn with_listener<R>(tell: impl FnOnce(&dyn Listener) -> R) -> Option<R> {
     connection().filter(|_| !super::is_hooked()).map(|connection| tell(connection.listener))
+}
+
+/// The simulator, if this thread is one of its own, with compiler hooks or without.
+#[inline]
+pub(crate) fn any_scheduler<'a>() -> Option<&'a dyn Scheduler> {
+    let listener = connection()?.listener;
+    super::own(|| listener.scheduler())
 }
 
 impl Connection<'_> {

@@ -16,6 +16,7 @@ mod code;
 mod extent;
 #[cfg(feature = "hooks")]
 mod listener;
+mod scheduler;
 mod tomb;
 #[cfg(feature = "hooks")]
 pub(crate) mod tweak;
@@ -26,7 +27,12 @@ pub(crate) use code::CodeSite;
 #[cfg(feature = "hooks")]
 pub(crate) use extent::{become_worker, is_hooked, own, subject};
 #[cfg(feature = "hooks")]
-pub(crate) use listener::{Listener, hush, is_hushed, listen, submit, unheard, with_listener};
+pub(crate) use listener::{
+    Listener, any_scheduler, hush, is_hushed, listen, submit, unheard, with_listener,
+};
+#[cfg(feature = "hooks")]
+pub(crate) use scheduler::{Belongings, Exploring, THREAD_ADDRESSES};
+pub(crate) use scheduler::{Manner, Scheduler, scheduler, signal};
 pub(crate) use tomb::Tomb;
 #[cfg(all(feature = "hooks", lurcher_instrumented))]
 pub(crate) use {extent::in_subject, listener::CURRENT as CONNECTION};

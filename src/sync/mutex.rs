@@ -1,6 +1,6 @@
 //! A mutex whose locking and unlocking the engines see.
 
-use super::{LockResult, PoisonError, TryLockError, TryLockResult};
+use super::{LockResult, TryLockError, TryLockResult, address_of, map_guard, obtained};
 use crate::seam::{self, Access, Kind, Shape, Site, Tomb};
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering;
@@ -17,7 +17,12 @@ pub struct MutexGuard<'a, T: ?Sized> {
     // Fields drop in order: the real lock is free before an engine lets another thread take it.
     inner: std::sync::MutexGuard<'a, T>,
     _unlock: Unlock,
+    #[cfg(feature = "hooks")]
+    mutex: &'a Mutex<T>,
 }
+
+// SAFETY: a shared guard gives out only `&T`, as `std`'s does.
+unsafe impl<T: ?Sized + Sync> Sync for MutexGuard<'_, T> {}
 
 /// Tells the engine of an unlock, which counts as happening at the site of the lock.
 struct Unlock {
@@ -58,11 +63,10 @@ impl<T: ?Sized> Mutex<T> {
     #[track_caller]
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
         let mut access = self.access(Kind::Lock);
-        seam::submit(&mut access);
-        match self.1.lock() {
-            Ok(inner) => Ok(MutexGuard::new(inner, &access)),
-            Err(poison) => Err(PoisonError::new(MutexGuard::new(poison.into_inner(), &access))),
+        if seam::submit(&mut access).is_some() {
+            self.preserve();
         }
+        map_guard(self.1.lock(), |inner| self.guard(inner, access.site))
     }
 
     /// Locks the mutex if it is free.
@@ -70,16 +74,13 @@ impl<T: ?Sized> Mutex<T> {
     #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
         let mut access = self.access(Kind::TryLock);
-        if seam::submit(&mut access).is_some_and(|outcome| !outcome.success) {
-            return Err(TryLockError::WouldBlock);
+        match seam::submit(&mut access) {
+            Some(outcome) if !outcome.success => return Err(TryLockError::WouldBlock),
+            Some(_) => self.preserve(),
+            None => {}
         }
-        match self.1.try_lock() {
-            Ok(inner) => Ok(MutexGuard::new(inner, &access)),
-            Err(TryLockError::WouldBlock) => Err(TryLockError::WouldBlock),
-            Err(TryLockError::Poisoned(poison)) => {
-                Err(PoisonError::new(MutexGuard::new(poison.into_inner(), &access)).into())
-            }
-        }
+        let locked = obtained(self.1.try_lock()).ok_or(TryLockError::WouldBlock)?;
+        Ok(map_guard(locked, |inner| self.guard(inner, access.site))?)
     }
 
     /// The value, through exclusive access.
@@ -102,6 +103,21 @@ impl<T: ?Sized> Mutex<T> {
     fn access(&self, kind: Kind) -> Access {
         Access::to(ptr::from_ref(self).cast::<u8>(), kind, Ordering::Acquire)
     }
+
+    fn preserve(&self) {
+        seam::scheduler()
+            .inspect(|scheduler| scheduler.preserve(address_of(self), size_of_val(self)));
+    }
+
+    #[inline(always)]
+    fn guard<'a>(&'a self, inner: std::sync::MutexGuard<'a, T>, site: Site) -> MutexGuard<'a, T> {
+        MutexGuard {
+            inner,
+            _unlock: Unlock { address: address_of(self), site },
+            #[cfg(feature = "hooks")]
+            mutex: self,
+        }
+    }
 }
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
@@ -116,29 +132,39 @@ impl<T> From<T> for Mutex<T> {
     }
 }
 
-impl<'a, T: ?Sized> MutexGuard<'a, T> {
+impl<'a, T> MutexGuard<'a, T> {
+    /// Unlocks the mutex, and returns it if the build has hooks.
+    pub(super) fn unlock(self) -> Option<&'a Mutex<T>> {
+        #[cfg(feature = "hooks")]
+        return Some(self.mutex);
+        #[cfg(not(feature = "hooks"))]
+        None
+    }
+
+    /// Lets `wait` unlock the real lock and lock it again.
     #[inline(always)]
-    fn new(inner: std::sync::MutexGuard<'a, T>, lock: &Access) -> Self {
-        Self { inner, _unlock: Unlock { address: lock.address, site: lock.site } }
+    #[track_caller]
+    pub(super) fn lend<R>(
+        self,
+        wait: impl FnOnce(std::sync::MutexGuard<'a, T>) -> LockResult<(std::sync::MutexGuard<'a, T>, R)>,
+    ) -> LockResult<(Self, R)> {
+        // With compiler hooks the simulator follows both locks, so both have to be given up, and
+        // taken again in the usual order.
+        #[cfg(feature = "hooks")]
+        if seam::is_hooked() {
+            drop(self._unlock);
+            let (inner, result) = wait(self.inner).unwrap_or_else(super::PoisonError::into_inner);
+            drop(inner);
+            return map_guard(self.mutex.lock(), |guard| (guard, result));
+        }
+        map_guard(wait(self.inner), |(inner, result)| (Self { inner, ..self }, result))
     }
 }
 
-impl<T: ?Sized> Deref for MutexGuard<'_, T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        &self.inner
-    }
-}
+guard_traits!(MutexGuard);
 
 impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
         &mut self.inner
-    }
-}
-
-impl<T: ?Sized + fmt::Debug> fmt::Debug for MutexGuard<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.inner.fmt(f)
     }
 }

@@ -1,11 +1,12 @@
 //! One run: the listener at the seam, and what a program's threads can ask of the simulator.
 
+use super::guests::Guests;
 use super::schedule::Reason;
 use super::state::{Machine, Wait};
 use super::{Call, Config, Halt, Program, Step, Summary};
 use crate::fault::{FailureKind, Fault};
 use crate::panics;
-use crate::seam::{self, Access, Kind, Listener, Outcome, Shape};
+use crate::seam::{self, Access, Kind, Listener, Manner, Outcome, Scheduler, Shape};
 use crate::sim::decide::{BlackBox, Decision, Source};
 use crate::sim::memory::Effect;
 use crate::sim::switcher::{Coroutines, Switcher};
@@ -43,12 +44,14 @@ impl Simulator {
             state: RefCell::new(State { machine: &mut self.machine, source, uninspected: None }),
             switcher: &*self.switcher,
             program,
+            guests: Guests::new(program.model()),
             records: config.records,
             inspects: config.inspects,
         };
         let ending = panics::catch(|| {
             seam::listen(&execution, config.tweaks, || execution.surround(|| execution.drive()))
         });
+        execution.close();
         let machine = &mut *self.machine;
         if let Err(message) = ending {
             machine.halt = Some(Halt::Unsupported(format!("the simulator itself {message}")));
@@ -83,6 +86,7 @@ pub(crate) struct Execution<'a> {
     state: RefCell<State<'a>>,
     switcher: &'a dyn Switcher,
     pub(super) program: &'a dyn Program,
+    pub(super) guests: Guests<'a>,
     records: bool,
     inspects: bool,
 }
@@ -119,8 +123,8 @@ impl<'a> Execution<'a> {
 
     /// The whole life of `thread`.
     fn live(&self, thread: usize) {
-        let ending =
-            catch_unwind(AssertUnwindSafe(|| self.as_thread(|| self.program.run(self, thread))));
+        let life = || self.host(thread, || self.program.run(self, thread));
+        let ending = catch_unwind(AssertUnwindSafe(|| self.as_thread(life)));
         let mut state = self.state.borrow_mut();
         if let Err(payload) = ending {
             // Whatever went wrong while the thread unwound is a consequence.
@@ -269,6 +273,10 @@ impl<'a> Execution<'a> {
         note(&|thread| machine.rows.get(machine.threads[machine.current].clock, thread))
     }
 
+    pub(super) fn has_ended(&self) -> bool {
+        self.state.try_borrow().is_ok_and(|state| state.machine.halt.is_none())
+    }
+
     /// Whether the threads other than a siege's victim should keep busy.
     pub(crate) fn is_besieging(&self) -> bool {
         self.state.borrow().machine.is_besieging()
@@ -293,6 +301,7 @@ impl Listener for Execution<'_> {
         {
             state = self.intercept(state, access)?;
         }
+        self.guests.before(state.machine.current, access);
         match access.kind {
             Kind::Pause => return None,
             Kind::Forget => {
@@ -309,7 +318,12 @@ impl Listener for Execution<'_> {
                 state = self.offer(state, Reason::Step);
                 let State { machine, source, .. } = &mut *state;
                 effect = machine.atomic(*source, access);
+                if effect.written.is_some() {
+                    self.guests.touch(machine, access, true);
+                }
             }
+            Kind::Signal(_, Manner::Local) => state = self.offer(state, Reason::LocalStep),
+            Kind::Signal(..) => state = self.offer(state, Reason::Step),
             Kind::Fence => {
                 let machine = &state.machine;
                 let drains = access.ordering == Ordering::SeqCst
@@ -379,10 +393,17 @@ impl Listener for Execution<'_> {
     }
 
     fn keeps(&self, block: *mut u8, layout: Layout) -> bool {
-        self.state.try_borrow_mut().is_ok_and(|mut state| state.machine.keeps(block, layout))
+        self.state.try_borrow_mut().is_ok_and(|mut state| {
+            self.guests.free(block.addr()..block.addr() + layout.size());
+            state.machine.keeps(block, layout)
+        })
     }
 
     fn follows_heap(&self) -> bool {
         self.state.try_borrow_mut().is_ok()
+    }
+
+    fn scheduler(&self) -> Option<&dyn Scheduler> {
+        self.state.try_borrow_mut().is_ok().then_some(self)
     }
 }

@@ -7,6 +7,7 @@
 
 mod execution;
 mod faults;
+mod guests;
 #[cfg_attr(not(lurcher_instrumented), path = "unhooked.rs")]
 mod hooked;
 mod locks;
@@ -14,11 +15,12 @@ mod perform;
 mod schedule;
 mod spin;
 mod state;
+mod statics;
 mod tail;
-#[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
 mod waits;
 
 pub(crate) use execution::{Execution, Simulator};
+pub(crate) use guests::Model;
 
 use super::memory::Effect;
 use crate::engine::Engine;
@@ -36,6 +38,11 @@ pub(crate) trait Program {
     #[cfg(lurcher_instrumented)]
     fn threads(&self) -> usize {
         1
+    }
+
+    /// The program as a closure, if it is one.
+    fn model(&self) -> Option<&dyn Model> {
+        None
     }
 
     /// Is told of each step at once, if [`Config::records`].

@@ -24,7 +24,6 @@ pub(super) enum Wait {
     /// The lock in this slot.
     Lock(u32),
     End(Threads),
-    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
     Key(Waiting),
 }
 

@@ -9,5 +9,6 @@ mod trace;
 
 pub(crate) use runner::{Case, Runner, Witness};
 pub use search::Strategy;
-pub(crate) use search::{Options, search};
-pub(crate) use shrink::{Cursor, Shrinker};
+pub(crate) use search::{Options, describe, search};
+pub(crate) use shrink::{Cursor, Shrinker, plainer, weight};
+pub(crate) use trace::Tracer;

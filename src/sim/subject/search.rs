@@ -111,7 +111,7 @@ pub(crate) fn search(
     Ok(found)
 }
 
-fn describe(bounds: Option<Bounds>, engine: Engine) -> String {
+pub(crate) fn describe(bounds: Option<Bounds>, engine: Engine) -> String {
     let counted =
         |count: u32, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let Some(Bounds { preemptions, deviations }) = bounds else { return "no bounds".to_owned() };

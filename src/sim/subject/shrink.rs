@@ -64,7 +64,7 @@ pub(crate) struct Shrinker<'a> {
 }
 
 /// Fewer decisions that a reader has to follow, and then milder ones.
-fn weight(decisions: &[Decision]) -> (usize, u64) {
+pub(crate) fn weight(decisions: &[Decision]) -> (usize, u64) {
     let depth = |decision: &Decision| match decision.choice {
         Choice::Answer { answer, .. } => answer.into(),
         _ => 0,
@@ -225,7 +225,7 @@ impl<'a, 'r> Trial<'a, 'r> {
 }
 
 /// Simpler lists of cues: cut short, without a run of them, or with a milder answer.
-fn plainer(cues: &[Cue]) -> impl Iterator<Item = Vec<Cue>> {
+pub(crate) fn plainer(cues: &[Cue]) -> impl Iterator<Item = Vec<Cue>> {
     const MOST_PIECES: usize = 256;
     let sizes = std::iter::successors(Some(cues.len().max(1)), |&size| match size {
         1 => None,

@@ -3,7 +3,7 @@
 use crate::failure::trace::{Line, Trace};
 use crate::history::Reply;
 use crate::scenario::Call;
-use crate::seam::{Access, Kind, Shape, Update};
+use crate::seam::{Access, Kind, Shape, THREAD_ADDRESSES, Update};
 use crate::sim::machine::Step;
 use crate::sim::memory::real::signed;
 use rustc_hash::FxHashMap;
@@ -22,7 +22,7 @@ enum Happening {
 
 /// Keeps the steps made side by side, and those of a lone call that has not returned.
 #[derive(Debug, Default)]
-pub(super) struct Tracer {
+pub(crate) struct Tracer {
     first: Vec<Happening>,
     last: VecDeque<Happening>,
     omitted: usize,
@@ -61,14 +61,14 @@ impl Tracer {
         }
     }
 
-    pub(super) fn step(&mut self, step: &Step, is_concurrent: bool) {
+    pub(crate) fn step(&mut self, step: &Step, is_concurrent: bool) {
         if !matches!(step.access.kind, Kind::Mark(..)) {
             self.push(Happening::Step(*step), is_concurrent);
         }
     }
 
     /// The trace of a run that was `halted`, or that ended.
-    pub(super) fn finish(mut self, halted: bool) -> Trace {
+    pub(crate) fn finish(mut self, halted: bool) -> Trace {
         if !halted {
             self.lone.clear();
         }
@@ -140,6 +140,10 @@ impl Names {
             Kind::Fence => return format!("fence, {ordering:?}"),
             Kind::Spin => return "spin".to_owned(),
             Kind::Yield => return "yield".to_owned(),
+            Kind::Signal(verb, _) if access.address < THREAD_ADDRESSES => {
+                return format!("{verb} thread {}", access.address);
+            }
+            Kind::Signal(verb, _) => verb,
             Kind::Load => "load",
             Kind::Store(_) => "store",
             Kind::Update(Update::Swap, _) => "swap",

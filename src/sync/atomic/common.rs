@@ -114,6 +114,29 @@ macro_rules! atomic_type {
                 self.0.get_mut()
             }
 
+            /// Calls `change` with the value, through exclusive access.
+            #[inline(always)]
+            #[track_caller]
+            pub fn with_mut<R>(&mut self, change: impl FnOnce(&mut $value) -> R) -> R {
+                change(self.get_mut())
+            }
+
+            /// Loads the value as if it were plain data. In a model, a store that is not ordered with
+            /// this load is a data race.
+            ///
+            /// # Safety
+            ///
+            /// Every store must happen before this load, or after it.
+            #[inline(always)]
+            #[track_caller]
+            pub unsafe fn unsync_load(&self) -> $value {
+                let value = self.load(Ordering::Relaxed);
+                if let Some(scheduler) = seam::scheduler() {
+                    scheduler.check_unsynchronized(&self.access(Kind::Load, Ordering::Relaxed));
+                }
+                value
+            }
+
             /// Consumes the atomic and returns its value.
             #[inline(always)]
             pub fn into_inner(mut self) -> $value {
@@ -170,6 +193,46 @@ macro_rules! atomic_type {
                         Err(actual) => seen = actual,
                     }
                 }
+            }
+
+            /// The newer name of [`fetch_update`](Self::fetch_update).
+            #[inline]
+            #[track_caller]
+            pub fn try_update(
+                &self,
+                set_order: Ordering,
+                fetch_order: Ordering,
+                change: impl FnMut($value) -> Option<$value>,
+            ) -> Result<$value, $value> {
+                self.fetch_update(set_order, fetch_order, change)
+            }
+
+            /// Retries `change` until its result is stored, and returns the previous value.
+            #[inline]
+            #[track_caller]
+            pub fn update(
+                &self,
+                set_order: Ordering,
+                fetch_order: Ordering,
+                mut change: impl FnMut($value) -> $value,
+            ) -> $value {
+                let (Ok(previous) | Err(previous)) =
+                    self.fetch_update(set_order, fetch_order, |value| Some(change(value)));
+                previous
+            }
+
+            /// Stores `new` if the value is `current`, and returns the previous value. It is the
+            /// older form of [`compare_exchange`](Self::compare_exchange).
+            #[inline(always)]
+            #[track_caller]
+            pub fn compare_and_swap(&self, current: $value, new: $value, order: Ordering) -> $value {
+                let failure = match order {
+                    Ordering::Release => Ordering::Relaxed,
+                    Ordering::AcqRel => Ordering::Acquire,
+                    other => other,
+                };
+                let (Ok(previous) | Err(previous)) = self.compare_exchange(current, new, order, failure);
+                previous
             }
         }
 

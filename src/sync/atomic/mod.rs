@@ -6,6 +6,7 @@ mod common;
 mod halves;
 mod types;
 
+pub use crate::hint::spin_loop as spin_loop_hint;
 #[cfg(target_arch = "x86_64")]
 pub use halves::AtomicHalves;
 pub use std::sync::atomic::{Ordering, compiler_fence};

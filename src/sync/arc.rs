@@ -1,0 +1,376 @@
+//! Shared ownership, with the happens-before edges that `std`'s gives.
+
+use crate::seam::{self, Access, Kind, Manner, Scheduler, Site};
+use std::borrow::Borrow;
+use std::ops::Deref;
+use std::pin::Pin;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{fmt, mem, ptr};
+
+/// [`std::sync::Arc`], visible to the engines: each drop happens before the value's destructor.
+///
+/// Only `std`'s type can turn into an `Arc<dyn Trait>` by itself; see [`from_std`](Self::from_std).
+#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(transparent)]
+pub struct Arc<T: ?Sized>(std::sync::Arc<T>);
+
+/// [`std::sync::Weak`], for an [`Arc`] of this module.
+#[repr(transparent)]
+pub struct Weak<T: ?Sized>(std::sync::Weak<T>);
+
+/// The address that stands for the counts before `value`, which may start with an object of its own.
+fn counts<T: ?Sized>(value: *const T) -> usize {
+    value.addr() - 1
+}
+
+impl<T> Arc<T> {
+    /// Puts `value` on the heap, with one owner.
+    #[track_caller]
+    pub fn new(value: T) -> Self {
+        Self::from_std(std::sync::Arc::new(value))
+    }
+
+    /// As [`new`](Self::new), for a value that `make` builds around a weak pointer to itself.
+    #[track_caller]
+    pub fn new_cyclic(make: impl FnOnce(&Weak<T>) -> T) -> Self {
+        Self::from_std(std::sync::Arc::new_cyclic(|weak| make(&Weak(weak.clone()))))
+    }
+
+    /// As [`new`](Self::new), for a value that must not move.
+    #[track_caller]
+    pub fn pin(value: T) -> Pin<Self> {
+        // SAFETY: the value stays where it is for as long as it has an owner.
+        unsafe { Pin::new_unchecked(Self::new(value)) }
+    }
+
+    /// The value, if this is its only owner.
+    #[track_caller]
+    pub fn try_unwrap(this: Self) -> Result<T, Self> {
+        if let Some(scheduler) =
+            Self::step(&this, ("try to unwrap", Manner::Writes), Site::caller())
+        {
+            Self::end_if_last(&this, scheduler);
+        }
+        std::sync::Arc::try_unwrap(Self::into_std(this)).map_err(Self)
+    }
+
+    /// Drops this owner, and returns the value if it was the last.
+    #[track_caller]
+    pub fn into_inner(this: Self) -> Option<T> {
+        Self::leave(&this, Site::caller());
+        std::sync::Arc::into_inner(Self::into_std(this))
+    }
+}
+
+impl<T: Clone> Arc<T> {
+    /// The value if this is its only owner, and otherwise a copy.
+    #[track_caller]
+    pub fn unwrap_or_clone(this: Self) -> T {
+        Self::try_unwrap(this).unwrap_or_else(|shared| T::clone(&shared))
+    }
+
+    /// The value for changing, after a copy of it has been made if it is shared.
+    #[track_caller]
+    pub fn make_mut(this: &mut Self) -> &mut T {
+        if seam::scheduler().is_some() && Self::get_mut(this).is_none() {
+            *this = Self::new(T::clone(this));
+        }
+        std::sync::Arc::make_mut(&mut this.0)
+    }
+}
+
+impl<T: ?Sized> Arc<T> {
+    /// Takes over one of `std`'s, which should have no other owner of `std`'s type.
+    ///
+    /// ```
+    /// use lurcher::sync::Arc;
+    ///
+    /// let shown: Arc<dyn ToString> = Arc::from_std(std::sync::Arc::new(7));
+    /// assert_eq!(shown.to_string(), "7");
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn from_std(arc: std::sync::Arc<T>) -> Self {
+        let address = counts(std::sync::Arc::as_ptr(&arc));
+        if let Some(scheduler) = seam::scheduler()
+            && std::sync::Arc::strong_count(&arc) == 1
+        {
+            scheduler.track(address, "Arc", Site::caller());
+        }
+        Self(arc)
+    }
+
+    /// A pointer that does not keep the value alive.
+    #[track_caller]
+    pub fn downgrade(this: &Self) -> Weak<T> {
+        Self::step(this, ("downgrade", Manner::Raises), Site::caller());
+        Weak(std::sync::Arc::downgrade(&this.0))
+    }
+
+    /// How many owners there are. Reading that orders nothing.
+    #[track_caller]
+    pub fn strong_count(this: &Self) -> usize {
+        Self::step(this, ("count the owners of", Manner::Reads), Site::caller());
+        std::sync::Arc::strong_count(&this.0)
+    }
+
+    /// How many weak pointers there are.
+    #[track_caller]
+    pub fn weak_count(this: &Self) -> usize {
+        Self::step(this, ("count the weak pointers to", Manner::Reads), Site::caller());
+        std::sync::Arc::weak_count(&this.0)
+    }
+
+    /// The value for changing, if nothing else points to it.
+    #[track_caller]
+    pub fn get_mut(this: &mut Self) -> Option<&mut T> {
+        let address = counts(Self::as_ptr(this));
+        let scheduler = Self::step(this, ("try to borrow", Manner::Reads), Site::caller());
+        let value = std::sync::Arc::get_mut(&mut this.0)?;
+        scheduler.inspect(|scheduler| scheduler.acquire(address, 0));
+        Some(value)
+    }
+
+    /// Whether both own the same value.
+    pub fn ptr_eq(this: &Self, other: &Self) -> bool {
+        std::sync::Arc::ptr_eq(&this.0, &other.0)
+    }
+
+    /// The value's address.
+    pub fn as_ptr(this: &Self) -> *const T {
+        std::sync::Arc::as_ptr(&this.0)
+    }
+
+    /// Turns this owner into a raw pointer, for [`from_raw`](Self::from_raw).
+    pub fn into_raw(this: Self) -> *const T {
+        std::sync::Arc::into_raw(Self::into_std(this))
+    }
+
+    /// Turns a raw pointer back into an owner.
+    ///
+    /// # Safety
+    ///
+    /// As for [`std::sync::Arc::from_raw`].
+    pub unsafe fn from_raw(value: *const T) -> Self {
+        // SAFETY: the caller's promise.
+        Self(unsafe { std::sync::Arc::from_raw(value) })
+    }
+
+    /// Adds an owner to the value at a raw pointer.
+    ///
+    /// # Safety
+    ///
+    /// As for [`std::sync::Arc::increment_strong_count`].
+    #[track_caller]
+    pub unsafe fn increment_strong_count(value: *const T) {
+        // SAFETY: the caller's promise. The borrowed owner is not dropped.
+        let borrowed = mem::ManuallyDrop::new(unsafe { Self::from_raw(value) });
+        mem::forget(Self::clone(&borrowed));
+    }
+
+    /// Drops an owner of the value at a raw pointer.
+    ///
+    /// # Safety
+    ///
+    /// As for [`std::sync::Arc::decrement_strong_count`].
+    pub unsafe fn decrement_strong_count(value: *const T) {
+        // SAFETY: the caller's promise.
+        drop(unsafe { Self::from_raw(value) });
+    }
+
+    fn into_std(this: Self) -> std::sync::Arc<T> {
+        // SAFETY: the field is read once, and `this` is not dropped.
+        unsafe { ptr::read(&mem::ManuallyDrop::new(this).0) }
+    }
+
+    #[inline(always)]
+    fn step<'a>(
+        this: &Self,
+        step: (&'static str, Manner),
+        site: Site,
+    ) -> Option<&'a dyn Scheduler> {
+        seam::signal(step, counts(Self::as_ptr(this)), site)
+    }
+
+    /// This owner is about to go.
+    #[inline(always)]
+    fn leave(this: &Self, site: Site) {
+        if let Some(scheduler) = Self::step(this, ("drop an owner of", Manner::Lowers), site) {
+            scheduler.release(counts(Self::as_ptr(this)), 0);
+            Self::end_if_last(this, scheduler);
+        }
+    }
+
+    fn end_if_last(this: &Self, scheduler: &dyn Scheduler) {
+        let address = counts(Self::as_ptr(this));
+        if std::sync::Arc::strong_count(&this.0) == 1 {
+            scheduler.acquire(address, 0);
+            scheduler.untrack(address);
+            seam::submit(&mut Access { address, ..Access::event(Kind::Forget, Relaxed) });
+        }
+    }
+}
+
+/// A destructor is told no site, so a drop counts as happening where the value was made.
+#[cfg(feature = "hooks")]
+fn origin(address: usize) -> Site {
+    seam::scheduler().and_then(|scheduler| scheduler.origin(address)).unwrap_or(Site::caller())
+}
+
+#[cfg(feature = "hooks")]
+impl<T: ?Sized> Drop for Arc<T> {
+    #[inline]
+    fn drop(&mut self) {
+        Self::leave(self, origin(counts(Self::as_ptr(self))));
+    }
+}
+
+impl<T: ?Sized> Clone for Arc<T> {
+    #[inline]
+    #[track_caller]
+    fn clone(&self) -> Self {
+        Self::step(self, ("clone", Manner::Raises), Site::caller());
+        Self(std::sync::Arc::clone(&self.0))
+    }
+}
+
+impl<T: ?Sized> Deref for Arc<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T: ?Sized> AsRef<T> for Arc<T> {
+    fn as_ref(&self) -> &T {
+        self
+    }
+}
+
+impl<T: ?Sized> Borrow<T> for Arc<T> {
+    fn borrow(&self) -> &T {
+        self
+    }
+}
+
+impl<T: Default> Default for Arc<T> {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+macro_rules! conversions {
+    ($(impl$(<$($param:ident $(: ?$unsized:ident)?),*>)? From<$source:ty> for $value:ty;)*) => {$(
+        impl$(<$($param $(: ?$unsized)?),*>)? From<$source> for Arc<$value> {
+            #[track_caller]
+            fn from(source: $source) -> Self {
+                Self::from_std(source.into())
+            }
+        }
+    )*};
+}
+
+conversions! {
+    impl<T> From<T> for T;
+    impl<T: ?Sized> From<Box<T>> for T;
+    impl<T> From<Vec<T>> for [T];
+    impl From<String> for str;
+    impl From<&str> for str;
+}
+
+impl<T> FromIterator<T> for Arc<[T]> {
+    #[track_caller]
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
+        Self::from_std(values.into_iter().collect())
+    }
+}
+
+macro_rules! formats {
+    ($($format:ident),*) => {$(
+        impl<T: ?Sized> fmt::$format for Arc<T>
+        where
+            std::sync::Arc<T>: fmt::$format,
+        {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::$format::fmt(&self.0, f)
+            }
+        }
+    )*};
+}
+
+formats!(Debug, Display, Pointer);
+
+impl<T> Weak<T> {
+    /// A pointer to nothing, which never upgrades.
+    pub const fn new() -> Self {
+        Self(std::sync::Weak::new())
+    }
+}
+
+impl<T: ?Sized> Weak<T> {
+    /// An owner, if the value is still alive.
+    #[track_caller]
+    pub fn upgrade(&self) -> Option<Arc<T>> {
+        let address = counts(self.as_ptr());
+        let scheduler = seam::signal(("upgrade", Manner::Writes), address, Site::caller());
+        let owner = Arc(self.0.upgrade()?);
+        scheduler.inspect(|scheduler| scheduler.acquire(address, 0));
+        Some(owner)
+    }
+
+    /// How many owners there are.
+    #[track_caller]
+    pub fn strong_count(&self) -> usize {
+        seam::signal(("count the owners of", Manner::Reads), counts(self.as_ptr()), Site::caller());
+        self.0.strong_count()
+    }
+
+    /// Whether both point to the same value.
+    pub fn ptr_eq(&self, other: &Self) -> bool {
+        self.0.ptr_eq(&other.0)
+    }
+
+    /// The value's address, which may dangle.
+    pub fn as_ptr(&self) -> *const T {
+        self.0.as_ptr()
+    }
+}
+
+impl<T: ?Sized> Clone for Weak<T> {
+    #[track_caller]
+    fn clone(&self) -> Self {
+        seam::signal(
+            ("clone a weak pointer to", Manner::Raises),
+            counts(self.as_ptr()),
+            Site::caller(),
+        );
+        Self(self.0.clone())
+    }
+}
+
+#[cfg(feature = "hooks")]
+impl<T: ?Sized> Drop for Weak<T> {
+    fn drop(&mut self) {
+        let address = counts(self.as_ptr());
+        let scheduler =
+            seam::signal(("drop a weak pointer to", Manner::Lowers), address, origin(address));
+        if let Some(scheduler) = scheduler.filter(|_| self.0.strong_count() > 0) {
+            scheduler.release(address, 0);
+        }
+    }
+}
+
+impl<T> Default for Weak<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Weak<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
