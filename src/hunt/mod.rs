@@ -32,8 +32,8 @@ const DEFAULT_SHRINK_TIME: Duration = Duration::from_secs(8);
 #[derive(Clone, Debug)]
 #[must_use = "a hunt does nothing until it is run"]
 pub struct Hunt {
-    subject: Subject,
-    engine: Engine,
+    pub(crate) subject: Subject,
+    pub(crate) engine: Engine,
     seed: u64,
     time: Option<Duration>,
     runs: Option<u64>,
