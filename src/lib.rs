@@ -33,6 +33,8 @@ mod hw;
 #[cfg(all(feature = "hooks", lurcher_instrumented))]
 mod instrumented;
 #[cfg(feature = "hooks")]
+pub mod model;
+#[cfg(feature = "hooks")]
 pub mod oracle;
 #[cfg(feature = "hooks")]
 mod panics;
@@ -52,6 +54,8 @@ mod sim;
 pub mod spec;
 #[cfg(feature = "hooks")]
 pub mod subject;
+#[cfg(feature = "hooks")]
+mod testing;
 #[cfg(feature = "hooks")]
 mod text;
 #[cfg(feature = "hooks")]
@@ -79,6 +83,7 @@ pub use {
     fault::FailureKind,
     history::Reply,
     hunt::{Hunt, Verdict},
+    model::{MAX_THREADS, alloc, explore, future, model, skip_branch, stop_exploring},
     payload::Payload,
     scenario::{Call, Scenario},
     seam::tweak::Tweak,
