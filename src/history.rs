@@ -150,13 +150,7 @@ impl<Op> History<Op> {
 
     /// The same history with each operation described another way.
     pub fn map<To>(&self, mut describe: impl FnMut(&Op) -> To) -> History<To> {
-        let entries = self.entries.iter().map(|entry| Entry {
-            thread: entry.thread,
-            op: describe(&entry.op),
-            reply: entry.reply.clone(),
-            start: entry.start,
-            end: entry.end,
-        });
+        let entries = self.entries.iter().map(|entry| entry.with_op(describe(&entry.op)));
         History { entries: entries.collect(), clocks: self.clocks.clone() }
     }
 }

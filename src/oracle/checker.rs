@@ -266,10 +266,14 @@ impl<S: Spec> Solver<S> {
         if !self.wants_witness && source != Source::Suspicion {
             return Some(Violation { culprits: Vec::new(), impossible: entry as usize });
         }
-        let narrowing =
-            Narrowing::new(problem, &mut self.search, source, self.members.len(), meter);
-        let (violation, state) = narrowing.run(&self.members, entry)?;
-        self.refusing_state = state;
-        Some(violation)
+        let mut search = |members: &[Member], guided: bool, meter: &mut Meter| {
+            let finding = self.search.run(problem, members, guided, meter)?;
+            if !guided && finding != Finding::Ordered {
+                self.refusing_state = self.search.take_furthest_state();
+            }
+            Ok(finding)
+        };
+        Narrowing::new(problem, &mut search, source, self.members.len(), meter)
+            .run(&self.members, entry)
     }
 }

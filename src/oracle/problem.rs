@@ -1,8 +1,9 @@
 //! What the search and the monitors are asked.
 
+use super::audit;
 use super::order::Order;
-use crate::history::{Entry, History, Reply};
-use crate::spec::{Act, Spec};
+use crate::history::{History, Reply};
+use crate::spec::{Act, Family, Ledger, Spec};
 
 /// A history, and what it is checked against.
 pub(super) struct Problem<'a, S: Spec> {
@@ -36,33 +37,62 @@ pub(super) enum Finding {
     Stuck(u32),
 }
 
-impl<S: Spec> Problem<'_, S> {
-    pub(super) fn entry(&self, index: u32) -> &Entry<S::Op> {
-        &self.history.entries[index as usize]
-    }
-
-    pub(super) fn act(&self, index: u32) -> Act {
-        let entry = self.entry(index);
-        self.spec.act(&entry.op, entry.reply.as_ref())
-    }
-
-    pub(super) fn observes(&self, index: u32) -> bool {
-        let entry = self.entry(index);
-        self.spec.observes(&entry.op, entry.reply.as_ref())
-    }
+/// A problem with its types erased. Monitors and witnesses need no more, so their code is not
+/// compiled again for each spec.
+pub(super) trait Facts {
+    fn family(&self) -> Option<Family>;
+    fn order(&self) -> &Order;
+    fn is_real_time(&self) -> bool;
+    fn reply(&self, entry: u32) -> Option<&Reply>;
+    fn act(&self, entry: u32) -> Act;
+    fn observes(&self, entry: u32) -> bool;
+    fn precedes(&self, first: u32, second: u32) -> bool;
+    /// Fills `ledger` from `members`, sorted by value.
+    fn account(&self, members: &[Member], ledger: &mut Ledger);
 
     /// The values that an entry's reply lists.
-    pub(super) fn batch(&self, index: u32) -> &[u64] {
-        match &self.entry(index).reply {
+    fn batch(&self, entry: u32) -> &[u64] {
+        match self.reply(entry) {
             Some(Reply::Values(values)) => values,
             _ => &[],
         }
     }
+}
 
-    pub(super) fn precedes(&self, first: u32, second: u32) -> bool {
-        let (before, after) =
-            (self.order.places[first as usize], self.order.places[second as usize]);
+impl<S: Spec> Facts for Problem<'_, S> {
+    fn family(&self) -> Option<Family> {
+        self.spec.family()
+    }
+
+    fn order(&self) -> &Order {
+        self.order
+    }
+
+    fn is_real_time(&self) -> bool {
+        self.history.clocks.is_none()
+    }
+
+    fn reply(&self, entry: u32) -> Option<&Reply> {
+        self.history.entries[entry as usize].reply.as_ref()
+    }
+
+    fn act(&self, entry: u32) -> Act {
+        self.spec.act(&self.history.entries[entry as usize].op, self.reply(entry))
+    }
+
+    fn observes(&self, entry: u32) -> bool {
+        self.spec.observes(&self.history.entries[entry as usize].op, self.reply(entry))
+    }
+
+    fn precedes(&self, first: u32, second: u32) -> bool {
+        let (first, second) = (first as usize, second as usize);
+        let (before, after) = (self.order.places[first], self.order.places[second]);
         self.slack.is_some_and(|slack| before.end.saturating_add(slack) < after.start)
-            || self.order.precedes(self.history, first as usize, second as usize)
+            || self.order.precedes(self.history, first, second)
+    }
+
+    fn account(&self, members: &[Member], ledger: &mut Ledger) {
+        let entries = members.iter().map(|member| member.entry as usize);
+        audit::account(self.spec, self.history, entries, ledger);
     }
 }

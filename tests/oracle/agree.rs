@@ -31,7 +31,7 @@ where
     Op<M>: Debug,
 {
     let mut monitor = Checker::new(model.spec()).with_method(Method::Monitor);
-    let budget = Budget::UNLIMITED.steps(200_000);
+    let budget = Budget::UNLIMITED.steps(50_000);
     let mut search = Checker::new(model.spec()).with_method(Method::Search).with_budget(budget);
     let mut tally = Tally::default();
     let mut seed = 0;
@@ -39,12 +39,14 @@ where
         seed += 1;
         assert!(seed <= 2 * count, "too few histories were decided: {tally:?}");
         let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+        // The search pays dearly for length, so few histories are long.
+        let longest = if seed % 32 == 0 { 28 } else { 14 };
         let shape = Shape {
             crashes: [0.0, 0.15][random.random_range(0..2)],
             timing: [Timing::Exact, Timing::Exact, Timing::Touching, Timing::Coarse(2)]
                 [random.random_range(0..4)],
             stickiness: [0.0, 0.5, 0.8][random.random_range(0..3)],
-            ..Shape::plain(random.random_range(2..=6), random.random_range(4..=28))
+            ..Shape::plain(random.random_range(2..=6), random.random_range(4..=longest))
         };
         let mut history = valid(random, model.clone(), shape, None);
         for _ in 0..random.random_range(0..4) {

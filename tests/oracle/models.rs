@@ -37,7 +37,10 @@ impl Model for Queue {
         let full = Some(self.held.len()) == self.capacity;
         match *op {
             QueueOp::Push(_) if full => Reply::Full,
-            QueueOp::Push(value) => self.held.push_back(value).into(),
+            QueueOp::Push(value) => {
+                self.held.push_back(value);
+                Reply::Done
+            }
             QueueOp::ForcePush(value) => {
                 self.held.push_back(value);
                 full.then(|| self.held.pop_front()).into()
@@ -63,7 +66,10 @@ impl Model for Stack {
 
     fn apply(&mut self, _random: &mut impl Rng, op: &StackOp) -> Reply {
         match *op {
-            StackOp::Push(value) => self.0.push(value).into(),
+            StackOp::Push(value) => {
+                self.0.push(value);
+                Reply::Done
+            }
             _ => self.0.pop().into(),
         }
     }
@@ -103,7 +109,10 @@ impl Model for Deque {
 
     fn apply(&mut self, random: &mut impl Rng, op: &DequeOp) -> Reply {
         let limit = match *op {
-            DequeOp::Push(value) => return self.held.push_back(value).into(),
+            DequeOp::Push(value) => {
+                self.held.push_back(value);
+                return Reply::Done;
+            }
             DequeOp::Pop if self.fifo => return self.held.pop_front().into(),
             DequeOp::Pop => return self.held.pop_back().into(),
             // Thieves that often fail let the deque grow.

@@ -22,7 +22,9 @@ fn all_published_verdicts_are_reached_with_small_witnesses() {
                 if row[2] == "yes" { "linearizable" } else { "violation" },
                 "{line}"
             );
-            assert!(line["witness"].as_array().map_or(0, Vec::len) <= 12, "{line}");
+            // The lock's history goes wrong only by a count that runs from its very start.
+            let most = if row[1] == "mutex" { 12 } else { 8 };
+            assert!(line["witness"].as_array().map_or(0, Vec::len) <= most, "{line}");
             checked += 1;
         }
     }

@@ -1,8 +1,8 @@
 //! Pairs each value of a collection's history with its insertion and its removal.
 
 use super::timeline::{NEVER, Span, Timeline};
-use crate::oracle::problem::{Finding, Problem};
-use crate::spec::{Act, End, Spec};
+use crate::oracle::problem::{Facts, Finding};
+use crate::spec::{Act, End};
 
 /// A value's way through a collection. It is surely inside from `put.end` to `take.start`.
 #[derive(Clone, Copy, Debug)]
@@ -29,8 +29,8 @@ pub(super) struct Collection {
 
 impl Collection {
     /// Runs `monitor`, unless a value went in twice or the pairing itself fails.
-    pub(super) fn check<S: Spec>(
-        problem: &Problem<'_, S>,
+    pub(super) fn check(
+        problem: &dyn Facts,
         timeline: Timeline,
         monitor: impl FnOnce(Self) -> Option<Finding>,
     ) -> Option<Finding> {

@@ -11,8 +11,8 @@ mod stack;
 mod timeline;
 mod trees;
 
-use super::problem::{Finding, Member, Problem};
-use crate::spec::{Family, Spec};
+use super::problem::{Facts, Finding, Member};
+use crate::spec::Family;
 use items::Collection;
 use timeline::Timeline;
 
@@ -26,8 +26,8 @@ pub(super) struct Answer {
     pub exact: bool,
 }
 
-pub(super) fn run<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) -> Option<Answer> {
-    let family = problem.spec.family()?;
+pub(super) fn run(problem: &dyn Facts, members: &[Member]) -> Option<Answer> {
+    let family = problem.family()?;
     let timeline = Timeline::of(problem, members)?;
     let Timeline { exact, whole, .. } = timeline;
     let finding = match family {

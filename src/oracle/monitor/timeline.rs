@@ -1,7 +1,7 @@
 //! Replaces a history's times and program order with one sequence of calls and returns.
 
-use crate::oracle::problem::{Member, Problem};
-use crate::spec::{Act, Spec};
+use crate::oracle::problem::{Facts, Member};
+use crate::spec::Act;
 
 /// The moment of what does not happen, such as a pending operation's return.
 pub(super) const NEVER: u32 = u32::MAX;
@@ -34,14 +34,14 @@ const EVENT: u32 = TIED - 1;
 
 impl Timeline {
     /// `None` if the order is not real time, or a member does what no monitor understands.
-    pub(super) fn of<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) -> Option<Self> {
-        if problem.history.clocks.is_some() {
+    pub(super) fn of(problem: &dyn Facts, members: &[Member]) -> Option<Self> {
+        if !problem.is_real_time() {
             return None;
         }
         let mut calls = Vec::with_capacity(members.len());
         // A time; then the event's class, its call's index, and whether it is a return.
         let mut events: Vec<(u64, u32)> = Vec::with_capacity(2 * members.len());
-        let mut last_return = vec![usize::MAX; problem.order.lanes];
+        let mut last_return = vec![usize::MAX; problem.order().lanes];
         let (mut exact, mut whole) = (true, true);
         for &Member { entry, .. } in members {
             let act = match problem.act(entry) {
@@ -53,7 +53,7 @@ impl Timeline {
                 Act::Nothing => continue,
                 act => act,
             };
-            let place = problem.order.places[entry as usize];
+            let place = problem.order().places[entry as usize];
             let event = 2 * calls.len() as u32;
             let mut start = (place.start, FREE_START | event);
             if let Some(previous) = events.get_mut(last_return[place.lane as usize])
@@ -64,7 +64,7 @@ impl Timeline {
                 start = (previous.0, TIED | event);
             }
             events.push(start);
-            if problem.entry(entry).reply.is_some() {
+            if problem.reply(entry).is_some() {
                 last_return[place.lane as usize] = events.len();
                 events.push((place.end, FREE_END | event | 1));
             }
@@ -76,7 +76,7 @@ impl Timeline {
             let (span, _) = &mut calls[(code & EVENT) as usize / 2];
             *(if code & 1 == 0 { &mut span.start } else { &mut span.end }) = moment;
             if code & !EVENT == TIED {
-                let lane = problem.order.places[span.entry as usize].lane;
+                let lane = problem.order().places[span.entry as usize].lane;
                 exact &= last_tied.is_none_or(|(then, other)| then != time || other == lane);
                 last_tied = Some((time, lane));
             }

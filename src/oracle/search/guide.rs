@@ -4,9 +4,9 @@
 //! their removals, and it tries every order of all that lies between.
 
 use super::plan::{NONE, Plan};
+use crate::oracle::Undecided;
 use crate::oracle::budget::Meter;
-use crate::oracle::problem::{Member, Problem};
-use crate::oracle::{Undecided, audit};
+use crate::oracle::problem::{Facts, Member, Problem};
 use crate::spec::{Act, Family, Ledger, Movement, Spec};
 use rustc_hash::FxHashMap;
 
@@ -121,9 +121,8 @@ impl Guide {
     }
 
     /// Finds the roles, and says whether no value went in twice.
-    fn cast<S: Spec>(&mut self, problem: &Problem<'_, S>, members: &[Member]) -> bool {
-        let entries = members.iter().map(|member| member.entry as usize);
-        audit::account(problem.spec, problem.history, entries, &mut self.ledger);
+    fn cast(&mut self, problem: &dyn Facts, members: &[Member]) -> bool {
+        problem.account(members, &mut self.ledger);
         self.roles.clear();
         let mut distinct = true;
         for &empty in &self.ledger.empties {

@@ -58,6 +58,12 @@ pub(super) struct Pending {
     pub twin: u32,
 }
 
+impl Pending {
+    fn sort_key(&self) -> (u64, u32) {
+        (self.node.start, self.node.entry)
+    }
+}
+
 pub(super) struct Plan<Op> {
     /// The chains' nodes, chain after chain.
     pub nodes: Vec<Node>,
@@ -174,7 +180,7 @@ impl<Op> Plan<Op> {
     }
 
     fn find_twins<S: Spec<Op = Op>>(&mut self, spec: &S, history: &History<Op>) {
-        self.pending.sort_unstable_by_key(|pending| (pending.node.start, pending.node.entry));
+        self.pending.sort_unstable_by_key(Pending::sort_key);
         for index in 1..self.pending.len() {
             let op = |index: usize| self.call(history, &self.pending[index].node).0;
             let mut earlier = (0..index).rev().take(Self::TWIN_DISTANCE);

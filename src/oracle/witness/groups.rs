@@ -1,7 +1,7 @@
 //! Finds the groups of entries that can be left out of a history together.
 
-use crate::oracle::problem::{Member, Problem};
-use crate::spec::{Act, Spec};
+use crate::oracle::problem::{Facts, Member};
+use crate::spec::Act;
 
 /// Stands for the group of the members that always stay.
 pub(super) const STAYS: u32 = u32::MAX;
@@ -9,7 +9,7 @@ pub(super) const STAYS: u32 = u32::MAX;
 /// For each member, the first member of its group: all that mention a value, and those that share a
 /// batch with them. A register or a collection that never saw a value would have treated the others
 /// just the same. Pending removals stay, since they may have taken any value.
-pub(super) fn by_value<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) -> Vec<u32> {
+pub(super) fn by_value(problem: &dyn Facts, members: &[Member]) -> Vec<u32> {
     let mut groups: Vec<u32> = (0..members.len() as u32).collect();
     let mut mentions = Vec::new();
     for (member, index) in members.iter().zip(0_u32..) {
@@ -36,7 +36,7 @@ pub(super) fn by_value<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) ->
 }
 
 /// For each member, itself if it changes nothing: such a member can always be left out.
-pub(super) fn by_observer<S: Spec>(problem: &Problem<'_, S>, members: &[Member]) -> Vec<u32> {
+pub(super) fn by_observer(problem: &dyn Facts, members: &[Member]) -> Vec<u32> {
     let group = |(member, index): (&Member, u32)| {
         if problem.observes(member.entry) { index } else { STAYS }
     };

@@ -7,10 +7,10 @@ mod groups;
 mod reduce;
 
 use super::budget::Meter;
-use super::problem::{Finding, Member, Problem};
-use super::search::Search;
-use super::{Violation, audit, monitor};
-use crate::spec::{Act, Family, Ledger, Movement, Spec};
+use super::problem::{Facts, Finding, Member};
+
+use super::{Undecided, Violation, monitor};
+use crate::spec::{Act, Family, Ledger, Movement};
 use groups::STAYS;
 use reduce::reduce;
 
@@ -23,9 +23,13 @@ pub(super) enum Source {
     Suspicion,
 }
 
-pub(super) struct Narrowing<'a, S: Spec> {
-    problem: &'a Problem<'a, S>,
-    search: &'a mut Search<S>,
+/// Searches some members, guided or not.
+pub(super) type Searcher<'a> =
+    dyn FnMut(&[Member], bool, &mut Meter) -> Result<Finding, Undecided> + 'a;
+
+pub(super) struct Narrowing<'a> {
+    problem: &'a dyn Facts,
+    search: &'a mut Searcher<'a>,
     source: Source,
     /// The steps that one trial may take.
     trial_steps: u64,
@@ -33,14 +37,14 @@ pub(super) struct Narrowing<'a, S: Spec> {
     meter: Meter,
 }
 
-impl<'a, S: Spec> Narrowing<'a, S> {
+impl<'a> Narrowing<'a> {
     /// A witness of this size is not worth narrowing further.
     const SMALL: usize = 8;
 
     /// `meter` has measured the check that found a violation among `size` members.
     pub(super) fn new(
-        problem: &'a Problem<'a, S>,
-        search: &'a mut Search<S>,
+        problem: &'a dyn Facts,
+        search: &'a mut Searcher<'a>,
         source: Source,
         size: usize,
         meter: &Meter,
@@ -50,31 +54,20 @@ impl<'a, S: Spec> Narrowing<'a, S> {
         Self { problem, search, source, trial_steps: 4 * effort + 100_000, meter }
     }
 
-    /// The witness, and the state in which its impossible entry was last refused. `None` if the
-    /// search does not bear a monitor out.
-    pub(super) fn run(
-        mut self,
-        members: &[Member],
-        mut impossible: u32,
-    ) -> Option<(Violation, Option<S::State>)> {
+    /// `None` if the search does not bear a monitor out. The one unguided search picks the
+    /// impossible entry.
+    pub(super) fn run(mut self, members: &[Member], mut impossible: u32) -> Option<Violation> {
         let mut members = members.to_vec();
         let projected = self.project(&mut members, &mut impossible);
-        let mut state = None;
-        match self.search.run(
-            self.problem,
-            &members,
-            false,
-            &mut self.meter.allowance(self.trial_steps),
-        ) {
+
+        match (self.search)(&members, false, &mut self.meter.allowance(self.trial_steps)) {
             Ok(Finding::Ordered) => return None,
-            Ok(Finding::Stuck(entry)) => {
-                (impossible, state) = (entry, self.search.take_furthest_state())
-            }
+            Ok(Finding::Stuck(entry)) => impossible = entry,
             Err(_) if self.source == Source::Suspicion => return None,
             Err(_) => {}
         }
         let problem = self.problem;
-        let finished = |member: &Member| problem.entry(member.entry).reply.is_some();
+        let finished = |member: &Member| problem.reply(member.entry).is_some();
         let mut culprits = vec![impossible as usize];
         if projected && members.iter().filter(|member| finished(member)).count() <= Self::SMALL {
             members
@@ -87,7 +80,7 @@ impl<'a, S: Spec> Narrowing<'a, S> {
         culprits.extend(members.iter().map(|member| member.entry as usize));
         culprits.sort_unstable();
         culprits.dedup();
-        Some((Violation { culprits, impossible: impossible as usize }, state))
+        Some(Violation { culprits, impossible: impossible as usize })
     }
 
     /// Whether `members` are known to be a violation, and where; `None` once the effort is spent.
@@ -95,7 +88,7 @@ impl<'a, S: Spec> Narrowing<'a, S> {
         self.meter.spend(members.len() as u64).ok()?;
         let finding = if source == Source::Search {
             let mut meter = self.meter.allowance(self.trial_steps);
-            let finding = self.search.run(self.problem, members, true, &mut meter).ok();
+            let finding = (self.search)(members, true, &mut meter).ok();
             self.meter.spend(meter.used()).ok()?;
             finding
         } else {
@@ -107,7 +100,7 @@ impl<'a, S: Spec> Narrowing<'a, S> {
     /// Leaves out whole values, if the spec allows that.
     fn project(&mut self, members: &mut Vec<Member>, impossible: &mut u32) -> bool {
         let problem = self.problem;
-        if problem.spec.family().is_none_or(|family| family == Family::Flag) {
+        if problem.family().is_none_or(|family| family == Family::Flag) {
             return false;
         }
         // Whether a queue was full, or a comparison failed, does depend on the other values.
@@ -134,7 +127,7 @@ impl<'a, S: Spec> Narrowing<'a, S> {
             .map(|(index, _)| index)
             .collect();
         units.sort_by_key(|&index| {
-            self.problem.order.places[members[index as usize].entry as usize].start
+            self.problem.order().places[members[index as usize].entry as usize].start
         });
         let mut kept_in = vec![0_u32; groups.len()];
         let mut trial = 0;
@@ -156,8 +149,8 @@ impl<'a, S: Spec> Narrowing<'a, S> {
     fn excuse(&mut self, members: &mut Vec<Member>, impossible: u32) {
         let problem = self.problem;
         let mut required: Vec<u32> = members.iter().map(|member| member.entry).collect();
-        required.retain(|&entry| entry != impossible && problem.entry(entry).reply.is_some());
-        required.sort_by_key(|&entry| problem.order.places[entry as usize].end);
+        required.retain(|&entry| entry != impossible && problem.reply(entry).is_some());
+        required.sort_by_key(|&entry| problem.order().places[entry as usize].end);
         let mut holds = |required: &[u32]| {
             let easier = requiring(problem, members, required, impossible);
             let holds = self.trial(&easier, Source::Search)?.is_some();
@@ -184,16 +177,16 @@ impl<'a, S: Spec> Narrowing<'a, S> {
 
 /// `members`, of which only `required` and `impossible` have to take effect. The others are left
 /// out if they change nothing or come after all of these.
-fn requiring<S: Spec>(
-    problem: &Problem<'_, S>,
+fn requiring(
+    problem: &dyn Facts,
     members: &[Member],
     required: &[u32],
     impossible: u32,
 ) -> Vec<Member> {
     let mut required = [required, &[impossible]].concat();
     required.sort_unstable();
-    let place = |entry: u32| problem.order.places[entry as usize];
-    let timed = problem.history.clocks.is_none();
+    let place = |entry: u32| problem.order().places[entry as usize];
+    let timed = problem.is_real_time();
     let last_end = required.iter().map(|&entry| place(entry).end).max().filter(|_| timed);
     let easier = members.iter().filter_map(|&Member { entry, .. }| {
         let optional = required.binary_search(&entry).is_err();
@@ -204,14 +197,9 @@ fn requiring<S: Spec>(
 }
 
 /// The last member that can have put in the value that `impossible` got. A reader wants to see it.
-fn supplier<S: Spec>(
-    problem: &Problem<'_, S>,
-    members: &[Member],
-    impossible: u32,
-) -> Option<usize> {
+fn supplier(problem: &dyn Facts, members: &[Member], impossible: u32) -> Option<usize> {
     let mut ledger = Ledger::default();
-    let entries = members.iter().map(|member| member.entry as usize);
-    audit::account(problem.spec, problem.history, entries, &mut ledger);
+    problem.account(members, &mut ledger);
     let adds = |movement| matches!(movement, Movement::Added | Movement::MaybeAdded);
     let moves = ledger.movements.iter().copied();
     let (value, ..) = moves
@@ -220,5 +208,5 @@ fn supplier<S: Spec>(
     let suppliers = moves.filter(|&(other, movement, entry)| {
         other == value && adds(movement) && !problem.precedes(impossible, entry as u32)
     });
-    suppliers.map(|(.., entry)| entry).max_by_key(|&entry| problem.order.places[entry].start)
+    suppliers.map(|(.., entry)| entry).max_by_key(|&entry| problem.order().places[entry].start)
 }
