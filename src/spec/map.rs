@@ -81,6 +81,17 @@ impl Spec for Map {
         one == other
     }
 
+    fn renamed(&self, op: &MapOp, rename: &dyn Fn(u64) -> u64) -> Option<(MapOp, Reply)> {
+        match *op {
+            MapOp::Insert(key, value) => Some((MapOp::Insert(key, rename(value)), Reply::Done)),
+            MapOp::TryInsert(key, value) | MapOp::GetOrInsert(key, value) => {
+                Some((MapOp::TryInsert(key, rename(value)), true.into()))
+            }
+            MapOp::Remove(_) => Some((*op, Reply::Done)),
+            MapOp::Get(_) | MapOp::Contains(_) => None,
+        }
+    }
+
     fn account(&self, op: &MapOp, reply: Option<&Reply>, ledger: &mut Ledger) {
         if let MapOp::Insert(_, value) | MapOp::TryInsert(_, value) | MapOp::GetOrInsert(_, value) =
             *op

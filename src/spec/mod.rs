@@ -93,6 +93,12 @@ pub trait Spec {
         0
     }
 
+    // An operation and reply that can do all that `op` can, once `rename` has merged some values.
+    #[doc(hidden)]
+    fn renamed(&self, _op: &Self::Op, _rename: &dyn Fn(u64) -> u64) -> Option<(Self::Op, Reply)> {
+        None
+    }
+
     #[doc(hidden)]
     fn family(&self) -> Option<Family> {
         None

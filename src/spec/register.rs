@@ -93,6 +93,16 @@ impl Spec for Register {
         }
     }
 
+    fn renamed(&self, op: &RegisterOp, rename: &dyn Fn(u64) -> u64) -> Option<(RegisterOp, Reply)> {
+        let rename = |value| if self.initial == Some(value) { value } else { rename(value) };
+        let op = match *op {
+            RegisterOp::Read => return None,
+            RegisterOp::Write(value) | RegisterOp::Swap(value) => RegisterOp::Write(rename(value)),
+            RegisterOp::Cas(old, new) => RegisterOp::Cas(rename(old), rename(new)),
+        };
+        Some((op, Reply::Done))
+    }
+
     fn family(&self) -> Option<Family> {
         Some(Family::Register(self.initial))
     }

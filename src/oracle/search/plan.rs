@@ -1,9 +1,10 @@
 //! Lays a history out as chains of steps, one chain a thread.
 
 use crate::history::{History, Reply};
+use crate::oracle::audit;
 use crate::oracle::order::Order;
 use crate::oracle::problem::Member;
-use crate::spec::Spec;
+use crate::spec::{Ledger, Spec};
 use std::ops::Range;
 
 pub(super) const NONE: u32 = u32::MAX;
@@ -75,6 +76,8 @@ pub(super) struct Plan<Op> {
     parts: Vec<(Op, Option<Reply>)>,
     unsorted: Vec<Node>,
     chain_of_lane: Vec<u32>,
+    /// If some members are optional, the values that the others mention.
+    mentioned: Ledger,
 }
 
 impl<Op> Default for Plan<Op> {
@@ -87,6 +90,7 @@ impl<Op> Default for Plan<Op> {
             parts: Vec::new(),
             unsorted: Vec::new(),
             chain_of_lane: Vec::new(),
+            mentioned: Ledger::default(),
         }
     }
 }
@@ -110,6 +114,15 @@ impl<Op> Plan<Op> {
         self.pending.clear();
         self.parts.clear();
         self.unsorted.clear();
+        if members.iter().any(|member| member.optional) {
+            let required = members.iter().filter(|member| !member.optional);
+            audit::account(
+                spec,
+                history,
+                required.map(|member| member.entry as usize),
+                &mut self.mentioned,
+            );
+        }
         for &Member { entry: index, optional } in members {
             let (entry, place) = (&history.entries[index as usize], order.places[index as usize]);
             let chain = self.chain(place.lane, entry.thread);
@@ -117,6 +130,11 @@ impl<Op> Plan<Op> {
             let whole = Node { entry: index, chain, rank, start, end, optional, ..Node::LAST };
             let first_part = self.parts.len();
             spec.split(&entry.op, entry.reply.as_ref(), members.len(), &mut self.parts);
+            if optional
+                && let Some((op, reply)) = spec.renamed(&entry.op, &|value| self.rename(value))
+            {
+                self.parts.push((op, entry.reply.is_some().then_some(reply)));
+            }
             if self.parts.len() == first_part {
                 self.add(spec, history, whole);
             }
@@ -126,6 +144,13 @@ impl<Op> Plan<Op> {
         }
         self.sort_into_chains();
         self.find_twins(spec, history);
+    }
+
+    /// Optional writes keep every old value possible, which would make as many states. But values
+    /// that no required member mentions are all alike, so they become one.
+    fn rename(&self, value: u64) -> u64 {
+        let mentioned = self.mentioned.movements.binary_search_by_key(&value, |moved| moved.0);
+        if mentioned.is_ok() { value } else { u64::MAX }
     }
 
     fn chain(&mut self, lane: u32, thread: u32) -> u32 {
@@ -149,10 +174,13 @@ impl<Op> Plan<Op> {
     fn add<S: Spec<Op = Op>>(&mut self, spec: &S, history: &History<Op>, mut node: Node) {
         let (op, reply) = self.call(history, &node);
         node.observes = spec.observes(op, reply);
+        if node.observes && (node.optional || reply.is_none()) {
+            return;
+        }
         if reply.is_some() {
             self.chains[node.chain as usize].length += 1;
             self.unsorted.push(node);
-        } else if !node.observes {
+        } else {
             self.pending.push(Pending { node, twin: NONE });
         }
     }
