@@ -25,7 +25,9 @@ pub(crate) const LLVM_OPTIONS: [&str; 4] = [
     "-enable-tail-merge=false",
 ];
 
-const HOOK_FLAGS: [&str; 5] = [
+const HOOK_FLAGS: [&str; 6] = [
+    // Link-time optimisation comes after the hooks, and would move them about.
+    "-Clto=off",
     // The pass skips `fetch_max` and `fetch_min`. `atomic-expand` makes compare-exchange loops of
     // them, for a second pass to hook. It cannot go first: it hides other operations in intrinsics.
     "-Cpasses=forceattrs tsan atomic-expand tsan",
@@ -37,14 +39,12 @@ const HOOK_FLAGS: [&str; 5] = [
 ];
 
 /// For every crate of the target, hooked or not.
-const COMMON_FLAGS: [&str; 5] = [
+const COMMON_FLAGS: [&str; 4] = [
     "--cfg=lurcher_instrumented",
     // A site is found by walking the stack, and named by the executable's own line tables.
     "-Cforce-frame-pointers=yes",
     "-Cstrip=none",
     "-Csplit-debuginfo=off",
-    // Link-time optimisation comes after the hooks, and would move them about.
-    "-Clto=off",
 ];
 
 /// What the subcommand tells its stand-ins.
@@ -104,10 +104,26 @@ fn setting<'a>(given: &'a [OsString], key: &str) -> Option<&'a str> {
     given.iter().rev().find_map(|word| word.to_str()?.trim_start_matches("-C").strip_prefix(key))
 }
 
+/// Drops the request for link-time optimisation, which leaves a library with no machine code.
+fn without_lto(given: Vec<OsString>) -> Vec<OsString> {
+    let mut kept: Vec<OsString> = Vec::new();
+    for word in given {
+        let option = word.to_str().unwrap_or_default();
+        let is_split = kept.last().is_some_and(|last| last == "-C");
+        let name = if is_split { Some(option) } else { option.strip_prefix("-C") };
+        match name.and_then(|name| name.split('=').next()) {
+            Some("lto" | "linker-plugin-lto") => kept.truncate(kept.len() - usize::from(is_split)),
+            _ => kept.push(word),
+        }
+    }
+    kept
+}
+
 /// Runs the compiler that comes first in `given`, through the user's wrapper if there is one.
 pub(crate) fn rustc(given: Vec<OsString>) -> Result<Infallible> {
     let plan = Plan::inherited()?;
     let added = plan.additions(&given, plan.hooks_current_crate());
+    let given = if added.is_empty() { given } else { without_lto(given) };
     let mut words = plan.wrapper.map(OsString::from).into_iter().chain(given).chain(added);
     become_(Command::new(words.next().context("no compiler was named")?).args(words))
 }
@@ -150,6 +166,13 @@ mod tests {
         assert!(
             added("rustc --target=t -C debuginfo=2 -Cdebuginfo=0", true).contains("line-tables")
         );
+    }
+
+    #[test]
+    fn link_time_optimisation_is_dropped_however_it_is_spelt() {
+        let given = "rustc --crate-name lto -C lto -Clto=thin -C linker-plugin-lto -C panic=abort";
+        let kept = without_lto(given.split(' ').map(OsString::from).collect());
+        assert_eq!(kept, ["rustc", "--crate-name", "lto", "-C", "panic=abort"]);
     }
 
     #[test]

@@ -4,8 +4,8 @@
 //! compare-exchange is weak, so none fails spuriously.
 
 use super::processor::{self, Caller};
-use super::run;
 use super::sites::as_subject_at;
+use super::{run, unwinding};
 use crate::seam::{self, Access, Kind, Outcome, Shape, Site, Update};
 use std::cell::Cell;
 use std::ptr;
@@ -52,7 +52,14 @@ fn submit(
     ordering: Ordering,
 ) -> Result<Outcome, Ordering> {
     let heard = as_subject_at(caller, |origin| {
-        if origin.is_quiet {
+        if origin.counts_panics {
+            // The count is not put back after the run: Lurcher's own code may lower it.
+            unwinding::observe(origin.site, kind);
+            return Err(ordering);
+        } else if origin.is_quiet {
+            if !matches!(kind, Kind::Load | Kind::Fence | Kind::Pause) {
+                run::with_current(|run| run.before_write(address, size));
+            }
             return Err(ordering);
         }
         let site = Site::code(origin.site);

@@ -31,10 +31,24 @@ pub(crate) mod run;
 mod sites;
 mod symbols;
 mod system;
+mod unwinding;
 
-/// Reads the line tables, once for all the workers that this process will fork.
-pub(crate) fn prepare() -> std::io::Result<()> {
-    sites::get().map(drop).map_err(std::io::Error::other)
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::{io, mem, thread};
+
+/// Readies this process to fork a worker. Keep the guard until it has.
+pub(crate) fn prepare() -> io::Result<MutexGuard<'static, bool>> {
+    static IS_PREPARED: Mutex<bool> = Mutex::new(false);
+    let mut is_prepared = IS_PREPARED.lock().unwrap_or_else(PoisonError::into_inner);
+    if !mem::replace(&mut *is_prepared, true) {
+        unwinding::prepare();
+        // `std` sets these up on first use. A run must take the same steps whether or not this
+        // process happened to use them before.
+        let set_up = || drop((thread::current(), io::stdout(), std::hash::RandomState::new()));
+        let _ = thread::Builder::new().spawn(set_up)?.join();
+    }
+    sites::get().map_err(io::Error::other)?.catch_up();
+    Ok(is_prepared)
 }
 
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu")))]

@@ -105,9 +105,21 @@ pub(super) unsafe fn system_call(number: i64, arguments: [usize; 6]) -> i64 {
 /// # Safety
 ///
 /// `place` must be valid and aligned, and the processor must have the instruction.
-#[target_feature(enable = "cmpxchg16b")]
 pub(super) unsafe fn exchange_wide(place: *mut u128, expected: u128, new: u128) -> u128 {
-    use std::sync::atomic::Ordering::SeqCst;
-    // SAFETY: the caller's promise.
-    unsafe { std::arch::x86_64::cmpxchg16b(place, expected, new, SeqCst, SeqCst) }
+    let (mut low, mut high) = (expected as u64, (expected >> 64) as u64);
+    // SAFETY: the caller's promise. The compiler reserves `rbx`, so that is put back.
+    unsafe {
+        asm!(
+            "xchg rsi, rbx",
+            "lock cmpxchg16b [rdi]",
+            "mov rbx, rsi",
+            in("rdi") place,
+            inout("rsi") new as u64 => _,
+            in("rcx") (new >> 64) as u64,
+            inout("rax") low,
+            inout("rdx") high,
+            options(nostack),
+        );
+    }
+    u128::from(high) << 64 | u128::from(low)
 }

@@ -26,6 +26,8 @@ pub(crate) trait Host {
     /// Moves the run's clock on by `time`, and reads it.
     fn pass(&self, time: Duration) -> Duration;
     fn allocated(&self, block: *mut u8, size: usize);
+    /// Ends the run with the current thread's panic, which `description` tells of.
+    fn panicked(&self, description: &str);
     /// Ends the run as one that the simulator cannot make.
     fn refuse(&self, reason: String);
 }

@@ -9,12 +9,24 @@ use super::races::Policy;
 use super::symbols::{Author, Frame, Symbols};
 use crate::seam::{self, CodeSite};
 use rustc_hash::FxHashSet;
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
-use std::{ptr, slice};
+use std::{io, ptr, slice};
 
 /// No two calls end within so many bytes of each other.
 const CALL_SPACING: usize = 2;
+/// The file in which `std` counts panics, as every lock has to ask.
+const PANIC_COUNT: &str = "std/src/panicking.rs";
+/// The files whose atomics order nothing of a subject's, and hold values that depend on the process.
+const HOUSEKEEPING: [&str; 5] = [
+    PANIC_COUNT,
+    "std/src/io/stdio.rs",
+    "std/src/sys/thread_local/key/racy.rs",
+    "std/src/thread/id.rs",
+    "std/src/thread/lifecycle.rs",
+];
+/// How many addresses the workers can pass on to the process that forks them.
+const SIGHTINGS: usize = 1 << 18;
 
 pub(super) struct Sites {
     pub image: Image,
@@ -22,6 +34,8 @@ pub(super) struct Sites {
     /// What is known of each return address.
     codes: &'static [AtomicPtr<Code>],
     reader: Mutex<Reader>,
+    /// How many addresses workers have looked up, and then those. All processes share this memory.
+    sightings: &'static [AtomicUsize],
 }
 
 struct Reader {
@@ -36,6 +50,8 @@ struct Code {
     inside: Option<Frame>,
     outside: Option<Frame>,
     is_foreign: bool,
+    /// Whether it has no lines, as the compiler's shims have none.
+    is_nameless: bool,
     is_volatile: bool,
     is_precompiled: bool,
     /// The sites that end here, one for each part of `std` that this code has been seen to call.
@@ -53,8 +69,9 @@ struct Link {
 pub(super) struct Origin {
     pub site: &'static CodeSite,
     /// Whether an engine need not hear of an atomic access here. Lurcher's own types have told it
-    /// already, and the count of panics, which every lock reads, orders nothing.
+    /// already, and `std`'s housekeeping is none of its business.
     pub is_quiet: bool,
+    pub counts_panics: bool,
     /// Whether a plain access here goes unchecked for races.
     pub may_race: bool,
     /// Whether a copy made here is a volatile access, which the hook for copies is not told.
@@ -77,28 +94,54 @@ pub(super) fn as_subject_at<R>(caller: Caller, act: impl FnOnce(Origin) -> R) ->
     seam::own(|| get().ok()?.origin(caller).map(act))
 }
 
+/// Maps `length` zeroed values for good. Only the pages in use take memory.
+///
+/// # Safety
+///
+/// Zeros must make a valid `T`.
+unsafe fn zeros<T>(length: usize, sharing: libc::c_int) -> io::Result<&'static [T]> {
+    let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, sharing | libc::MAP_ANONYMOUS);
+    // SAFETY: the mapping is new, and is never unmapped. The rest is the caller's promise.
+    unsafe {
+        match libc::mmap(ptr::null_mut(), length * size_of::<T>(), access, flags, -1, 0) {
+            libc::MAP_FAILED => Err(io::Error::last_os_error()),
+            start => Ok(slice::from_raw_parts(start.cast(), length)),
+        }
+    }
+}
+
 impl Sites {
     fn load() -> Result<Self, Box<dyn std::error::Error>> {
         let (image, symbols) = (Image::find(), Symbols::load()?);
         if symbols.at((get as fn() -> _ as usize - image.bias) as u64).0.is_empty() {
             return Err("the executable has been stripped of them".into());
         }
-        let length = image.code.len() / CALL_SPACING + 1;
-        let zeros = memmap2::MmapMut::map_anon(length * size_of::<AtomicPtr<Code>>())?;
-        let zeros = Box::leak(Box::new(zeros));
+        let calls = image.code.len() / CALL_SPACING + 1;
         Ok(Self {
             image,
             policy: Policy::from_environment(),
-            // SAFETY: the mapping is never unmapped, and zeros are null pointers.
-            codes: unsafe { slice::from_raw_parts(zeros.as_mut_ptr().cast(), length) },
+            // SAFETY: zeros are null pointers.
+            codes: unsafe { zeros(calls, libc::MAP_PRIVATE) }?,
+            // SAFETY: zeros are numbers.
+            sightings: unsafe { zeros(SIGHTINGS, libc::MAP_SHARED) }?,
             reader: Mutex::new(Reader { symbols, interned: FxHashSet::default() }),
         })
+    }
+
+    /// Looks up the addresses that workers have, so that the next worker starts with them. Shrinking
+    /// forks hundreds. No other thread may fork meanwhile.
+    pub(super) fn catch_up(&self) {
+        let (count, addresses) = (self.sightings[0].load(Ordering::Relaxed), &self.sightings[1..]);
+        for address in addresses.iter().take(count) {
+            self.code(address.load(Ordering::Relaxed));
+        }
     }
 
     /// Where `caller` is, or `None` if it is not Rust code.
     #[inline]
     fn origin(&self, mut caller: Caller) -> Option<Origin> {
-        let first = self.code(caller.address).filter(|code| !code.is_foreign)?;
+        let first =
+            self.code(caller.address).filter(|code| !code.is_foreign && !code.is_nameless)?;
         let (mut last, mut inside) = (first, first.inside.as_ref());
         while last.outside.is_none() {
             // SAFETY: `last` is Rust code, and is waiting for the hook to return.
@@ -139,6 +182,10 @@ impl Sites {
 
     #[cold]
     fn read(&self, address: usize) -> &'static Code {
+        if seam::is_hooked() {
+            let index = 1 + self.sightings[0].fetch_add(1, Ordering::Relaxed);
+            self.sightings.get(index).inspect(|slot| slot.store(address, Ordering::Relaxed));
+        }
         let reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
         // The call is the instruction before the one that it returns to.
         let (frames, is_precompiled) = reader.symbols.at((address - 1 - self.image.bias) as u64);
@@ -149,7 +196,8 @@ impl Sites {
             inside: inside.find(|frame| frame.author == Author::Std).cloned(),
             // Code that the optimiser has moved may have no line, while the call around it has.
             outside: outside.clone().find(|frame| frame.line != 0).or(outside.next()).cloned(),
-            is_foreign: frames.last().is_none_or(|frame| frame.author == Author::Foreign),
+            is_foreign: frames.last().is_some_and(|frame| frame.author == Author::Foreign),
+            is_nameless: frames.is_empty(),
             is_volatile: frames.first().is_some_and(|frame| frame.is_volatile),
             is_precompiled,
             origins: OnceLock::new(),
@@ -174,7 +222,8 @@ impl Sites {
         let is_lurchers = outside.is_some_and(|frame| frame.author == Author::Lurcher);
         Origin {
             site,
-            is_quiet: inside.map_or(is_lurchers, |frame| frame.file == "std/src/panicking.rs"),
+            is_quiet: inside.map_or(is_lurchers, |frame| HOUSEKEEPING.contains(&&*frame.file)),
+            counts_panics: inside.is_some_and(|frame| frame.file == PANIC_COUNT),
             may_race: users.is_some_and(|frame| self.policy.allows(&frame.path, frame.line)),
             is_volatile: false,
         }

@@ -66,14 +66,14 @@ impl Supervisor<'_> {
         work: impl Fn(&Worker<'_, T>) -> Result<T, Error>,
     ) -> Result<(Tally, Ending<T>), Error> {
         crate::panics::prepare();
-        #[cfg(lurcher_instrumented)]
-        crate::instrumented::prepare()?;
         for start_ticks in START_TICKS {
             let (board, answer) = (Board::new(lanes)?, memory_file()?);
             let (output, output_writer) = io::pipe()?;
             let parent = std::process::id() as libc::pid_t;
             // Another thread that was printing would leave these locked in the child for good.
             let streams = (io::stdout().lock(), io::stderr().lock());
+            #[cfg(lurcher_instrumented)]
+            let prepared = crate::instrumented::prepare()?;
             // SAFETY: the child never returns from `live`. The C library keeps its allocator usable
             // across a fork, and a lock of `std`'s that stays held makes us try again.
             let forked = unsafe { libc::fork() };
@@ -83,6 +83,8 @@ impl Supervisor<'_> {
                 0 => Worker::live(parent, (&board, &answer, &output_writer), &work),
                 process => process,
             };
+            #[cfg(lurcher_instrumented)]
+            drop(prepared);
             drop(output_writer);
             let mut child =
                 Child { process, output, last_words: Vec::new(), echo: self.echo, reaped: false };

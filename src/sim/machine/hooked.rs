@@ -3,20 +3,26 @@
 
 use super::Halt;
 use super::execution::{Execution, Held};
+use super::schedule::Reason;
 use super::state::{Machine, Thread};
 use crate::fault::FailureKind;
 use crate::instrumented::run::{self, Host};
 use crate::seam::{self, Access, Kind, Listener, Shape, Site};
+use crate::sim::clock::Clock;
 use crate::sim::heap::Place;
 use crate::sim::memory::Effect;
 use crate::sim::switcher::STACK_BYTES;
 use crate::sim::threads::Threads;
 use std::mem;
+use std::ops::Range;
 use std::time::Duration;
 
 impl<'a> Execution<'a> {
     /// Calls `drive`, and then undoes what the run has done to memory.
     pub(super) fn surround(&self, drive: impl FnOnce()) {
+        for stack in &mut self.enter().parts().0.stacks {
+            stack.range = 0..0;
+        }
         if !seam::is_hooked() {
             drive();
         } else if let Err(reason) = run::surround(self, drive) {
@@ -33,7 +39,10 @@ impl<'a> Execution<'a> {
         // The subject's frames lie below this one, and less than the stack's guard page lies above.
         let top = (&raw const body).addr();
         match run::with_current(|run| run) {
-            Some(run) => run.live(top - STACK_BYTES..top, body),
+            Some(run) => {
+                self.enter().parts().0.claim_stack(top - STACK_BYTES..top);
+                run.live(top - STACK_BYTES..top, body);
+            }
             None => body(),
         }
     }
@@ -51,13 +60,19 @@ impl<'a> Execution<'a> {
         ) {
             run::with_current(|run| run.before_write(access.address, access.size));
         }
+        let thread = state.parts().0.thread();
+        if access.shape == Shape::Racy && thread.has_stepped && !thread.has_turn {
+            // No race is reported here, so what another thread does just before has to be tried.
+            state = self.offer(state, Reason::Step);
+            state.parts().0.thread().has_stepped = false;
+        }
         let machine = state.parts().0;
         match access.kind {
             Kind::Read | Kind::Write if access.site.is_code() => machine.hooked_plain(access),
             Kind::Free => machine.free(access),
             _ => return Some(state),
         }
-        if machine.halt.is_some() || access.kind == Kind::Free {
+        if machine.halt.is_some() || access.kind == Kind::Free && access.site.is_subjects() {
             self.report(&mut state, access, Effect::default());
             self.leave(state);
         }
@@ -107,6 +122,13 @@ impl Host for Execution<'_> {
         Listener::allocated(self, block, size);
     }
 
+    fn panicked(&self, description: &str) {
+        let mut state = self.enter();
+        let machine = state.parts().0;
+        let actor = machine.thread().actor;
+        machine.fail(FailureKind::Panic, format!("thread {actor} {description}"), Some(actor));
+    }
+
     fn refuse(&self, reason: String) {
         let mut state = self.enter();
         state.parts().0.raise(Halt::Unsupported(reason));
@@ -114,7 +136,52 @@ impl Host for Execution<'_> {
     }
 }
 
+/// A thread's stack. Most plain accesses are its owner's, and cannot race until another thread comes
+/// there too. So until then they are only listed.
+#[derive(Default)]
+pub(super) struct Stack {
+    range: Range<usize>,
+    is_shared: bool,
+    unchecked: Vec<(Access, Clock)>,
+}
+
+/// The longest list of a stack's accesses.
+const MOST_UNCHECKED: usize = 1 << 16;
+
 impl Machine {
+    fn claim_stack(&mut self, range: Range<usize>) {
+        self.stacks.resize_with(self.stacks.len().max(self.current + 1), Stack::default);
+        let stack = &mut self.stacks[self.current];
+        (stack.range, stack.is_shared) = (range, false);
+        stack.unchecked.clear();
+    }
+
+    /// Whether `access` needs no check for now. If it ends a stack's privacy, the checks catch up.
+    #[inline]
+    fn puts_off(&mut self, access: &Access) -> bool {
+        let is_alone = self.is_alone();
+        let mut stacks = self.stacks.iter_mut().enumerate();
+        let holder = stacks.find(|(_, stack)| stack.range.contains(&access.address));
+        let Some((owner, stack)) = holder.filter(|(_, stack)| !stack.is_shared) else {
+            return false;
+        };
+        if is_alone {
+            return true;
+        }
+        if owner == self.current && stack.unchecked.len() < MOST_UNCHECKED {
+            let clock = &mut self.threads[owner].clock;
+            clock.tick();
+            stack.unchecked.push((*access, *clock));
+            return true;
+        }
+        stack.is_shared = true;
+        for (earlier, clock) in stack.unchecked.drain(..) {
+            let checked = self.races.check(&earlier, clock, &self.rows);
+            debug_assert!(checked.is_ok(), "a thread does not race with itself");
+        }
+        false
+    }
+
     #[inline]
     fn hooked_plain(&mut self, access: &Access) {
         let writes = access.kind == Kind::Write;
@@ -128,6 +195,9 @@ impl Machine {
         }
         if access.shape == Shape::Racy {
             return self.check_life(access, writes);
+        }
+        if self.puts_off(access) {
+            return;
         }
         // A spinning thread writes to its own stack, as when it counts its tries.
         let spin = self.thread().spin;

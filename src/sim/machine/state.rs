@@ -80,6 +80,8 @@ pub(super) struct Machine {
     pub memory: Memory,
     pub rows: Rows,
     pub races: Races,
+    #[cfg(lurcher_instrumented)]
+    pub stacks: Vec<super::hooked::Stack>,
     pub locks: Table<Lock>,
     pub heap: Heap,
     pub scavenger: Option<Scavenger>,

@@ -103,7 +103,7 @@ pub(crate) fn search(
         found.complete_within = None;
     } else if accesses == 0 {
         found.unchecked.get_or_insert(
-            "the simulator saw no access by the subject: it does not use lurcher::sync".to_owned(),
+            "the simulator saw no access by the subject: it uses neither lurcher::sync nor, under cargo lurcher, std::sync".to_owned(),
         );
     } else if let Some(message) = unrepeatable {
         found.unchecked.get_or_insert(format!("a run failed, but not when it was repeated, so the subject depends on something beyond the simulator, such as a static, a hash seed or the clock: {message}"));

@@ -1,0 +1,136 @@
+//! `std`'s locks, parking, channels and clocks, and blocking of other kinds.
+
+use super::*;
+use std::io::Read;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU8};
+use std::sync::{Barrier, Condvar, Mutex, OnceLock, RwLock, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+const HOUR: Duration = Duration::from_secs(3600);
+
+#[test]
+fn locks_exclude_and_order() {
+    passes(|| {
+        let (mutex, shared) = (Mutex::new(vec![]), RwLock::new(0));
+        let work = || {
+            mutex.lock().unwrap().push(*shared.read().unwrap());
+            *shared.write().unwrap() += 1;
+        };
+        both(|| both(work, work), work);
+        assert_eq!((mutex.lock().unwrap().len(), *shared.read().unwrap()), (3, 3));
+    });
+}
+
+#[test]
+fn locks_taken_in_opposite_orders_deadlock_at_the_users_line() {
+    let message = fails(FailureKind::Deadlock, || {
+        let (one, other) = (Mutex::new(()), Mutex::new(()));
+        let take = |first: &Mutex<()>, second: &Mutex<()>| {
+            let _first = first.lock().unwrap();
+            let _second = second.lock().unwrap(); // waits
+        };
+        both(|| take(&one, &other), || take(&other, &one));
+    });
+    let line = line_of(include_str!("blocking.rs"), "waits");
+    assert_eq!(
+        message.matches(&format!("waits at tests/hooks/blocking.rs:{line} ")).count(),
+        2,
+        "{message}"
+    );
+}
+
+#[test]
+fn a_condition_variable_wakes_its_waiter_unless_the_signal_came_first() {
+    passes(|| {
+        let (ready, signal) = (Mutex::new(false), Condvar::new());
+        let wait = || drop(signal.wait_while(ready.lock().unwrap(), |ready| !*ready));
+        both(wait, || {
+            *ready.lock().unwrap() = true;
+            signal.notify_one();
+        });
+    });
+    fails(FailureKind::Deadlock, || {
+        let (lock, signal) = (Mutex::new(()), Condvar::new());
+        both(|| drop(signal.wait(lock.lock().unwrap())), || signal.notify_one());
+    });
+}
+
+#[test]
+fn unparking_orders_what_came_before_it() {
+    passes(|| {
+        let (flag, main) = (AtomicBool::new(false), thread::current());
+        let wake = || {
+            flag.store(true, Relaxed);
+            main.unpark();
+        };
+        both(wake, || {
+            while !flag.load(Relaxed) {
+                thread::park();
+            }
+        });
+    });
+}
+
+#[test]
+fn once_barriers_and_rendezvous_order_plain_data() {
+    passes(|| {
+        let (once, barrier, (sender, receiver)) =
+            (OnceLock::new(), Barrier::new(2), mpsc::sync_channel(0));
+        let meet = |own| (once.get_or_init(|| vec![own])[0], barrier.wait()).0;
+        let (sent, received) = both(
+            || (meet(1), sender.send(Box::new(7)).unwrap()).0,
+            || (meet(2), *receiver.recv().unwrap()),
+        );
+        assert_eq!((sent, 7), received);
+    });
+}
+
+#[test]
+fn yielding_and_bare_spinning_let_the_other_thread_run() {
+    passes(|| {
+        let turn = AtomicU8::new(0);
+        let answer = || {
+            while turn.load(Relaxed) != 1 {
+                thread::yield_now();
+            }
+            turn.store(2, Relaxed);
+        };
+        both(answer, || {
+            turn.store(1, Relaxed);
+            while turn.load(Relaxed) != 2 {
+                std::hint::spin_loop();
+            }
+        });
+    });
+}
+
+#[test]
+fn sleeps_and_timeouts_move_the_clock_and_take_no_real_time() {
+    passes(|| {
+        let (start, (_sender, receiver)) = (Instant::now(), mpsc::channel::<()>());
+        thread::sleep(HOUR);
+        assert!(receiver.recv_timeout(HOUR).is_err());
+        assert_eq!(start.elapsed().as_secs(), 7200);
+    });
+}
+
+#[test]
+fn only_a_short_timeout_can_beat_a_thread_that_is_able_to_run() {
+    fn receive_within(timeout: Duration) {
+        let (sender, receiver) = mpsc::channel();
+        both(|| sender.send(()), || receiver.recv_timeout(timeout)).1.unwrap();
+    }
+    passes(|| receive_within(HOUR));
+    fails(FailureKind::Panic, || receive_within(Duration::from_millis(1)));
+}
+
+#[test]
+fn blocking_in_the_kernel_is_undecided() {
+    let reason = undecided(|| {
+        let (mut reader, writer) = std::io::pipe().unwrap();
+        both(|| drop(writer), || reader.read(&mut [0]).unwrap());
+    });
+    assert!(reason.contains("may block in read at tests/hooks/blocking.rs"), "{reason}");
+}
