@@ -276,7 +276,10 @@ impl Model for Run<'_> {
     }
 
     fn free(&self, block: Range<usize>) {
-        self.tell(|reduced| reduced.free(block));
+        // While the search is borrowed, what is freed is its own.
+        if let Some(Ok(mut reduced)) = self.reduced.map(RefCell::try_borrow_mut) {
+            reduced.free(block);
+        }
     }
 
     fn wind_up(&self) {

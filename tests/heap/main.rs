@@ -2,6 +2,7 @@
 
 #![cfg(feature = "hooks")]
 
+mod models;
 #[path = "../support/threads.rs"]
 mod threads;
 

@@ -1,5 +1,7 @@
 //! `lurcher::model`, the types that it offers, and subjects as tests.
 
+#![cfg(feature = "hooks")]
+
 mod as_tests;
 mod edges;
 mod faults;
