@@ -1,6 +1,8 @@
 //! `lurcher fences`.
 
 mod rows;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use super::output::{complain, progress_line, say, say_json};

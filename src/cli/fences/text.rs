@@ -69,6 +69,7 @@ impl Report<'_> {
                 "Starting from {} with every access relaxed and no fences.",
                 Plain(self.subject.name())
             )?;
+            writeln!(f, "A barrier of its source that is not listed here may still be needed.")?;
         }
         let (runs, engine) = (HumanCount(repair.runs), self.settings.engine);
         writeln!(
