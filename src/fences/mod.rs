@@ -105,7 +105,9 @@ pub(crate) fn examine(
         Some(found) => Some(lab.adopt(standing, found)?),
         None => lab.replay(standing)?,
     };
-    let has_passed = findings.failure.is_none() && survey.runs >= settings.least_runs();
+    let is_unseen = findings.layout.sites().is_empty() && !hunts.doubts().is_empty();
+    let has_passed =
+        findings.failure.is_none() && survey.runs >= settings.least_runs() && !is_unseen;
     if has_passed && !settings.from_scratch {
         match audit::run(&mut lab, survey.runs, settings.audit_runs)? {
             Ok(audit) => findings.conclusion = Conclusion::Audited(audit),
