@@ -1,7 +1,7 @@
 //! Many hunts at once, cut into short ones so that all cores have work.
 //!
 //! The cuts and their seeds do not depend on the number of cores, and the earliest cut that fails
-//! counts. So unless time runs out, a seed gives the same results on any machine under any load.
+//! counts. So unless time runs out, here or in a shrink, a seed gives the same results anywhere.
 
 use super::Settings;
 use crate::engine::Engine;
