@@ -35,8 +35,11 @@ fn place(kind: FailureKind, message: &str, operation: Option<&str>) -> String {
         FailureKind::Invariant => {
             first_line.split(" does not hold").next().unwrap_or("").to_owned()
         }
-        // Which of the threads in a hang gets the blame is a matter of chance.
-        FailureKind::Deadlock | FailureKind::Livelock => String::new(),
+        // Which of the operations involved gets the blame for these is a matter of chance.
+        FailureKind::Deadlock
+        | FailureKind::Livelock
+        | FailureKind::Lost
+        | FailureKind::Duplicated => String::new(),
         _ => match (sites(message), operation) {
             (sites, _) if !sites.is_empty() => Vec::from_iter(sites).join(" and "),
             (_, Some(operation)) => operation.to_owned(),
@@ -79,7 +82,8 @@ mod tests {
 
     #[test]
     fn values_do_not_split_a_cause_but_operations_and_properties_do() {
-        assert_eq!(place(FailureKind::Duplicated, "7 came out twice", Some("steal")), "steal");
+        assert_eq!(place(FailureKind::Duplicated, "7 came out twice", Some("steal")), "");
+        assert_eq!(place(FailureKind::Invented, "7 never went in", Some("steal")), "steal");
         assert_eq!(place(FailureKind::Invariant, "sorted does not hold: 3 > 2", None), "sorted");
     }
 }

@@ -1,6 +1,9 @@
-//! How the simulator's coverage grew, with all shards taken to start together.
+//! How coverage grew with the simulator's time, added up over all workers and shards.
+//!
+//! On the wall's clock the curves would lie flat whenever hardware had the cores, as if saturated.
 
-use super::ledger::Ledger;
+use super::ledger::{Entry, Ledger};
+use crate::engine::Engine;
 use crate::sim::coverage::Coverage;
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -10,7 +13,7 @@ const POINTS: f64 = 200.0;
 
 #[derive(Serialize)]
 pub(super) struct Growth {
-    /// The time of the last result.
+    /// All the time that the simulator searched.
     pub seconds: f64,
     /// The sums over all subjects.
     pub all: Vec<Point>,
@@ -34,19 +37,23 @@ impl Point {
 
 impl Growth {
     pub(super) fn of(ledger: &Ledger<'_>) -> Self {
-        let mut outcomes: Vec<_> = ledger.entries.iter().map(|entry| entry.outcome).collect();
-        outcomes.sort_by(|one, other| one.elapsed.total_cmp(&other.elapsed));
-        let seconds = outcomes.last().map_or(0.0, |last| last.elapsed);
+        let simulated =
+            ledger.entries.iter().filter(|entry| entry.outcome.cell.engine != Engine::Hw);
+        let mut entries: Vec<&Entry<'_>> = simulated.collect();
+        entries.sort_by(|one, other| one.outcome.elapsed.total_cmp(&other.outcome.elapsed));
+        let time = |entry: &Entry<'_>| if entry.repeat { 0.0 } else { entry.outcome.seconds };
+        let (seconds, mut now) = (entries.iter().map(|entry| time(entry)).sum(), 0.0);
         let mut coverage = Self { seconds, all: Vec::new(), subjects: BTreeMap::new() };
         let mut seen: BTreeMap<&str, Coverage> = BTreeMap::new();
-        for outcome in outcomes {
+        for entry @ Entry { outcome, .. } in entries {
+            now += time(entry);
             let subject = &outcome.cell.subject;
             let new = seen.entry(subject).or_default().absorb(&outcome.coverage);
             if !new.is_empty() {
                 for curve in
                     [&mut coverage.all, coverage.subjects.entry(subject.clone()).or_default()]
                 {
-                    extend(curve, outcome.elapsed, &new, seconds / POINTS);
+                    extend(curve, now, &new, seconds / POINTS);
                 }
             }
         }

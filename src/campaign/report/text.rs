@@ -26,12 +26,14 @@ impl Summary {
         let count = |novelty| self.failures.iter().filter(|group| group.novelty == novelty).count();
         let (new, known, expected) =
             (count(Novelty::New), count(Novelty::Known), count(Novelty::Expected));
-        let gaps = match self.gaps.len() {
-            0 => "no gaps".to_owned(),
-            1 => "1 gap".to_owned(),
-            many => format!("{many} gaps"),
+        let many = |count: u64, thing| {
+            format!("{} {thing}{}", HumanCount(count), if count == 1 { "" } else { "s" })
         };
-        format!("causes of failure: {new} new, {known} known, {expected} expected; {gaps}")
+        let (runs, hunts) = (many(self.totals.runs, "run"), many(self.totals.hunts, "hunt"));
+        let gaps = many(self.gaps.len() as u64, "gap");
+        format!(
+            "{runs} in {hunts}; causes of failure: {new} new, {known} known, {expected} expected; {gaps}"
+        )
     }
 
     fn grid(&self, platform: &str) -> Table {
@@ -77,7 +79,12 @@ impl fmt::Display for Summary {
                 f,
                 "\nCoverage: {reads} reads-from pairs, {stale} stale reads, {preemptions} preemption sites"
             )?;
-            writeln!(f, "; the last new one after {}", time(last.seconds))?;
+            writeln!(
+                f,
+                "; the last came after {} of the simulator's {}",
+                time(last.seconds),
+                time(self.coverage.seconds)
+            )?;
         }
         if !self.known.is_empty() {
             let reproduced = self.known.iter().filter(|known| known.reproduced).count();
@@ -103,13 +110,12 @@ impl fmt::Display for Summary {
         if self.gaps.len() > MOST_GAPS {
             writeln!(f, "and {} more gaps", self.gaps.len() - MOST_GAPS)?;
         }
-        let (runs, hunts) = (HumanCount(self.totals.runs), HumanCount(self.totals.hunts));
         let status = match self.status {
             Conclusion::Passed => "PASSED",
             Conclusion::Incomplete => "INCOMPLETE",
             Conclusion::Failed => "FAILED",
         };
-        write!(f, "{status}: {runs} runs in {hunts} hunts; {}", self.headline())
+        write!(f, "{status}: {}", self.headline())
     }
 }
 
