@@ -2,7 +2,6 @@
 
 use super::output::{replay_command, say, say_json};
 use super::status::Status;
-use super::subjects::Subjects;
 use crate::campaign::report::{Conclusion, Scope, Summary};
 use crate::error::Error;
 use crate::text::Plain;
@@ -24,7 +23,7 @@ pub(super) struct Args {
     remember: Option<PathBuf>,
 }
 
-pub(super) fn run(args: &Args, _subjects: &Subjects, json: bool) -> Result<Status, Error> {
+pub(super) fn run(args: &Args, json: bool) -> Result<Status, Error> {
     let scope = Scope { whole: true, architectures: &args.architectures, replay_command };
     let summary = Summary::read(&args.folders, &scope)?;
     // The summary comes first, so that a full disk cannot keep it from the user.
