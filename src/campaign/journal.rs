@@ -97,7 +97,7 @@ impl Journal {
     pub(super) fn add(&mut self, record: Record) {
         match record {
             Record::Machine(machine) => self.machines.push(machine),
-            Record::Result(outcome) => self.outcomes.push((outcome, self.machines.len() - 1)),
+            Record::Result(outcome) => self.outcomes.push((*outcome, self.machines.len() - 1)),
             Record::Finished => self.finished = true,
         }
     }

@@ -52,7 +52,7 @@ impl Header {
 pub(crate) enum Record {
     /// The results from here on are another machine's.
     Machine(Machine),
-    Result(Outcome),
+    Result(Box<Outcome>),
     /// The shard did all that it had to.
     Finished,
 }

@@ -143,7 +143,7 @@ impl Store {
         }
         let seen = self.seen.entry(outcome.cell.subject.clone()).or_default();
         outcome.coverage = seen.absorb(&outcome.coverage);
-        self.append(Record::Result(outcome.clone()))?;
+        self.append(Record::Result(Box::new(outcome.clone())))?;
         Ok(outcome)
     }
 
