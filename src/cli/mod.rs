@@ -89,7 +89,7 @@ fn run(cli: &Cli, listings: Vec<Listing>) -> Result<Status, Error> {
         Command::Check(args) => Ok(check::run(args, json)),
         Command::Fences(args) => fences::run(args, &subjects, json),
         Command::Campaign(args) => campaign::run(args, &subjects, json),
-        Command::Report(args) => report::run(args, &subjects, json),
+        Command::Report(args) => report::run(args, json),
         Command::Litmus(args) => litmus::run(args, json),
     }
 }
