@@ -48,6 +48,7 @@ pub struct Hunt {
 
 /// What a hunt is busy with.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) enum Stage {
     Searching(Tally),
     Shrinking,

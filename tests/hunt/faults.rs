@@ -46,8 +46,8 @@ fn a_payload_with_a_foreign_word_is_torn() {
 
 #[test]
 fn payloads_must_be_dropped_exactly_once() {
-    // SAFETY: a payload owns no memory, so dropping a bitwise copy harms nothing.
     let twice = found_with(|stack| {
+        // SAFETY: a payload owns no memory, so dropping a bitwise copy harms nothing.
         sound_pop(stack).inspect(|payload| drop(unsafe { std::ptr::read(payload) }))
     });
     assert_eq!(twice.kind(), FailureKind::DroppedTwice);
