@@ -7,14 +7,17 @@ use super::output::replay_command;
 use super::subjects::Subjects;
 use crate::campaign::report::{Scope, Summary};
 use crate::catalogue::Listing;
+use crate::check::{Conclusion, Recording, SpecName};
 use crate::failure::{Failure, Recipe};
 use crate::files;
 use crate::hunt::Replay;
 use crate::litmus::Program;
+use crate::oracle::Budget;
 use crate::script::Script;
 use crate::sim::subject::Case;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use clap::ValueEnum;
 use std::hint::black_box;
 
 /// Reads a failure file, shows it, and checks its evidence.
@@ -46,6 +49,17 @@ fn prepare<'a>(recipe: &Recipe, listings: &'a [Listing]) -> Option<Script<'a>> {
     let script = Script::new(listing.subject(), recipe.scenario.clone()).ok()?;
     black_box(Case::of(&script, recipe).is_ok());
     Some(script)
+}
+
+/// Reads a spec's name from the first line and a history from the rest, and checks that briefly.
+pub fn history_file(bytes: &[u8]) -> bool {
+    let (name, text) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n').unwrap_or(0));
+    let Ok(spec) = SpecName::from_str(&String::from_utf8_lossy(name), false) else { return false };
+    let Ok(recording) = Recording::read(text, spec, Budget::UNLIMITED) else { return false };
+    if let Conclusion::Violation(witness) = recording.check(Budget::UNLIMITED.steps(10_000)) {
+        assert_harmless(&witness.to_string());
+    }
+    true
 }
 
 /// Reads a line of a litmus file.

@@ -1,16 +1,15 @@
 //! Shows libFuzzer how threads interacted, which branch coverage cannot see.
 
+use super::target::setting;
 use crate::error::Error;
 use crate::random::scramble;
 use crate::seam::Site;
 use crate::sim::machine::Step;
-use std::cell::Cell;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 /// The environment variable that lists the signals to use.
 const VARIABLE: &str = "LURCHER_COVERAGE";
-const SIGNALS: [&str; 4] = ["reads-from", "stale-reads", "preemptions", "chains"];
-const DEFAULT: &str = "reads-from,stale-reads,preemptions";
+const SIGNALS: [&str; 3] = ["reads-from", "stale-reads", "preemptions"];
 
 /// libFuzzer clears this section before each input, and takes each byte that is set for coverage.
 #[repr(align(8))]
@@ -24,8 +23,6 @@ static COUNTERS: Counters = Counters([const { AtomicU8::new(0) }; _]);
 pub(super) struct Marker {
     /// Whether each of [`SIGNALS`] is used.
     uses: [bool; SIGNALS.len()],
-    /// The run's last interaction.
-    last: Cell<u64>,
 }
 
 /// A number for `site` that is the same in every process, as `cargo fuzz cmin` needs.
@@ -40,8 +37,8 @@ fn mark(feature: u64) {
 impl Marker {
     /// A marker of the signals that the environment asks for, unless that is none.
     pub(super) fn from_environment() -> Result<Option<Self>, Error> {
-        let list = std::env::var_os(VARIABLE).filter(|list| !list.is_empty());
-        let list = list.as_ref().map_or(DEFAULT.into(), |list| list.to_string_lossy());
+        let Some(list) = setting(VARIABLE) else { return Ok(Some(Self { uses: [true; _] })) };
+        let list = list.to_string_lossy();
         if list == "none" {
             return Ok(None);
         }
@@ -52,11 +49,7 @@ impl Marker {
             )));
         }
         let uses = SIGNALS.map(|signal| list.split(',').any(|name| name == signal));
-        Ok(Some(Self { uses, last: Cell::new(0) }))
-    }
-
-    pub(super) fn start_run(&self) {
-        self.last.set(0);
+        Ok(Some(Self { uses }))
     }
 
     #[inline]
@@ -70,11 +63,7 @@ impl Marker {
         ];
         for (signal, partner) in partners.into_iter().enumerate() {
             let Some(partner) = partner.filter(|_| self.uses[signal]) else { continue };
-            let interaction = scramble((number(partner) << 31 ^ number(site)) << 2 | signal as u64);
-            mark(interaction);
-            if self.uses[3] {
-                mark(scramble(self.last.replace(interaction).rotate_left(1) ^ interaction));
-            }
+            mark(scramble((number(partner) << 31 ^ number(site)) << 2 | signal as u64));
         }
     }
 }

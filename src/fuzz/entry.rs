@@ -74,7 +74,6 @@ pub fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: Fallbac
 /// What lasts from one input to the next.
 struct Session {
     guard: Guard,
-    marker: Option<&'static Marker>,
     runner: Runner<'static>,
     /// How many operations the simulator has run, as long as it has seen no access.
     unseen: Option<u64>,
@@ -86,13 +85,13 @@ struct Session {
 impl Session {
     fn new(target: &Target) -> Result<Self, Error> {
         target.validate()?;
-        let marker = Marker::from_environment()?.map(|marker| &*Box::leak(Box::new(marker)));
+        let marker = Marker::from_environment()?;
         let (guard, mut runner) = (Guard::post(target)?, Runner::new());
         if let Some(marker) = marker {
-            runner.observer = Some(Box::new(|step: &Step| marker.note(step)));
+            runner.observer = Some(Box::new(move |step: &Step| marker.note(step)));
         }
         let (resident, ledger, history) = (Resident::new()?, Ledger::default(), History::default());
-        Ok(Self { guard, marker, runner, unseen: Some(0), resident, ledger, history })
+        Ok(Self { guard, runner, unseen: Some(0), resident, ledger, history })
     }
 
     fn execute(&mut self, bytes: &[u8]) {
@@ -120,7 +119,6 @@ impl Session {
         let script = Script::new(subject, scenario)?;
         let case = Case { script: &script, engine, mode, besieged: course.besieged };
         let (referee, source) = (&mut script.referee(), &mut course.follow(script.threads.len()));
-        self.marker.inspect(|marker| marker.start_run());
         let outcome = self.runner.run(&case, referee, source);
         let mut found = one_run(self.runner.operations(), &outcome.judgement);
         let unseen = self.unseen.filter(|_| outcome.accesses == 0);

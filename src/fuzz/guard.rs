@@ -4,7 +4,7 @@
 //! report, the parent still has a sound heap with which to shrink the failure and save it.
 
 use super::origin::Origin;
-use super::target::Target;
+use super::target::{Target, setting};
 use super::token::{self, HEADER, MOST_TOKENS};
 use crate::error::Error;
 use crate::failure::Failure;
@@ -20,11 +20,14 @@ use std::path::PathBuf;
 use std::process::ExitStatus;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::Relaxed};
 
+/// The environment variable that names the folder for failure files, and the folder if it does not.
+const OUT_VARIABLE: &str = "LURCHER_OUT";
 const FAILURES_FOLDER: &str = "lurcher-failures";
 /// The environment variable that has failures reported as they were found.
 const NO_SHRINK_VARIABLE: &str = "LURCHER_NO_SHRINK";
-/// The exit code with which libFuzzer reports a want of memory.
+/// The exit codes with which libFuzzer reports a want of memory, and being told to stop.
 const OUT_OF_MEMORY: i32 = 71;
+const INTERRUPTED: i32 = 72;
 /// The signals that tell libFuzzer to stop.
 const STOP_SIGNALS: [libc::c_int; 4] = [libc::SIGINT, libc::SIGTERM, libc::SIGUSR1, libc::SIGUSR2];
 
@@ -114,7 +117,9 @@ impl Guard {
         let Tally { runs, operations, undecided, .. } = slate.tally;
         let last = slate.running.checked_sub(1).and_then(|length| slate.input.get(..length));
         let last = last.map(<[u8]>::to_vec);
-        if let Some(input) = last.filter(|_| !status.success() && !WAS_STOPPED.load(Relaxed)) {
+        let was_stopped =
+            matches!(status.code(), Some(0 | INTERRUPTED)) || WAS_STOPPED.load(Relaxed);
+        if let Some(input) = last.filter(|_| !was_stopped) {
             let is_starved =
                 status.code() == Some(OUT_OF_MEMORY) || status.signal() == Some(libc::SIGKILL);
             // `cargo fuzz tmin` tries each smaller input that it finds in a process of its own.
@@ -150,12 +155,12 @@ impl Guard {
                 failure.clone()
             }
         };
-        let failure = match std::env::var_os(NO_SHRINK_VARIABLE).filter(|set| !set.is_empty()) {
+        let failure = match setting(NO_SHRINK_VARIABLE) {
             Some(_) => Failure { seed: None, ..failure },
             None => Target::shrink(subject, failure),
         };
         tell(format_args!("\n{failure}"));
-        match failure.save(FAILURES_FOLDER) {
+        match failure.save(setting(OUT_VARIABLE).unwrap_or(FAILURES_FOLDER.into())) {
             Ok(path) => tell(format_args!("    lurcher replay {}", path.display())),
             Err(error) => {
                 tell(format_args!("    lurcher replay {}", failure.token()));

@@ -13,11 +13,12 @@ use smallvec::SmallVec;
 
 /// The memory models that the header's two bits stand for, as far as the subject runs on them.
 const MODELS: [Engine; 4] = [Engine::Sc, Engine::Tso, Engine::C11, Engine::C11];
-/// The most calls of the set-up, and the most that run side by side, with bursts and without.
+/// The most calls of the set-up, and of a run that has nothing else.
 const MOST_SETUP: usize = 260;
 const MOST_SEQUENTIAL: usize = 1024;
+/// The most calls that run side by side, and the most repeats of them.
 const MOST_CALLS: usize = 24;
-const MOST_BURSTING: usize = 160;
+const MOST_REPEATS: usize = 136;
 
 /// A decoded input.
 #[derive(Debug)]
@@ -85,6 +86,9 @@ struct Decoder<'a> {
     /// The paused threads, the longest waiting first.
     paused: SmallVec<[usize; 4]>,
     has_bursts: bool,
+    /// The one thread whose concurrent calls repeat, since two would swamp the oracle, and how
+    /// many repeats it has left.
+    burster: Option<(usize, usize)>,
     /// How many more call tokens belong to the set-up.
     setup_left: usize,
     /// How many more calls fit among the concurrent ones, and into the set-up.
@@ -103,7 +107,7 @@ impl<'a> Decoder<'a> {
         let has_bursts = kind != Kind::Simulated || header.effort == Effort::Bursts;
         let (setup_left, room) = match kind {
             Kind::Sequential => (usize::MAX, [0, MOST_SEQUENTIAL]),
-            _ => (header.setup, [if has_bursts { MOST_BURSTING } else { MOST_CALLS }, MOST_SETUP]),
+            _ => (header.setup, [MOST_CALLS, MOST_SETUP]),
         };
         let course = Course { legs: Vec::with_capacity(MOST_CALLS), ..Course::default() };
         let (calls, paused) = (Vec::with_capacity(MOST_CALLS), SmallVec::new());
@@ -116,6 +120,7 @@ impl<'a> Decoder<'a> {
             course,
             paused,
             has_bursts,
+            burster: None,
             setup_left,
             room,
         }
@@ -134,6 +139,7 @@ impl<'a> Decoder<'a> {
             }
             (Token::Repeat(times), _) if self.has_bursts => {
                 let Some(&last) = self.calls.last() else { return };
+                let times = if last.is_setup { times } else { self.allow(last.thread, times) };
                 // The keys count up, so that a burst fills or empties a set.
                 (1..=times as u32)
                     .for_each(|nth| self.add(Planned { key: last.key + nth, ..last }));
@@ -161,6 +167,15 @@ impl<'a> Decoder<'a> {
             }
             _ => {}
         }
+    }
+
+    /// Makes room for as many of `thread`'s repeats as it may have, and says how many that is.
+    fn allow(&mut self, thread: usize, wanted: usize) -> usize {
+        let (burster, left) = self.burster.get_or_insert((thread, MOST_REPEATS));
+        let allowed = if *burster == thread { wanted.min(*left) } else { 0 };
+        *left -= allowed;
+        self.room[0] += allowed;
+        allowed
     }
 
     fn call(&mut self, number: usize) {

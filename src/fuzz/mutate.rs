@@ -1,12 +1,18 @@
-//! Changes an input by a token or two, and keeps most inputs short and cheap.
+//! Changes an input by a token or two, or draws its decisions anew.
+//!
+//! Coverage fills a corpus with long inputs, yet most bugs need a few calls and several decisions at
+//! once, none of which adds coverage by itself. So some mutants keep only a few of their parent's calls.
 
-use super::token::{EFFORT, Effort, HEADER};
-use crate::random;
+use super::token::{CALLS, DEVIATIONS, EFFORT, Effort, HEADER, PAUSES, REPEATS, RESUMES};
+use crate::random::{self, Random};
 use rand::Rng;
+use rand::seq::IndexedRandom;
 use smallvec::SmallVec;
 
 /// libFuzzer's own mutator: it takes a buffer, the length of its content and the greatest length.
 pub(super) type Fallback = fn(&mut [u8], usize, usize) -> usize;
+
+type Bytes = SmallVec<[u8; 128]>;
 
 /// By how many bytes one of libFuzzer's own mutations may grow an input.
 const MOST_GROWTH: usize = 8;
@@ -14,13 +20,13 @@ const MOST_GROWTH: usize = 8;
 /// Changes the first `size` bytes of `data` into at most `most`, and says how many those are.
 pub(super) fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: Fallback) -> usize {
     let random = &mut random::stream(seed.into(), 0);
-    let mut bytes: SmallVec<[u8; 128]> = SmallVec::from_slice(&data[..size]);
+    let mut bytes = Bytes::from_slice(&data[..size]);
     while bytes.len() <= HEADER {
         bytes.push(random.random());
     }
     let at = random.random_range(HEADER..bytes.len());
     let gap = random.random_range(HEADER..=bytes.len());
-    match random.random_range(0..16) {
+    match random.random_range(0..24) {
         0..4 => bytes.insert(gap, random.random()),
         4..7 => bytes[at] = random.random(),
         7..10 => drop(bytes.remove(at)),
@@ -31,6 +37,7 @@ pub(super) fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: 
         11 => bytes.insert(gap, bytes[at]),
         12 => bytes[random.random_range(0..HEADER)] = random.random(),
         13 => bytes[random.random_range(0..2)] ^= 1 << random.random_range(0..8),
+        14..22 => bytes = redraw(&bytes, random),
         _ if size <= most => return own(data, size, most.min(size + MOST_GROWTH)),
         _ => {}
     }
@@ -43,6 +50,34 @@ pub(super) fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: 
     }
     data[..bytes.len()].copy_from_slice(&bytes);
     bytes.len()
+}
+
+/// A few calls, half of the time the first of `parent`, with new decisions at rates of their own.
+fn redraw(parent: &[u8], random: &mut Random) -> Bytes {
+    let mut bytes: Bytes = (0..HEADER).map(|_| random.random()).collect();
+    let kept = if random.random() { &parent[HEADER..] } else { &[] };
+    if !kept.is_empty() {
+        bytes.copy_from_slice(&parent[..HEADER]);
+    }
+    let mut calls = kept.iter().copied().filter(|&byte| byte < CALLS);
+    let mut rate = || *[0.1, 0.3, 0.6].choose(random).expect("there are rates");
+    let (lags, pauses) = (rate(), rate());
+    for _ in 0..random.random_range(2..=8) {
+        bytes.push(calls.next().unwrap_or_else(|| random.random_range(0..CALLS)));
+        let decisions = [
+            (lags, DEVIATIONS..RESUMES),
+            (lags / 2.0, DEVIATIONS..RESUMES),
+            (pauses, PAUSES..DEVIATIONS),
+            (pauses / 2.0, RESUMES..REPEATS),
+            (pauses / 4.0, PAUSES..DEVIATIONS),
+        ];
+        for (chance, tokens) in decisions {
+            if random.random_bool(chance) {
+                bytes.push(random.random_range(tokens));
+            }
+        }
+    }
+    bytes
 }
 
 #[cfg(test)]

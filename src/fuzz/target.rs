@@ -16,6 +16,7 @@ use crate::sim::subject::{Case, Runner};
 use crate::subject::Subject;
 use crate::worker::Supervisor;
 use serde::{Deserialize, Serialize};
+use std::ffi::OsString;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -28,10 +29,14 @@ pub(super) const HARDWARE_TIME: Duration = Duration::from_millis(10);
 const SUPERVISOR: Supervisor<'static> =
     Supervisor { patience: DEFAULT_PATIENCE, echo: false, progress: &|_| {} };
 
+/// The value of an environment variable, unless it is unset or empty.
+pub(super) fn setting(variable: &str) -> Option<OsString> {
+    std::env::var_os(variable).filter(|value| !value.is_empty())
+}
+
 /// The subject that the environment asks for.
 pub(crate) fn chosen_subject() -> Option<String> {
-    let name = std::env::var_os(SUBJECT_VARIABLE).filter(|name| !name.is_empty());
-    name.map(|name| name.to_string_lossy().into_owned())
+    setting(SUBJECT_VARIABLE).map(|name| name.to_string_lossy().into_owned())
 }
 
 /// How a target runs its inputs.

@@ -8,6 +8,11 @@ pub(super) const HEADER: usize = 5;
 pub(super) const EFFORT: usize = 4;
 /// How many different calls a byte can name.
 pub(super) const CALLS: u8 = 120;
+/// The first byte of each later kind of token.
+pub(super) const PAUSES: u8 = 128;
+pub(super) const DEVIATIONS: u8 = 176;
+pub(super) const RESUMES: u8 = 224;
+pub(super) const REPEATS: u8 = 244;
 /// No target reads more tokens than this.
 pub(super) const MOST_TOKENS: usize = 256;
 
@@ -105,18 +110,22 @@ impl From<u8> for Token {
         const SKIPS: [Option<u32>; 8] =
             [Some(0), Some(0), Some(0), Some(1), Some(1), Some(2), Some(4), None];
         const ANSWERS: [usize; 6] = [1, 1, 1, 2, FURTHEST, FURTHEST];
-        const REPEATS: [usize; 12] = [1, 2, 3, 6, 7, 14, 15, 30, 31, 62, 63, 127];
+        const TIMES: [usize; 12] = [1, 2, 3, 6, 7, 14, 15, 30, 31, 62, 63, 127];
         let above = |first: u8| usize::from(byte - first);
         match byte {
             ..CALLS => Self::Call(byte.into()),
-            CALLS..128 => Self::Shift(1 + above(CALLS) as u32),
-            128..164 => Self::Pause(1 + above(128) as u32 / 6),
-            164..176 => Self::Pause(7 + above(164) as u32),
-            176..224 => {
-                Self::Deviate { skip: SKIPS[above(176) / 6], answer: ANSWERS[above(176) % 6] }
+            CALLS..PAUSES => Self::Shift(1 + above(CALLS) as u32),
+            // Most calls are short, so the first six steps have six bytes each.
+            PAUSES..DEVIATIONS => Self::Pause(match above(PAUSES) as u32 {
+                early @ ..36 => 1 + early / 6,
+                late => late - 29,
+            }),
+            DEVIATIONS..RESUMES => {
+                let number = above(DEVIATIONS);
+                Self::Deviate { skip: SKIPS[number / 6], answer: ANSWERS[number % 6] }
             }
-            224..244 => Self::Resume(above(224)),
-            244.. => Self::Repeat(REPEATS[above(244)]),
+            RESUMES..REPEATS => Self::Resume(above(RESUMES)),
+            REPEATS.. => Self::Repeat(TIMES[above(REPEATS)]),
         }
     }
 }
