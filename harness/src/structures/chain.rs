@@ -116,8 +116,9 @@ impl<T> Drop for Chain<T> {
         let mut next = self.head.as_ptr();
         while !next.is_null() {
             // SAFETY: each node is in level 0 once, and no thread is left.
-            let mut node = unsafe { Box::from_raw(next) };
-            next = *node.levels[0].next.get_mut();
+            let node = unsafe { Box::from_raw(next) };
+            // SAFETY: the node is ours alone.
+            next = node.levels[0].next.with(|next| unsafe { *next });
         }
     }
 }
