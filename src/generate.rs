@@ -3,7 +3,8 @@
 //! The generator knows a subject's roles and which operations take keys or values, and nothing
 //! else. Most scenarios are tiny, because most bugs need few operations and small scenarios run
 //! often. Each leaves out some operations and weights the rest anew. A few fill the structure to
-//! near a power of two and then run a burst, because that is where buffers grow and blocks end.
+//! near a power of two and then run a burst, because that is where buffers grow and blocks end,
+//! or empty it and fill it again, because that is where places are reused.
 
 use crate::random::Random;
 use crate::scenario::{Call, Scenario, Step, Thread};
@@ -49,6 +50,9 @@ pub(crate) fn scenario(subject: &Subject, shape: Shape, random: &mut Random) -> 
     }
     scenario.setup = generator.setup(level, boundary);
     scenario.threads = generator.threads(running, shape.operations, boundary.then_some(level));
+    if shape.operations.is_none() && generator.random.random_ratio(1, 12) {
+        generator.add_tides(&mut scenario);
+    }
     scenario.drain = generator.drain();
     scenario
 }
@@ -130,10 +134,14 @@ impl Generator<'_> {
         Step { thread: self.traits.operations[op].role, call: self.call(op), until_empty: false }
     }
 
-    /// A prefill to about `level`, then perhaps some calls of any kind, which move indices on.
-    fn setup(&mut self, level: usize, boundary: bool) -> Vec<Step> {
-        let all: Vec<usize> =
-            (0..self.traits.roles.len()).flat_map(|role| self.repertoire(role)).collect();
+    /// Every role's repertoire.
+    fn operations(&self) -> Vec<usize> {
+        (0..self.traits.roles.len()).flat_map(|role| self.repertoire(role)).collect()
+    }
+
+    /// An operation that probably adds to the structure.
+    fn filler(&mut self) -> usize {
+        let all = self.operations();
         // What takes a value probably adds it. Failing that, one of those that take a key does.
         let taking = |value: bool| {
             let fits = |&op: &usize| {
@@ -147,7 +155,12 @@ impl Generator<'_> {
                 .filter(|found| !found.is_empty())
         };
         let fillers = taking(true).or_else(|| taking(false)).unwrap_or_else(|| all.clone());
-        let filler = self.pick(&fillers);
+        self.pick(&fillers)
+    }
+
+    /// A prefill to about `level`, then perhaps some calls of any kind, which move indices on.
+    fn setup(&mut self, level: usize, boundary: bool) -> Vec<Step> {
+        let (all, filler) = (self.operations(), self.filler());
         let fill = if boundary {
             level + 1 - self.below(4)
         } else {
@@ -213,6 +226,31 @@ impl Generator<'_> {
             ops.splice(at..at, std::iter::repeat_n(op, length));
             at += length;
         }
+    }
+
+    /// Has one thread fill the structure past a power of two, empty it to any height and fill it again,
+    /// while the others make a call or two. One of those can then straddle a change of size and the
+    /// reuse of a place. Nothing changes if no running thread can both fill and do something else.
+    fn add_tides(&mut self, scenario: &mut Scenario) {
+        let filler = self.filler();
+        let role = self.traits.operations[filler].role;
+        let mut others = self.repertoire(role);
+        others.retain(|&op| op != filler);
+        let is_able = |&thread: &usize| {
+            self.roles[thread] == role && !scenario.threads[thread].calls.is_empty()
+        };
+        let Some(mover) = (0..self.roles.len()).find(is_able).filter(|_| !others.is_empty()) else {
+            return;
+        };
+        let (emptier, level) = (self.pick(&others), 8 << self.below(5));
+        let (start, peak) = (level - self.below(3), level + 1 + self.below(2));
+        let ebb = 1 + self.below(peak);
+        let flood = 1 + self.pick(&[0, 1, 3, ebb / 2]);
+        scenario.setup = (0..start).map(|_| self.step(filler)).collect();
+        scenario.threads.iter_mut().for_each(|thread| thread.calls.truncate(2));
+        let tides = [(filler, peak - start), (emptier, ebb), (filler, flood)];
+        let ops = tides.into_iter().flat_map(|(op, length)| std::iter::repeat_n(op, length));
+        scenario.threads[mover].calls = ops.map(|op| self.call(op)).collect();
     }
 
     fn drain(&mut self) -> Vec<Step> {
