@@ -7,7 +7,7 @@ use crate::toolchain::{TARGET, Toolchain, output};
 use crate::wrapper::{self, Plan};
 use anyhow::{Context, Result, ensure};
 use cargo_config2::Config;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::env;
 use std::fs::{self, File};
@@ -50,8 +50,7 @@ pub(crate) fn cargo(arguments: &Arguments) -> Result<Infallible> {
     let mut settings = project.settings()?;
     settings.allow_races.extend_from_slice(&arguments.allow_races);
     let allowed = project.race_patterns(&settings.allow_races)?;
-    plan.exempt = project.lurchers_own();
-    home.note_exempt(&plan.exempt)?;
+    plan.exempt = home.exempt(project.needs_hooks())?;
     drop(lock);
 
     let volatile_races = settings.volatile_races || arguments.volatile_races;
@@ -128,16 +127,24 @@ impl Home {
         Ok(fs::write(stamp, recipe)?)
     }
 
-    /// Records which packages get no hooks. Cargo does not know of our flags, so if one that was
-    /// built without them now needs them, the build starts afresh.
-    fn note_exempt(&self, exempt: &BTreeSet<PathBuf>) -> Result<()> {
-        let file = self.0.join("exempt.json");
-        let old: Option<BTreeSet<PathBuf>> =
-            fs::read(&file).ok().and_then(|text| serde_json::from_slice(&text).ok());
-        if !old.is_some_and(|old| old.is_subset(exempt)) {
+    /// The packages that get no hooks, given whether each `needs` them. Cargo does not know of our
+    /// flags, so if one that was built without hooks now needs them, the build starts afresh. One that
+    /// has had them keeps them, so that going back and forth costs nothing.
+    fn exempt(&self, needs: BTreeMap<PathBuf, bool>) -> Result<BTreeSet<PathBuf>> {
+        let file = self.0.join("hooked.json");
+        let old = fs::read(&file).ok().and_then(|text| serde_json::from_slice(&text).ok());
+        let mut is_stale = old.is_none();
+        let mut hooked: BTreeMap<PathBuf, bool> = old.unwrap_or_default();
+        for (package, needs_hooks) in needs {
+            let has_hooks = hooked.entry(package).or_insert(needs_hooks);
+            is_stale |= needs_hooks && !*has_hooks;
+            *has_hooks |= needs_hooks;
+        }
+        if is_stale {
             self.forget_crates()?;
         }
-        Ok(fs::write(file, serde_json::to_string(exempt)?)?)
+        fs::write(file, serde_json::to_string(&hooked)?)?;
+        Ok(hooked.into_iter().filter(|(_, has_hooks)| !has_hooks).map(|entry| entry.0).collect())
     }
 
     fn forget_crates(&self) -> Result<()> {

@@ -64,8 +64,8 @@ impl Project {
         self.packages.iter().any(|package| package.name == "lurcher")
     }
 
-    /// The directories of the packages that the workspace reaches only through Lurcher.
-    pub(crate) fn lurchers_own(&self) -> BTreeSet<PathBuf> {
+    /// For each package's directory, whether the workspace reaches it other than through Lurcher.
+    pub(crate) fn needs_hooks(&self) -> BTreeMap<PathBuf, bool> {
         let nodes = self.resolve.iter().flat_map(|resolve| &resolve.nodes);
         let mut edges: BTreeMap<&str, &[Edge]> = nodes.map(|n| (&*n.id, &*n.deps)).collect();
         for lurcher in self.packages.iter().filter(|package| package.name == "lurcher") {
@@ -77,8 +77,8 @@ impl Project {
             reached.insert(id);
             open.extend(edges.remove(id).unwrap_or_default().iter().map(|edge| &*edge.pkg));
         }
-        let others = self.packages.iter().filter(|package| !reached.contains(&*package.id));
-        others.map(|package| package.directory().to_owned()).collect()
+        let need = |package: &Package| (package.directory().into(), reached.contains(&*package.id));
+        self.packages.iter().map(need).collect()
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {
@@ -152,7 +152,8 @@ mod tests {
 
     #[test]
     fn a_dependency_that_the_user_shares_with_lurcher_is_hooked() {
-        assert_eq!(project(json!({})).lurchers_own(), [PathBuf::from("/private")].into());
+        let needs = project(json!({})).needs_hooks();
+        assert!(needs[Path::new("/shared_one")] && !needs[Path::new("/private")]);
     }
 
     #[test]

@@ -13,8 +13,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::thread;
 
-/// The libraries whose compiled code a subject runs.
-const HOOKED: [&str; 4] = ["libstd-", "libcore-", "liballoc-", "libhashbrown-"];
+/// The libraries that get no hooks. All others do, even those that no subject calls: any crate may be
+/// linked to their instances of generic functions, such as the one that grows a `Vec`.
+const UNHOOKED: [&str; 5] =
+    ["libcompiler_builtins-", "libprofiler_builtins-", "libproc_macro-", "libpanic_", "libunwind-"];
 const FALLBACK: &str = include_str!("../embedded/fallback.rs");
 const PROBE: &str = include_str!("../embedded/probe.rs");
 
@@ -22,7 +24,7 @@ const PROBE: &str = include_str!("../embedded/probe.rs");
 pub(crate) fn recipe(toolchain: &Toolchain) -> String {
     let (version, home) = (env!("CARGO_PKG_VERSION"), toolchain.sysroot.display());
     let flags = wrapper::flags(Path::new(""), &[], true);
-    format!("{version}\n{}{home}\n{flags:?}\n{FALLBACK}{PROBE}", toolchain.version)
+    format!("{version}\n{}{home}\n{flags:?}\n{UNHOOKED:?}\n{FALLBACK}{PROBE}", toolchain.version)
 }
 
 /// Fills the new directory `sysroot`, or says why the hooks do not work with this compiler.
@@ -64,10 +66,10 @@ impl Builder<'_> {
             let entry = entry?;
             let name = entry.file_name().to_string_lossy().into_owned();
             let copy = self.ours.join("lib").join(&name);
-            if name.ends_with(".rlib") && HOOKED.iter().any(|prefix| name.starts_with(prefix)) {
+            if name.ends_with(".rlib") && !UNHOOKED.iter().any(|prefix| name.starts_with(prefix)) {
                 // Not `fs::copy`, which would keep the permissions of a read-only toolchain.
                 fs::write(&copy, fs::read(entry.path())?)?;
-                hooked.push((copy, name.starts_with(HOOKED[0])));
+                hooked.push((copy, name.starts_with("libstd-")));
             } else if !name.ends_with(".so") {
                 // The shared `std` is left out, because it has no hooks.
                 symlink(entry.path(), copy)?;

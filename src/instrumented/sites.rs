@@ -50,8 +50,6 @@ struct Code {
     inside: Option<Frame>,
     outside: Option<Frame>,
     is_foreign: bool,
-    /// Whether it has no lines, as the compiler's shims have none.
-    is_nameless: bool,
     is_volatile: bool,
     is_precompiled: bool,
     /// The sites that end here, one for each part of `std` that this code has been seen to call.
@@ -140,8 +138,7 @@ impl Sites {
     /// Where `caller` is, or `None` if it is not Rust code.
     #[inline]
     fn origin(&self, mut caller: Caller) -> Option<Origin> {
-        let first =
-            self.code(caller.address).filter(|code| !code.is_foreign && !code.is_nameless)?;
+        let first = self.code(caller.address).filter(|code| !code.is_foreign)?;
         let (mut last, mut inside) = (first, first.inside.as_ref());
         while last.outside.is_none() {
             // SAFETY: `last` is Rust code, and is waiting for the hook to return.
@@ -188,7 +185,8 @@ impl Sites {
         }
         let reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
         // The call is the instruction before the one that it returns to.
-        let (frames, is_precompiled) = reader.symbols.at((address - 1 - self.image.bias) as u64);
+        let offset = (address - 1 - self.image.bias) as u64;
+        let (frames, is_precompiled) = reader.symbols.at(offset);
         let in_library = |frame: &&Frame| matches!(frame.author, Author::Means | Author::Std);
         let mut outside = frames.iter().filter(|frame| !in_library(frame));
         let mut inside = frames.iter().take_while(in_library);
@@ -196,8 +194,10 @@ impl Sites {
             inside: inside.find(|frame| frame.author == Author::Std).cloned(),
             // Code that the optimiser has moved may have no line, while the call around it has.
             outside: outside.clone().find(|frame| frame.line != 0).or(outside.next()).cloned(),
-            is_foreign: frames.last().is_some_and(|frame| frame.author == Author::Foreign),
-            is_nameless: frames.is_empty(),
+            is_foreign: frames.last().map_or_else(
+                || !reader.symbols.is_rust(offset),
+                |frame| frame.author == Author::Foreign,
+            ),
             is_volatile: frames.first().is_some_and(|frame| frame.is_volatile),
             is_precompiled,
             origins: OnceLock::new(),

@@ -2,9 +2,10 @@
 
 use addr2line::Context;
 use addr2line::gimli::{Dwarf, EndianSlice, NativeEndian};
-use object::{Object, ObjectSection};
+use object::{Object, ObjectSection, ObjectSymbol};
 use std::error::Error;
 use std::fs::File;
+use std::ops::Range;
 use std::path::Path;
 
 type Reader = EndianSlice<'static, NativeEndian>;
@@ -36,7 +37,12 @@ pub(super) struct Frame {
     pub is_volatile: bool,
 }
 
-pub(super) struct Symbols(Context<Reader>);
+pub(super) struct Symbols {
+    lines: Context<Reader>,
+    /// The toolchain's functions, by their symbols. The compiler's shims have no lines, nor have `std`'s
+    /// dependencies, whose instances of generic functions any crate may use.
+    toolchains: Vec<Range<u64>>,
+}
 
 impl Symbols {
     pub(super) fn load() -> Result<Self, Box<dyn Error>> {
@@ -48,17 +54,27 @@ impl Symbols {
             let data = section.map_or(Ok(&[][..]), |section| section.data());
             data.map(|data| Reader::new(data, NativeEndian)).map_err(|error| error.to_string())
         })?;
-        Ok(Self(Context::from_dwarf(dwarf)?))
+        let toolchains = elf.symbols().filter(|symbol| {
+            symbol.name().is_ok_and(|name| name.starts_with("_R") || name.starts_with("__rust_"))
+        });
+        let toolchains = toolchains
+            .map(|function| function.address()..function.address() + function.size())
+            .collect();
+        Ok(Self { lines: Context::from_dwarf(dwarf)?, toolchains })
+    }
+
+    pub(super) fn is_rust(&self, offset: u64) -> bool {
+        self.toolchains.iter().any(|function| function.contains(&offset))
     }
 
     /// What was inlined at `offset` in the executable, innermost first, and whether that code came
     /// compiled with the toolchain.
     pub(super) fn at(&self, offset: u64) -> (Vec<Frame>, bool) {
-        let unit = self.0.find_dwarf_and_unit(offset).skip_all_loads();
+        let unit = self.lines.find_dwarf_and_unit(offset).skip_all_loads();
         let home = unit.and_then(|unit| unit.comp_dir).map(|home| home.to_string_lossy());
         let home = home.unwrap_or_default();
         let mut frames = Vec::new();
-        if let Ok(mut found) = self.0.find_frames(offset).skip_all_loads() {
+        if let Ok(mut found) = self.lines.find_frames(offset).skip_all_loads() {
             while let Ok(Some(addr2line::Frame { function, location, .. })) = found.next() {
                 let Some((path, location)) = location.and_then(|at| Some((at.file?, at))) else {
                     continue;
@@ -76,7 +92,7 @@ impl Symbols {
                 });
             }
         }
-        (frames, is_toolchains(&home))
+        (frames, home.is_empty() || is_toolchains(&home))
     }
 }
 

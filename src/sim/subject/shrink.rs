@@ -300,19 +300,28 @@ fn moved(
     let gone: Vec<Vec<u32>> = old.threads.iter().zip(threads).map(gone_before).collect();
     // What the removed thread did when it next gave up the turn.
     let mut handover = None;
+    // The threads that hooked code spawns are numbered after the scenario's.
+    let renumber = |thread: usize| {
+        threads
+            .get(thread)
+            .copied()
+            .unwrap_or_else(|| Some(thread - old.threads.len() + new.threads.len()))
+    };
     let relocate = |cue: &Cue| {
         let choice = match cue.choice {
             Choice::Run(next) => {
-                threads[usize::from(next)].map(|next| Choice::Run(next as u8)).or(handover)
+                renumber(next.into()).map(|next| Choice::Run(next as u8)).or(handover)
             }
             other => Some(other),
         };
-        let Some(thread) = threads[cue.thread] else {
+        let Some(thread) = renumber(cue.thread) else {
             handover =
                 choice.filter(|choice| !matches!(choice, Choice::Answer { .. })).or(handover);
             return None;
         };
-        let gone = |call: u32| gone[cue.thread][(call as usize).min(gone[cue.thread].len() - 1)];
+        let gone = |call: u32| {
+            gone.get(cue.thread).map_or(0, |gone| gone[(call as usize).min(gone.len() - 1)])
+        };
         let Position { call, step } = cue.position;
         let is_gone = gone(call + 1) > gone(call);
         let position = Position { call: call - gone(call), step: if is_gone { 0 } else { step } };
