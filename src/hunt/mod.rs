@@ -185,9 +185,12 @@ impl Hunt {
         let supervisor = Supervisor { patience: self.patience, echo: false, progress: &|_| {} };
         let found = simulated::replay(&self.subject, &witness.recipe, supervisor)?;
         Ok(found.failure.map(|failure| {
-            let (failure, deadline) =
-                (Failure { seed: witness.seed, ..failure }, after(Instant::now(), self.shrink_time));
-            simulated::shrink(&self.subject, failure.clone(), deadline, supervisor).unwrap_or(failure)
+            let (failure, deadline) = (
+                Failure { seed: witness.seed, ..failure },
+                after(Instant::now(), self.shrink_time),
+            );
+            simulated::shrink(&self.subject, failure.clone(), deadline, supervisor)
+                .unwrap_or(failure)
         }))
     }
 

@@ -7,8 +7,10 @@ use lurcher::{Engine, Hunt, Subject, Tweak, Verdict};
 fn repaired(name: &str, found: &Findings) -> Subject {
     assert_eq!(found.needed().count(), found.rows.len(), "{:#?}", found.rows);
     found.assert_witnesses_replay();
-    let tweaks =
-        found.rows.iter().map(|row| serde_json::from_value::<Tweak>(row["tweak"].clone()).unwrap());
+    let tweaks = found
+        .rows
+        .iter()
+        .filter_map(|row| serde_json::from_value::<Option<Tweak>>(row["tweak"].clone()).unwrap());
     let listings = lurcher_harness::catalogue();
     let listing = listings.iter().find(|listing| listing.subject().name() == name).unwrap();
     listing.subject().variant("repaired", tweaks)
