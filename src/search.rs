@@ -33,16 +33,19 @@ pub(crate) enum Source<'a> {
 
 impl<'a> Search<'a> {
     /// The search's `index`th scenario, which depends only on the subject, the source and the seed.
-    pub(crate) fn script(&self, index: u64) -> Result<Script<'a>, Error> {
-        let scenario = match self.source {
+    pub(crate) fn scenario(&self, index: u64) -> Scenario {
+        match self.source {
             Source::Generated(shape) => {
                 generate::scenario(self.subject, shape, &mut random::stream(self.seed, index))
             }
             Source::Given(scenarios) => {
                 scenarios[(index % scenarios.len() as u64) as usize].clone()
             }
-        };
-        Script::new(self.subject, scenario)
+        }
+    }
+
+    pub(crate) fn script(&self, index: u64) -> Result<Script<'a>, Error> {
+        Script::new(self.subject, self.scenario(index))
     }
 
     /// The most threads that run at once in any of the scenarios. An ill-formed subject or scenario

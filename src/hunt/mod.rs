@@ -146,6 +146,13 @@ impl Hunt {
         Self { checked, ..self }
     }
 
+    /// The scenarios that the hunt goes through, in its order and without end.
+    pub fn scenarios(&self) -> Result<impl Iterator<Item = Scenario>, Error> {
+        self.validate()?;
+        let search = self.plan(None);
+        Ok((0..).map(move |index| search.scenario(index)))
+    }
+
     /// Runs the hunt.
     pub fn run(&self) -> Result<Report, Error> {
         self.run_with(&|_| {})
@@ -216,16 +223,18 @@ impl Hunt {
         }
     }
 
-    fn search(&self, start: Instant, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+    fn plan(&self, deadline: Option<Instant>) -> Search<'_> {
         let source = if self.scenarios.is_empty() {
             Source::Generated(self.shape)
         } else {
             Source::Given(&self.scenarios)
         };
+        Search { subject: &self.subject, seed: self.seed, source, deadline, runs: self.runs }
+    }
+
+    fn search(&self, start: Instant, supervisor: Supervisor<'_>) -> Result<Found, Error> {
         let time = self.time.or(self.runs.is_none().then_some(DEFAULT_TIME));
-        let deadline = time.map(|time| after(start, time));
-        let search =
-            Search { subject: &self.subject, seed: self.seed, source, deadline, runs: self.runs };
+        let search = self.plan(time.map(|time| after(start, time)));
         match self.engine {
             Engine::Hw => {
                 let plans = if self.delays { hw::Plans::Any } else { hw::Plans::None };

@@ -1,0 +1,125 @@
+//! How fast the simulators run the same scenarios, and how the cost grows with a run's length.
+//!
+//! Lurcher judges every run, as it always does. loom and shuttle are spared the oracle here.
+
+use crate::faults::Variant;
+use crate::plan::Plan;
+use crate::sample::{Sample, figure, geometric_mean, table};
+use crate::tools::{loom, shuttle};
+use crate::{Options, Outcome, steps};
+use ::shuttle::scheduler::RandomScheduler;
+use lurcher::{Engine, Hunt, Scenario, Strategy, Verdict};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// How long each tool gets for each seed.
+const SLICE: Duration = Duration::from_millis(100);
+/// How many calls the threads of a scenario make in all.
+const OPERATIONS: usize = 12;
+
+#[derive(Clone, Copy)]
+struct Rate {
+    runs: f64,
+    steps: f64,
+}
+
+/// The rate of `work`, which returns how many runs it made.
+fn time(work: impl FnOnce() -> Outcome<u64>) -> Outcome<Rate> {
+    steps::take();
+    let start = Instant::now();
+    let runs = work()? as f64;
+    let seconds = start.elapsed().as_secs_f64();
+    Ok(Rate { runs: runs / seconds, steps: steps::take() as f64 / seconds })
+}
+
+fn scenario(hunt: &Hunt, operations: usize) -> Outcome<Scenario> {
+    Ok(hunt.clone().operations(operations).scenarios()?.next().ok_or("there is no scenario")?)
+}
+
+fn lurcher(hunt: Hunt, scenario: &Scenario) -> Outcome<Rate> {
+    time(|| {
+        let report = hunt.scenario(scenario.clone()).strategy(Strategy::Walk).time(SLICE).run()?;
+        match report.verdict() {
+            Verdict::Clean => Ok(report.runs()),
+            verdict => Err(format!("a sound structure is {verdict}").into()),
+        }
+    })
+}
+
+fn under_shuttle(variant: &Variant, scenario: &Scenario, seed: u64) -> Outcome<Rate> {
+    let (family, scenario, start) = (variant.family, scenario.clone(), Instant::now());
+    let visit = move |seed| {
+        (
+            Plan::new(family, "", &scenario, false).unjudged(),
+            RandomScheduler::new_from_seed(seed, 64),
+        )
+    };
+    time(|| {
+        Ok(shuttle::run((seed << 32..).take_while(move |_| start.elapsed() < SLICE).map(visit)))
+    })
+}
+
+fn under_loom(variant: &Variant, scenario: &Scenario, _seed: u64) -> Outcome<Rate> {
+    let plan = Arc::new(Plan::new(variant.family, "", scenario, false).unjudged());
+    let start = Instant::now();
+    let explore = || (start.elapsed() < SLICE).then(|| loom::explore(&plan, 2, 256));
+    time(|| Ok(std::iter::from_fn(explore).sum()))
+}
+
+fn portable() -> impl Iterator<Item = Variant> {
+    Variant::sound().filter(|variant| variant.family.is_portable())
+}
+
+fn beside(
+    options: &Options,
+    (title, peer): (&str, &str),
+    engine: Engine,
+    theirs: fn(&Variant, &Scenario, u64) -> Outcome<Rate>,
+    measure: fn(Rate) -> f64,
+) -> Outcome {
+    table(title, &["structure", &format!("lurcher, `{engine}`"), peer, "ratio"]);
+    let mut medians: Vec<f64> = Vec::new();
+    for variant in portable() {
+        let pair = |seed: u64| -> Outcome<[f64; 2]> {
+            let hunt = Hunt::new(&variant.subject(false)).engine(engine).seed(seed);
+            let scenario = scenario(&hunt, OPERATIONS)?;
+            Ok([lurcher(hunt, &scenario)?, theirs(&variant, &scenario, seed)?].map(measure))
+        };
+        let pairs: Vec<[f64; 2]> = options.seeds().map(pair).collect::<Outcome<_>>()?;
+        let column = |of: fn(&[f64; 2]) -> f64| pairs.iter().map(of).collect::<Sample>();
+        let ratios = column(|[ours, theirs]| ours / theirs);
+        println!("| `{}` | {} | {} | {ratios} |", variant.name, column(|p| p[0]), column(|p| p[1]));
+        medians.push(ratios.median());
+    }
+    println!("| geometric mean | | | {} |", figure(geometric_mean(&medians)));
+    Ok(())
+}
+
+pub fn compare(options: &Options) -> Outcome {
+    steps::share()?;
+    let (title, peer) = ("Millions of steps a second", "shuttle, random");
+    beside(options, (title, peer), Engine::Sc, under_shuttle, |rate| rate.steps / 1e6)?;
+    let title = "Thousands of executions a second";
+    beside(options, (title, "loom"), Engine::C11, under_loom, |rate| rate.runs / 1e3)
+}
+
+/// A run's cost beside that of a tenth as many operations.
+pub fn scaling(options: &Options) -> Outcome {
+    const LENGTHS: [usize; 3] = [100, 1_000, 10_000];
+    let columns = ["structure", "engine", "1,000 operations over 100", "10,000 over 1,000"];
+    table("The cost of a run ten times as long", &columns);
+    for variant in portable() {
+        for engine in [Engine::Sc, Engine::Tso, Engine::C11] {
+            let rates = |seed: u64| -> Outcome<Vec<f64>> {
+                let hunt = Hunt::new(&variant.subject(false)).engine(engine).seed(seed);
+                let rate = |length| Ok(lurcher(hunt.clone(), &scenario(&hunt, length)?)?.runs);
+                LENGTHS.into_iter().map(rate).collect()
+            };
+            let rates: Vec<Vec<f64>> = options.seeds().map(rates).collect::<Outcome<_>>()?;
+            let step =
+                |to: usize| rates.iter().map(|runs| runs[to - 1] / runs[to]).collect::<Sample>();
+            println!("| `{}` | `{engine}` | {} | {} |", variant.name, step(1), step(2));
+        }
+    }
+    Ok(())
+}
