@@ -117,6 +117,12 @@ impl<Op> Entry<Op> {
     pub fn pending(thread: u32, op: Op, start: u64) -> Self {
         Self { thread, op, reply: None, start, end: u64::MAX }
     }
+
+    /// The same entry with its operation described another way.
+    pub(crate) fn with_op<To>(&self, op: To) -> Entry<To> {
+        let &Self { thread, start, end, .. } = self;
+        Entry { thread, op, reply: self.reply.clone(), start, end }
+    }
 }
 
 /// The operations of one run and the order that a linearization has to respect.
@@ -162,16 +168,34 @@ impl<Op> Default for History<Op> {
 }
 
 /// A vector clock for each entry of a [`History`].
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Clocks {
     threads: usize,
     counts: Vec<u32>,
+}
+
+impl Clone for Clocks {
+    fn clone(&self) -> Self {
+        Self { threads: self.threads, counts: self.counts.clone() }
+    }
+
+    /// Keeps the buffer, which a derived `Clone` would not.
+    fn clone_from(&mut self, source: &Self) {
+        self.threads = source.threads;
+        self.counts.clone_from(&source.counts);
+    }
 }
 
 impl Clocks {
     /// No rows yet, for a history of `threads` threads.
     pub fn new(threads: usize) -> Self {
         Self { threads, counts: Vec::new() }
+    }
+
+    /// As [`new`](Self::new), but keeps the buffer.
+    pub(crate) fn reset(&mut self, threads: usize) {
+        self.threads = threads;
+        self.counts.clear();
     }
 
     /// Adds the next entry's row: for each thread, how many of its operations returned before this

@@ -198,14 +198,13 @@ impl Referee {
         self.judge.judge(history, self.fenced_only && mode == Mode::Unfenced)
     }
 
-    /// Judges a whole run, whose instance has been dropped.
-    pub(crate) fn run(
-        &mut self,
-        history: &History<Action>,
-        mode: Mode,
-        ledgers: &mut [&mut Ledger],
-    ) -> Judgement {
-        let judgement = self.history(history, mode);
+    /// Whether `order`, which must respect `history`'s own, plainly explains it.
+    pub(crate) fn explains(&mut self, history: &History<Action>, order: &[u32]) -> bool {
+        self.judge.allows(&history.entries, order)
+    }
+
+    /// Judges a whole run, whose instance has been dropped, given the `judgement` of its history.
+    pub(crate) fn run(&self, judgement: Judgement, ledgers: &mut [&mut Ledger]) -> Judgement {
         let counts = |imbalance: &Imbalance| {
             self.leak_free || matches!(imbalance, Imbalance::DroppedTwice(_))
         };

@@ -9,7 +9,7 @@ use crate::script::Script;
 use crate::sim::coverage::Coverage;
 use crate::subject::Subject;
 use serde::{Deserialize, Serialize};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// One search of one subject. It stops at its first failure.
 #[derive(Clone, Copy)]
@@ -94,6 +94,8 @@ impl std::ops::Add for Tally {
 pub(crate) struct Found {
     pub tally: Tally,
     pub failure: Option<Failure>,
+    /// How long the worker took to come upon that.
+    pub failed_after: Option<Duration>,
     /// The bounds within which every execution was tried, if the search was not a sample.
     pub complete_within: Option<String>,
     /// Why the lack of a failure means nothing, such as that the engine saw no access.

@@ -12,8 +12,9 @@ const VARIABLE: &str = "LURCHER_COVERAGE";
 const SIGNALS: [&str; 3] = ["reads-from", "stale-reads", "preemptions"];
 
 /// libFuzzer clears this section before each input, and takes each byte that is set for coverage.
+/// It pays for the size every time, and a structure has some hundreds of features.
 #[repr(align(8))]
-struct Counters([AtomicU8; 8192]);
+struct Counters([AtomicU8; 4096]);
 
 #[used]
 #[unsafe(link_section = "__libfuzzer_extra_counters")]

@@ -34,7 +34,9 @@ pub(super) fn run(
         script.drain.iter().for_each(perform);
         invariants
     });
-    let judgement = script.referee().run(history, Mode::Fenced, &mut [ledger]);
+    let mut referee = script.referee();
+    let judgement = referee.history(history, Mode::Fenced);
+    let judgement = referee.run(judgement, &mut [ledger]);
     match invariants {
         Err(fault) if !matches!(judgement, Judgement::Failed(_)) => Judgement::Failed(fault),
         _ => judgement,

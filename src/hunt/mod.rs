@@ -43,6 +43,7 @@ pub struct Hunt {
     shrink_time: Duration,
     delays: bool,
     checked: bool,
+    isolated: bool,
     simulator: Options,
 }
 
@@ -69,6 +70,7 @@ impl Hunt {
             shrink_time: DEFAULT_SHRINK_TIME,
             delays: true,
             checked: true,
+            isolated: true,
             simulator: Options::default(),
         }
     }
@@ -126,6 +128,13 @@ impl Hunt {
     /// Chooses how the simulator picks its runs. The default mixes the strategies.
     pub fn strategy(self, strategy: Strategy) -> Self {
         Self { simulator: Options { strategy, ..self.simulator }, ..self }
+    }
+
+    /// With `false`, the simulator searches on the calling thread, where a debugger or a profiler can
+    /// follow it, and saves a fork's millisecond. A crash or a hang of the subject is then the
+    /// caller's. Shrinking, `hw` and builds by `cargo lurcher` fork all the same.
+    pub fn isolated(self, isolated: bool) -> Self {
+        Self { isolated, ..self }
     }
 
     /// Has the simulator gather concurrency coverage.
@@ -239,6 +248,9 @@ impl Hunt {
             Engine::Hw => {
                 let plans = if self.delays { hw::Plans::Any } else { hw::Plans::None };
                 hw::Job { search, plans, checked: self.checked }.run(supervisor)
+            }
+            engine if !self.isolated && !cfg!(lurcher_instrumented) => {
+                simulated::search_here(&search, engine, self.simulator)
             }
             engine => simulated::search(&search, engine, self.simulator, supervisor),
         }

@@ -108,6 +108,13 @@ impl Report {
         self.time
     }
 
+    /// For a bug, how long the engine had been searching when a run first failed. Unlike
+    /// [`time`](Self::time), this leaves out the fork and the confirming replay, if the engine can
+    /// tell them apart: `hw` cannot, nor can any after a crash.
+    pub fn found_after(&self) -> Option<Duration> {
+        self.failure().map(|_| self.found.failed_after.unwrap_or(self.time))
+    }
+
     /// The bounds within which every execution was tried, or `None` if the search was a sample.
     pub fn complete_within(&self) -> Option<&str> {
         self.found.complete_within.as_deref()

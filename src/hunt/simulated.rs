@@ -10,7 +10,7 @@ use crate::search::{Found, Search, Source, Tally};
 use crate::sim::decide::BlackBox;
 use crate::sim::subject::{self, Case, Cursor, Options, Runner, Shrinker, Witness};
 use crate::subject::Subject;
-use crate::worker::{Ending, Supervisor, Wreck};
+use crate::worker::{Ending, Lane, Supervisor, Wreck};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::rc::Rc;
@@ -113,6 +113,18 @@ pub(super) fn search(
             found(tally + unfinished(&salvaged), salvaged.map(Some))
         }
     })
+}
+
+/// Searches until the first failure, with no worker.
+pub(super) fn search_here(
+    search: &Search<'_>,
+    engine: Engine,
+    options: Options,
+) -> Result<Found, Error> {
+    search.most_threads()?;
+    let lane = Lane::default();
+    let found = subject::search(search, engine, options, &mut Runner::counting(&lane))?;
+    Ok(Found { tally: lane.tally(), ..found })
 }
 
 /// The simplest failure that can be reached from `failure` by `deadline`. Each step has a worker of

@@ -264,7 +264,8 @@ impl<'a> Runner<'_, 'a> {
             self.history.clocks = hinted.then(|| rounds(&batch.script, &self.history));
             let mut ledgers: smallvec::SmallVec<[_; 4]> =
                 logs.iter_mut().map(|log| &mut log.ledger).collect();
-            match (referee.run(&self.history, batch.mode, &mut ledgers), invariants) {
+            let judgement = referee.history(&self.history, batch.mode);
+            match (referee.run(judgement, &mut ledgers), invariants) {
                 (Judgement::Passed | Judgement::Undecided, Err(fault)) => Judgement::Failed(fault),
                 (judgement, _) => judgement,
             }

@@ -149,7 +149,6 @@ impl<'a> Runner<'a> {
             } else {
                 ENDLESS
             }),
-            records: true,
             scavenges: tracer.is_some() && !self.has_allocator,
             ..Config::new(settings.engine)
         };

@@ -9,10 +9,12 @@ mod monitor;
 mod order;
 mod problem;
 mod search;
+mod straight;
 mod verdict;
 mod witness;
 
 pub use audit::{Anomaly, AnomalyKind};
 pub use budget::Budget;
 pub use checker::{Checker, Method};
+pub(crate) use straight::Straight;
 pub use verdict::{Undecided, Verdict, Violation};

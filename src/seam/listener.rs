@@ -16,6 +16,11 @@ pub(crate) trait Listener {
     /// Performs a fence that a tweak has added. Only an engine that performs accesses itself can.
     fn add_fence(&self, _fence: &Access) {}
 
+    /// Whether the engine has any use for a [`Kind::Mark`] or a [`Kind::Pause`].
+    fn takes_hints(&self) -> bool {
+        true
+    }
+
     /// Whether other threads are under way.
     fn is_concurrent(&self) -> bool {
         true
@@ -49,6 +54,7 @@ pub(crate) struct Connection<'a> {
     tweaked_lines: u64,
     last_tweaked: Cell<Option<Tweaked>>,
     census: Option<&'a Census>,
+    takes_hints: bool,
 }
 
 /// An access whose ordering was changed.
@@ -84,6 +90,7 @@ pub(crate) fn listen<R>(listener: &dyn Listener, tweaks: &[Tweak], body: impl Fn
         last_tweaked: Cell::new(None),
         // SAFETY: the connection ends with this call.
         census: unsafe { Census::current() },
+        takes_hints: listener.takes_hints(),
     };
     let _restore = Restore(CURRENT.replace(ptr::from_ref(&connection).cast()));
     body()
@@ -122,7 +129,8 @@ fn connection<'a>() -> Option<&'a Connection<'a>> {
 #[inline(always)]
 pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
     let connection = connection()?;
-    if connection.passes_unheard(access) {
+    let is_hint = matches!(access.kind, Kind::Mark(..) | Kind::Pause);
+    if is_hint && !connection.takes_hints || connection.passes_unheard(access) {
         return None;
     }
     // Only the copy needs an address, so the paths above keep the access in registers.
@@ -170,10 +178,19 @@ impl Connection<'_> {
 
     #[inline(never)]
     fn deliver(&self, access: &mut Access) -> Option<Outcome> {
-        let may_be_tweaked = self.tweaked_lines & line_bit(access.site.line()) != 0;
-        if (may_be_tweaked || self.census.is_some())
-            && let Some(written) = Signature::of(access)
-        {
+        let may_be_tweaked =
+            self.tweaked_lines != 0 && self.tweaked_lines & line_bit(access.site.line()) != 0;
+        if may_be_tweaked || self.census.is_some() {
+            self.alter(access)
+        } else {
+            self.pass_on(access)
+        }
+    }
+
+    /// Counts and tweaks `access` on its way.
+    #[inline(never)]
+    fn alter(&self, access: &mut Access) -> Option<Outcome> {
+        if let Some(written) = Signature::of(access) {
             if let Some(census) = self.census {
                 census.note(access, written, self.listener.is_concurrent());
             }
@@ -185,6 +202,11 @@ impl Connection<'_> {
                 return outcome;
             }
         }
+        self.pass_on(access)
+    }
+
+    #[inline(always)]
+    fn pass_on(&self, access: &Access) -> Option<Outcome> {
         if let Some(left) = self.hushed.get().checked_sub(1) {
             self.hushed.set(left);
             return None;

@@ -32,7 +32,7 @@ pub(crate) use listener::{
 };
 #[cfg(feature = "hooks")]
 pub(crate) use scheduler::{Belongings, Exploring, THREAD_ADDRESSES};
-pub(crate) use scheduler::{Manner, Scheduler, scheduler, signal};
+pub(crate) use scheduler::{Manner, Scheduler, is_static, scheduler, signal};
 pub(crate) use tomb::Tomb;
 #[cfg(all(feature = "hooks", lurcher_instrumented))]
 pub(crate) use {extent::in_subject, listener::CURRENT as CONNECTION};

@@ -127,6 +127,22 @@ pub(crate) fn scheduler<'a>() -> Option<&'a dyn Scheduler> {
     None
 }
 
+/// Whether `address` lies in the executable's image, and so in a static.
+#[inline(always)]
+pub(crate) fn is_static(_address: usize) -> bool {
+    #[cfg(feature = "hooks")]
+    {
+        unsafe extern "C" {
+            /// The linker's names for the first byte of the image, and the byte after its last.
+            static __executable_start: u8;
+            static _end: u8;
+        }
+        ((&raw const __executable_start).addr()..(&raw const _end).addr()).contains(&_address)
+    }
+    #[cfg(not(feature = "hooks"))]
+    false
+}
+
 /// Makes a step on the object at `address`, before which other threads may run or a delay may go.
 #[inline(always)]
 pub(crate) fn signal<'a>(

@@ -6,7 +6,7 @@
 
 /// A set of events that is closed under happens-before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Clock {
+pub(crate) struct Clock {
     row: u32,
     /// The thread whose event this is the clock of, or `NOBODY` for a union of clocks.
     owner: u32,
@@ -24,14 +24,14 @@ impl Clock {
         Self { row: 0, owner: thread as u32, epoch: 0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn thread(self) -> usize {
         self.owner as usize
     }
 
     /// Starts the owner's next event. An event acquires before it releases, so that no two
     /// different clocks are ever released with the same owner and epoch.
-    #[inline]
+    #[inline(always)]
     pub(super) fn tick(&mut self) {
         self.epoch += 1;
     }
@@ -53,14 +53,14 @@ impl Rows {
         self.0.push(0);
     }
 
-    #[inline]
+    #[inline(always)]
     fn row(&self, clock: Clock) -> &[u32] {
         let start = clock.row as usize + 1;
         &self.0[start..start + self.0[start - 1] as usize]
     }
 
     /// How many of `thread`'s events `clock` holds.
-    #[inline]
+    #[inline(always)]
     pub(super) fn get(&self, clock: Clock, thread: usize) -> u32 {
         if clock.thread() == thread {
             clock.epoch
@@ -70,7 +70,7 @@ impl Rows {
     }
 
     /// Whether `clock` is plainly a superset of `other`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn covers(&self, clock: Clock, other: Clock) -> bool {
         if other.owner == NOBODY {
             other.row == 0 || other.row == clock.row
@@ -80,7 +80,7 @@ impl Rows {
     }
 
     /// Adds `other` to a thread's own clock.
-    #[inline]
+    #[inline(always)]
     pub(super) fn acquire(&mut self, clock: &mut Clock, other: Clock) {
         if !self.covers(*clock, other) {
             clock.row = self.merge(*clock, other);
@@ -88,7 +88,7 @@ impl Rows {
     }
 
     /// The union of two clocks.
-    #[inline]
+    #[inline(always)]
     pub(super) fn union(&mut self, one: Clock, other: Clock) -> Clock {
         if self.covers(one, other) {
             one

@@ -54,41 +54,51 @@ impl Races {
         clock: Clock,
         rows: &Rows,
     ) -> Result<(), Touch> {
-        let writes = access.kind == Kind::Write;
+        let writes = matches!(access.kind, Kind::Write);
         let touch = Touch { thread: clock.thread(), site: access.site, writes };
-        let note =
-            |table: &mut Table<Vec<Record>>, key, extent, shared: fn(usize, usize) -> usize| {
-                let (slot, new) = table.slot(key);
-                let records = &mut table[slot];
-                if new {
-                    records.clear();
-                }
-                for old in records.iter_mut() {
-                    let common = shared(old.extent, extent);
-                    let conflicts = common != 0 && (writes || old.touch.writes);
-                    if conflicts && rows.get(clock, old.touch.thread) < old.epoch {
-                        return Err(old.touch);
-                    }
-                    if writes || !old.touch.writes && old.touch.thread == touch.thread {
-                        old.extent ^= common;
-                    }
-                }
-                records.retain(|old| old.extent != 0);
-                records.push(Record { touch, epoch: clock.epoch, extent });
-                Ok(())
-            };
         let (start, end) = (access.address, access.address + access.size);
         if access.shape == Shape::Cell {
-            return note(
-                &mut self.cells,
-                start,
-                access.size,
-                |old, new| if old == new { old } else { 0 },
-            );
+            let record = Record { touch, epoch: clock.epoch, extent: access.size };
+            let shared = |old, new| if old == new { old } else { 0 };
+            return note(&mut self.cells, start, record, shared, (clock, rows));
         }
         (start & !7..end).step_by(8).try_for_each(|word| {
-            let bytes = (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));
-            note(&mut self.words, word, bytes, |old, new| old & new)
+            let extent = (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));
+            let record = Record { touch, epoch: clock.epoch, extent };
+            note(&mut self.words, word, record, |old, new| old & new, (clock, rows))
         })
     }
+}
+
+/// Adds `new` to the records of `key`, and takes from them what it supersedes.
+#[inline(always)]
+fn note(
+    table: &mut Table<Vec<Record>>,
+    key: usize,
+    new: Record,
+    shared: impl Fn(usize, usize) -> usize,
+    (clock, rows): (Clock, &Rows),
+) -> Result<(), Touch> {
+    let (slot, is_fresh) = table.slot(key);
+    let records = &mut table[slot];
+    if is_fresh {
+        records.clear();
+    }
+    let (Touch { thread, writes, .. }, mut kept) = (new.touch, 0);
+    for index in 0..records.len() {
+        let mut old = records[index];
+        let common = shared(old.extent, new.extent);
+        let conflicts = common != 0 && (writes || old.touch.writes);
+        if conflicts && rows.get(clock, old.touch.thread) < old.epoch {
+            return Err(old.touch);
+        }
+        if writes || !old.touch.writes && old.touch.thread == thread {
+            old.extent ^= common;
+        }
+        records[kept] = old;
+        kept += usize::from(old.extent != 0);
+    }
+    records.truncate(kept);
+    records.push(new);
+    Ok(())
 }

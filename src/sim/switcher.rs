@@ -7,34 +7,14 @@ use std::{io, ptr};
 
 use super::threads::MAX_THREADS;
 
-/// Runs simulated threads one at a time. The caller of `resume` is the root.
-pub(super) trait Switcher {
-    /// Makes sure that `thread` can be resumed.
-    fn prepare(&self, thread: usize) -> io::Result<()>;
-
-    /// Runs `thread` until it suspends or ends. One that is not under way starts by calling `body`,
-    /// which must not unwind.
-    ///
-    /// # Safety
-    ///
-    /// `body` must stay valid until the thread has ended or been abandoned.
-    unsafe fn resume(&self, thread: usize, body: &dyn Fn(usize));
-
-    /// Returns to the root. Only `thread` itself may call this.
-    fn suspend(&self, thread: usize);
-
-    /// Gives up a thread that is under way. None of its destructors run: they would meet a broken
-    /// structure, and could panic, spin or crash.
-    fn abandon(&self, thread: usize);
-}
-
 /// As much as `std` gives a thread. Only the pages in use take memory.
 pub(super) const STACK_BYTES: usize = 2 << 20;
 
 type Body = *const (dyn Fn(usize) + 'static);
 
-/// A [`Switcher`] that keeps all threads on one OS thread, as coroutines that outlive the runs.
-pub(super) struct Coroutines(Box<[Slot; MAX_THREADS]>);
+/// Runs simulated threads one at a time on one OS thread, as coroutines that outlive the runs. The
+/// caller of `resume` is the root.
+pub(super) struct Switcher(Box<[Slot; MAX_THREADS]>);
 
 #[derive(Default)]
 struct Slot {
@@ -42,7 +22,7 @@ struct Slot {
     yielder: Cell<*const Yielder<Body, ()>>,
 }
 
-impl Coroutines {
+impl Switcher {
     pub(super) fn new() -> Self {
         Self(Box::new(std::array::from_fn(|_| Slot::default())))
     }
@@ -69,36 +49,47 @@ impl Coroutines {
         unsafe { coroutine.force_reset() };
         Some(coroutine.into_stack())
     }
-}
 
-impl Switcher for Coroutines {
-    fn prepare(&self, thread: usize) -> io::Result<()> {
+    /// Makes sure that `thread` can be resumed.
+    #[inline]
+    pub(super) fn prepare(&self, thread: usize) -> io::Result<()> {
         if self.0[thread].coroutine.borrow().is_none() {
             self.install(thread, DefaultStack::new(STACK_BYTES)?);
         }
         Ok(())
     }
 
-    unsafe fn resume(&self, thread: usize, body: &dyn Fn(usize)) {
+    /// Runs `thread` until it suspends or ends. One that is not under way starts by calling `body`,
+    /// which must not unwind.
+    ///
+    /// # Safety
+    ///
+    /// `body` must stay valid until the thread has ended or been abandoned.
+    #[inline(always)]
+    pub(super) unsafe fn resume(&self, thread: usize, body: &dyn Fn(usize)) {
         // SAFETY: only the lifetime changes, and the caller vouches for that.
         let body = unsafe { std::mem::transmute::<&dyn Fn(usize), Body>(body) };
         let mut coroutine = self.0[thread].coroutine.borrow_mut();
         coroutine.as_mut().expect("a thread is prepared when it is spawned").resume(body);
     }
 
-    fn suspend(&self, thread: usize) {
+    /// Returns to the root. Only `thread` itself may call this.
+    #[inline(always)]
+    pub(super) fn suspend(&self, thread: usize) {
         // SAFETY: the thread is running, so it has published the yielder on its own stack.
         unsafe { (*self.0[thread].yielder.get()).suspend(()) };
     }
 
-    fn abandon(&self, thread: usize) {
+    /// Gives up a thread that is under way. None of its destructors run: they would meet a broken
+    /// structure, and could panic, spin or crash.
+    pub(super) fn abandon(&self, thread: usize) {
         if let Some(stack) = self.remove(thread) {
             self.install(thread, stack);
         }
     }
 }
 
-impl Drop for Coroutines {
+impl Drop for Switcher {
     fn drop(&mut self) {
         (0..MAX_THREADS).for_each(|thread| drop(self.remove(thread)));
     }

@@ -3,7 +3,7 @@
 use super::Action;
 use crate::fault::{FailureKind, Fault, Judgement};
 use crate::history::{Entry, History};
-use crate::oracle::{Anomaly, AnomalyKind, Budget, Checker, Verdict, Violation};
+use crate::oracle::{Anomaly, AnomalyKind, Budget, Checker, Straight, Verdict, Violation};
 use crate::spec::Spec;
 use std::sync::Arc;
 
@@ -13,11 +13,18 @@ const STEPS: u64 = 1 << 24;
 const STEPS_PER_ENTRY: u64 = 64;
 const BYTES: usize = 64 << 20;
 const BYTES_PER_ENTRY: usize = 1 << 10;
+/// Each step copies a state that may grow with the history, so a long one is left to the monitors.
+const LONGEST_STRAIGHT: usize = 256;
+/// A longer history has its values counted before an order is sought.
+const LONGEST_UNAUDITED: usize = 64;
 
 /// A spec with its types erased.
 pub(crate) trait Judge {
     /// Whether `history` is linearizable or, with `values_only`, whether it keeps its values.
     fn judge(&mut self, history: &History<Action>, values_only: bool) -> Judgement;
+
+    /// Whether the spec plainly allows all of `entries` in this `order`. `false` proves nothing.
+    fn allows(&mut self, entries: &[Entry<Action>], order: &[u32]) -> bool;
 }
 
 /// For each of a subject's operations, the spec's operation that it stands for.
@@ -25,6 +32,7 @@ pub(super) type Meanings<Op> = Arc<[Box<dyn Fn(&Action) -> Op + Send + Sync>]>;
 
 pub(super) struct SpecJudge<P: Spec> {
     checker: Checker<P>,
+    straight: Straight<P>,
     meanings: Meanings<P::Op>,
     translated: History<P::Op>,
 }
@@ -37,6 +45,7 @@ impl<P: Spec> SpecJudge<P> {
             .memory(BYTES + BYTES_PER_ENTRY * length);
         Self {
             checker: Checker::new(spec).with_budget(budget),
+            straight: Straight::default(),
             meanings,
             translated: History::default(),
         }
@@ -51,16 +60,29 @@ impl<P: Spec> Judge for SpecJudge<P> {
         self.translated.entries.clear();
         self.translated.entries.extend(history.entries.iter().map(translate));
         self.translated.clocks.clone_from(&history.clocks);
+        // A value that went wrong says more than that no order fits. In a long history it is also far
+        // quicker to find, since to rule out every order can take the whole budget.
+        let audits_first = values_only || history.entries.len() > LONGEST_UNAUDITED;
+        if audits_first && let Some(anomaly) = self.checker.audit(&self.translated) {
+            return Judgement::Failed(anomaly.into());
+        }
         let otherwise = match (!values_only).then(|| self.checker.check(&self.translated)) {
-            Some(Verdict::Linearizable) => return Judgement::Passed,
+            Some(Verdict::Linearizable) | None => return Judgement::Passed,
             Some(Verdict::Violation(violation)) => Judgement::Failed(violation.into()),
             Some(Verdict::Undecided(_)) => Judgement::Undecided,
-            None => Judgement::Passed,
         };
-        // A value that went wrong says more than that no order fits.
-        self.checker
-            .audit(&self.translated)
-            .map_or(otherwise, |anomaly| Judgement::Failed(anomaly.into()))
+        let anomaly = (!audits_first).then(|| self.checker.audit(&self.translated)).flatten();
+        anomaly.map_or(otherwise, |anomaly| Judgement::Failed(anomaly.into()))
+    }
+
+    fn allows(&mut self, entries: &[Entry<Action>], order: &[u32]) -> bool {
+        let translate = |&index: &u32| {
+            let Entry { op, reply, .. } = &entries[index as usize];
+            (self.meanings[usize::from(op.op)](op), reply.as_ref())
+        };
+        order.len() == entries.len()
+            && order.len() <= LONGEST_STRAIGHT
+            && self.straight.allows(self.checker.spec(), order.iter().map(translate))
     }
 }
 
@@ -87,19 +109,6 @@ impl From<Anomaly> for Fault {
             message: anomaly.to_string(),
             marked: Some(anomaly.impossible),
             culprits: anomaly.culprits,
-        }
-    }
-}
-
-impl<Op> Entry<Op> {
-    /// The same entry with its operation described another way.
-    pub(crate) fn with_op<To>(&self, op: To) -> Entry<To> {
-        Entry {
-            thread: self.thread,
-            op,
-            reply: self.reply.clone(),
-            start: self.start,
-            end: self.end,
         }
     }
 }

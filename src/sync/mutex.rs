@@ -104,9 +104,13 @@ impl<T: ?Sized> Mutex<T> {
         Access::to(ptr::from_ref(self).cast::<u8>(), kind, Ordering::Acquire)
     }
 
+    #[inline]
     fn preserve(&self) {
-        seam::scheduler()
-            .inspect(|scheduler| scheduler.preserve(address_of(self), size_of_val(self)));
+        if seam::is_static(address_of(self))
+            && let Some(scheduler) = seam::scheduler()
+        {
+            scheduler.preserve(address_of(self), size_of_val(self));
+        }
     }
 
     #[inline(always)]

@@ -135,3 +135,14 @@ fn a_crash_shrinks_and_replays() {
         (Verdict::Bug, 3, 3)
     );
 }
+
+#[test]
+fn a_failure_as_it_was_found_has_one_of_the_scenarios_that_the_hunt_lists() {
+    let hunt = lurcher::Hunt::new(&crate::rigged::queue_in_disguise()).shrink_time(Duration::ZERO);
+    for hunt in (0..4).map(|seed| hunt.clone().seed(seed).runs(10_000)) {
+        let report = hunt.run().unwrap();
+        let mut listed = hunt.scenarios().unwrap().take(report.runs() as usize);
+        assert!(listed.any(|scenario| scenario == *report.failure().unwrap().scenario()));
+    }
+    assert!(hunt.threads(0).scenarios().is_err());
+}

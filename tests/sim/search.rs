@@ -41,6 +41,23 @@ fn every_strategy_finds_a_narrow_interleaving_and_a_double_stale_read() {
 }
 
 #[test]
+fn a_hunt_that_is_not_isolated_finds_the_same_failure_and_runs_in_this_process() {
+    static RAISED: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
+    fn raise_and_tell(flags: &Flags) {
+        RAISED.store(true, Relaxed);
+        raise(flags);
+    }
+    let hunt = hunt(Engine::C11, &[raise_and_tell, watch_flags]);
+    let forked = hunt.run().unwrap();
+    assert!(!RAISED.load(Relaxed));
+    let here = hunt.isolated(false).run().unwrap();
+    assert_eq!(RAISED.load(Relaxed), cfg!(not(lurcher_instrumented)));
+    assert_eq!(here.runs(), forked.runs());
+    assert_eq!(here.failure().unwrap().token(), forked.failure().unwrap().token());
+    assert!(here.found_after().unwrap() <= here.time());
+}
+
+#[test]
 fn a_complete_search_names_its_bounds_and_keeps_within_them() {
     let bounds = |hunt: Hunt| hunt.run().unwrap().complete_within().map(str::to_owned);
     let narrow = hunt(Engine::Tso, &[count_up, watch_count]).strategy(exhaustive(2, 0));

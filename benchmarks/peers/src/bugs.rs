@@ -1,7 +1,7 @@
 //! Which faults each tool finds, and how soon.
 
 use crate::faults::Variant;
-use crate::sample::{Sample, figure, geometric_mean, table};
+use crate::sample::{Sample, geometric_mean, table};
 use crate::trial::{Settings, Tool, Trial};
 use crate::{Options, Outcome};
 use lurcher::Verdict;
@@ -28,7 +28,7 @@ type Row = Vec<Option<Sample>>;
 
 pub fn compare(options: &Options) -> Outcome {
     let (variants, limit) = (chosen(options)?, humantime::format_duration(options.time));
-    let columns = ["fault", "lurcher", "loom", "shuttle", "stress", "sooner than Lurcher"];
+    let columns = ["fault", "lurcher", "whole", "loom", "shuttle", "stress", "sooner than lurcher"];
     table(&format!("Milliseconds to the first failure, within {limit}"), &columns);
     let mut rows: Vec<Row> = Vec::new();
     for variant in &variants {
@@ -38,7 +38,9 @@ pub fn compare(options: &Options) -> Outcome {
         };
         let row: Row = Tool::ALL.into_iter().map(run).collect::<Outcome<_>>()?;
         let median = |tool: Tool| row[tool as usize].as_ref().map_or(f64::INFINITY, Sample::median);
-        let winners = Tool::ALL.into_iter().filter(|&tool| median(tool) < median(Tool::Lurcher));
+        let winners = Tool::ALL
+            .into_iter()
+            .filter(|&tool| !tool.is_ours() && median(tool) < median(Tool::Lurcher));
         let winners: Vec<&str> = winners.map(Tool::name).collect();
         let cell =
             |times: &Option<Sample>| times.as_ref().map_or("not run".into(), Sample::to_string);
@@ -51,33 +53,43 @@ pub fn compare(options: &Options) -> Outcome {
 }
 
 fn summarise(rows: &[Row], options: &Options) {
+    let of = |tool: Tool| rows.iter().map(move |row| row[tool as usize].as_ref());
+    let pairs = |one, other| of(one).zip(of(other)).filter_map(|(one, other)| one.zip(other));
     let columns = [
         "tool",
         "faults run",
-        "found by every seed",
-        "found by some seed",
+        "found with every seed",
+        "with some seed",
         "of those, missed by a seed of Lurcher's",
-        "both have a median",
-        "its time over Lurcher's, geometric mean",
-        "faults that it wins",
+        "milliseconds, geometric mean of the medians",
     ];
-    table("Summary of the faults", &columns);
+    table("Faults found", &columns);
     for &tool in &options.tools {
-        let own = || rows.iter().filter_map(|row| row[tool as usize].as_ref());
-        let pairs =
-            || rows.iter().filter_map(|row| row[tool as usize].as_ref().zip(row[0].as_ref()));
-        let ratios = pairs().map(|(theirs, ours)| theirs.median() / ours.median());
-        let ratios: Vec<f64> = ratios.filter(|ratio| ratio.is_normal()).collect();
+        let own = || of(tool).flatten();
+        let lost = |(theirs, ours): &(&Sample, &Sample)| theirs.found() > 0 && ours.has_miss();
         println!(
-            "| {} | {} | {} | {} | {} | {} | {} | {} |",
+            "| {} | {} | {} | {} | {} | {} |",
             tool.name(),
             own().count(),
             own().filter(|times| !times.has_miss()).count(),
             own().filter(|times| times.found() > 0).count(),
-            pairs().filter(|(theirs, ours)| theirs.found() > 0 && ours.has_miss()).count(),
-            ratios.len(),
-            if ratios.is_empty() { "none".to_owned() } else { figure(geometric_mean(&ratios)) },
-            pairs().filter(|(theirs, ours)| theirs.median() < ours.median()).count(),
+            pairs(tool, Tool::Lurcher).filter(lost).count(),
+            geometric_mean(own().map(Sample::median)),
+        );
+    }
+    let columns = ["tool", "beside", "faults with two medians", "times sooner", "faults lost"];
+    table("How much sooner, as a geometric mean", &columns);
+    let (ours, theirs): (Vec<Tool>, Vec<Tool>) =
+        options.tools.iter().partition(|tool| tool.is_ours());
+    for (&one, &other) in ours.iter().flat_map(|one| theirs.iter().map(move |other| (one, other))) {
+        let ratios = || pairs(one, other).map(|(ours, theirs)| theirs.median() / ours.median());
+        println!(
+            "| {} | {} | {} | {} | {} |",
+            one.name(),
+            other.name(),
+            ratios().filter(|ratio| ratio.is_normal()).count(),
+            geometric_mean(ratios()),
+            ratios().filter(|&ratio| ratio < 1.0).count(),
         );
     }
 }
@@ -103,7 +115,11 @@ pub fn false_alarms(options: &Options) -> Outcome {
             let alarm = Trial { tool, variant, seed, limit, settings }.run()?;
             Ok(alarm.map_or("none".into(), |time| format!("one, after {time:.1?}")))
         };
-        let cells: Vec<String> = Tool::ALL.into_iter().map(cell).collect::<Outcome<_>>()?;
+        let cells: Vec<String> = Tool::ALL
+            .into_iter()
+            .filter(|&tool| tool != Tool::Whole)
+            .map(cell)
+            .collect::<Outcome<_>>()?;
         println!("| `{}` | {} |", variant.name, cells.join(" | "));
     }
     Ok(())
@@ -125,7 +141,7 @@ pub fn confirm(options: &Options) -> Outcome {
         }
         // Lurcher alone must not decide what it is measured on.
         let sound = &Variant::named(variant.family.name())?;
-        for &tool in options.tools.iter().filter(|&&tool| tool != Tool::Lurcher) {
+        for &tool in options.tools.iter().filter(|tool| !tool.is_ours()) {
             let trial = Trial { tool, variant, seed, limit, settings: options.settings };
             if trial.run()?.is_some() {
                 let control = Trial { variant: sound, limit: 10 * limit, ..trial }.run()?;
@@ -164,8 +180,8 @@ pub fn sweep(options: &Options) -> Outcome {
         let medians: Vec<f64> = medians.collect::<Outcome<_>>()?;
         let found = medians.iter().filter(|median| median.is_finite()).count();
         let limit = options.time.as_secs_f64() * 1e3;
-        let mean = geometric_mean(&medians.iter().map(|time| time.min(limit)).collect::<Vec<_>>());
-        println!("| {} | {description} | {found} | {} |", tool.name(), figure(mean));
+        let mean = geometric_mean(medians.iter().map(|time| time.min(limit)));
+        println!("| {} | {description} | {found} | {mean} |", tool.name());
     }
     Ok(())
 }

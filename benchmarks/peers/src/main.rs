@@ -77,7 +77,7 @@ struct Options {
         long,
         global = true,
         value_delimiter = ',',
-        default_value = "lurcher,loom,shuttle,stress"
+        default_value = "lurcher,whole,loom,shuttle,stress"
     )]
     tools: Vec<Tool>,
     #[command(flatten)]

@@ -51,8 +51,13 @@ impl fmt::Display for Sample {
     }
 }
 
-pub fn geometric_mean(numbers: &[f64]) -> f64 {
-    (numbers.iter().map(|number| number.ln()).sum::<f64>() / numbers.len() as f64).exp()
+/// The geometric mean of those `numbers` that no miss has made infinite or zero, as a figure.
+pub fn geometric_mean(numbers: impl IntoIterator<Item = f64>) -> String {
+    let logs: Vec<f64> = numbers.into_iter().filter(|n| n.is_normal()).map(f64::ln).collect();
+    if logs.is_empty() {
+        return "none".to_owned();
+    }
+    figure((logs.iter().sum::<f64>() / logs.len() as f64).exp())
 }
 
 /// Prints a Markdown table's heading and its head.

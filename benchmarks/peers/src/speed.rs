@@ -4,7 +4,7 @@
 
 use crate::faults::Variant;
 use crate::plan::Plan;
-use crate::sample::{Sample, figure, geometric_mean, table};
+use crate::sample::{Sample, geometric_mean, table};
 use crate::tools::{loom, shuttle};
 use crate::{Options, Outcome, steps};
 use ::shuttle::scheduler::RandomScheduler;
@@ -91,7 +91,7 @@ fn beside(
         println!("| `{}` | {} | {} | {ratios} |", variant.name, column(|p| p[0]), column(|p| p[1]));
         medians.push(ratios.median());
     }
-    println!("| geometric mean | | | {} |", figure(geometric_mean(&medians)));
+    println!("| geometric mean | | | {} |", geometric_mean(medians));
     Ok(())
 }
 

@@ -8,28 +8,36 @@ use crate::tools::{loom, shuttle, stress};
 use ::shuttle::scheduler::PctScheduler;
 use clap::{Args, ValueEnum};
 use lurcher::history::History;
-use lurcher::{Hunt, Verdict};
+use lurcher::{Engine, Hunt};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Tool {
+    /// Lurcher as the others run: with no fork, and timed until a run fails
     Lurcher,
+    /// Lurcher by default, from before its fork until it has replayed the failure and returned it
+    Whole,
     Loom,
     Shuttle,
     Stress,
 }
 
 impl Tool {
-    pub const ALL: [Self; 4] = [Self::Lurcher, Self::Loom, Self::Shuttle, Self::Stress];
+    pub const ALL: [Self; 5] =
+        [Self::Lurcher, Self::Whole, Self::Loom, Self::Shuttle, Self::Stress];
 
     pub fn name(self) -> &'static str {
-        ["lurcher", "loom", "shuttle", "stress"][self as usize]
+        ["lurcher", "whole", "loom", "shuttle", "stress"][self as usize]
+    }
+
+    pub fn is_ours(self) -> bool {
+        matches!(self, Self::Lurcher | Self::Whole)
     }
 
     pub fn can_run(self, variant: &Variant) -> bool {
-        matches!(self, Self::Lurcher | Self::Stress) || variant.family.is_portable()
+        self.is_ours() || self == Self::Stress || variant.family.is_portable()
     }
 }
 
@@ -103,6 +111,12 @@ fn handle(signal: libc::c_int, handler: extern "C" fn(libc::c_int)) {
     }
 }
 
+fn catch_crashes() {
+    for signal in [libc::SIGSEGV, libc::SIGBUS, libc::SIGABRT, libc::SIGILL] {
+        handle(signal, on_failure);
+    }
+}
+
 impl Trial<'_> {
     /// The time to the first failure, or `None` if there is none within the limit.
     pub fn run(&self) -> Outcome<Option<Duration>> {
@@ -124,10 +138,14 @@ impl Trial<'_> {
     /// The trial's own side of [`run`](Self::run).
     pub fn perform(&self) -> Outcome {
         let hunt = self.variant.hunt(self.seed).time(self.limit).shrink_time(Duration::ZERO);
-        if self.tool == Tool::Lurcher {
-            let start = Instant::now();
-            let verdict = hunt.run()?.verdict();
-            finish((verdict == Verdict::Bug).then(|| start.elapsed()));
+        if self.tool.is_ours() {
+            let is_whole = self.tool == Tool::Whole;
+            if !is_whole && self.variant.family.engine() != Engine::Hw {
+                catch_crashes();
+            }
+            let start = START.get_or_init(Instant::now);
+            let found = hunt.isolated(is_whole).run()?.found_after();
+            finish(if is_whole { found.map(|_| start.elapsed()) } else { found });
         }
         let Settings { loom_preemptions, loom_visit, shuttle_depth, shuttle_visit, stress_visit } =
             self.settings;
@@ -166,9 +184,7 @@ impl Trial<'_> {
             }
             finish(time)
         }));
-        for signal in [libc::SIGSEGV, libc::SIGBUS, libc::SIGABRT, libc::SIGILL] {
-            handle(signal, on_failure);
-        }
+        catch_crashes();
         handle(libc::SIGALRM, on_time_out);
         let never = libc::timeval { tv_sec: 0, tv_usec: 0 };
         let (tv_sec, tv_usec) =

@@ -1,18 +1,22 @@
 //! Every choice of a run comes from one [`Source`], and is logged so that it can be made again.
 
 mod black_box;
+mod dice;
 mod exhaustive;
 mod guide;
 mod recording;
 mod sampler;
+mod steering;
 
 pub(crate) use black_box::BlackBox;
 pub(crate) use exhaustive::{Bounds, Exhaustive};
 pub(crate) use guide::{Cue, Guide};
 pub(crate) use recording::Recording;
 pub(crate) use sampler::{Length, Sampler, Sampling};
+pub(crate) use steering::{Atlas, Steered};
 
 use super::threads::Threads;
+use crate::seam::Site;
 use serde::{Deserialize, Serialize};
 use std::rc::Rc;
 
@@ -58,6 +62,8 @@ pub(crate) struct Turn {
     pub spinning: bool,
     /// Whether its next step is one that no other thread can observe or affect.
     pub is_local: bool,
+    /// The site of that step, or between calls of its last.
+    pub site: Option<Site>,
 }
 
 impl Turn {
@@ -65,6 +71,12 @@ impl Turn {
     #[inline]
     pub(crate) fn flows(&self) -> bool {
         self.enabled.has(self.at.thread) && !self.spinning
+    }
+
+    /// Whether it can matter which thread goes on.
+    #[inline]
+    pub(crate) fn has_choice(&self) -> bool {
+        !(self.enabled.0.is_power_of_two() || self.is_local && self.flows())
     }
 
     /// Whether this is the run's first turn, at which no thread has a claim to go on.
@@ -110,6 +122,7 @@ pub(crate) struct Question {
     pub options: usize,
     /// The location, numbered in the order of first use.
     pub location: u32,
+    pub site: Option<Site>,
     pub spinning: bool,
 }
 
@@ -177,7 +190,7 @@ impl Journal {
     }
 
     /// Asks `source` who runs next, unless it has stopped.
-    #[inline]
+    #[inline(always)]
     pub(super) fn schedule(&mut self, source: &mut dyn Source, turn: &Turn) -> Option<usize> {
         self.asked = 0;
         if self.stopped {
@@ -188,7 +201,7 @@ impl Journal {
             return None;
         };
         debug_assert!(turn.enabled.has(next));
-        if next != turn.at.thread || turn.spinning && turn.enabled.len() > 1 {
+        if next != turn.at.thread || turn.spinning && !turn.enabled.0.is_power_of_two() {
             let (choice, is_implied) = (Choice::Run(next as u8), next == turn.stay());
             self.push(Decision { at: turn.at, choice, is_implied });
         }
@@ -206,6 +219,7 @@ pub(super) struct Decider<'a> {
     pub source: &'a mut dyn Source,
     pub journal: &'a mut Journal,
     pub at: Point,
+    pub site: Option<Site>,
     pub spinning: bool,
 }
 
@@ -222,7 +236,15 @@ impl Decider<'_> {
         }
         let (at, nth, options) = (self.at, self.journal.asked, options.min(64));
         self.journal.asked += 1;
-        let question = Question { at, nth, topic, options, location, spinning: self.spinning };
+        let question = Question {
+            at,
+            nth,
+            topic,
+            options,
+            location,
+            site: self.site,
+            spinning: self.spinning,
+        };
         let answer = self.source.answer(&question, allowed);
         if answer != 0 {
             let choice = Choice::Answer { topic, nth, answer: answer as u8 };

@@ -1,9 +1,9 @@
 //! Random sources: a random walk, PCT, and aimed stale reads.
 
+use super::dice::{Dice, one_in};
 use super::{Question, Source, Topic, Turn};
-use crate::random::{self, Random, scramble};
+use crate::random::scramble;
 use crate::sim::threads::MAX_THREADS;
-use rand::RngCore;
 use smallvec::SmallVec;
 
 /// How runs are sampled.
@@ -77,39 +77,16 @@ pub(crate) struct Sampler {
     stop_at: u32,
 }
 
-#[derive(Debug)]
-struct Dice(Random);
-
-impl Dice {
-    #[inline]
-    fn below(&mut self, limit: u32) -> u32 {
-        ((u64::from(self.0.next_u32()) * u64::from(limit)) >> 32) as u32
-    }
-
-    #[inline]
-    fn hits(&mut self, chance: u32) -> bool {
-        self.0.next_u32() < chance
-    }
-
-    fn among<T: Copy, const N: usize>(&mut self, values: [T; N]) -> T {
-        values[self.below(N as u32) as usize]
-    }
-
-    fn targets<const N: usize>(&mut self, counts: [u32; N], last: u32) -> Targets {
-        let mut targets: Targets = (0..self.among(counts)).map(|_| self.below(last + 1)).collect();
-        targets.sort_unstable_by(|one, other| other.cmp(one));
-        targets
-    }
-}
-
-const fn one_in(count: u32) -> u32 {
-    u32::MAX / count
+fn targets<const N: usize>(dice: &mut Dice, counts: [u32; N], last: u32) -> Targets {
+    let mut targets: Targets = (0..dice.among(counts)).map(|_| dice.below(last + 1)).collect();
+    targets.sort_unstable_by(|one, other| other.cmp(one));
+    targets
 }
 
 impl Sampler {
     /// The source that `seed` gives for a run of about the `expected` length.
     pub(crate) fn new(sampling: Sampling, seed: u64, expected: Length) -> Self {
-        let mut dice = Dice(random::stream(seed, 0));
+        let mut dice = Dice::new(seed);
         let (scheduling, answering) = match sampling {
             Sampling::Walk => (0, 0),
             Sampling::Pct => (1, dice.below(2)),
@@ -121,15 +98,22 @@ impl Sampler {
                 let within = one_in(dice.among([2, 4, 8, 16, 48]));
                 Scheduling::Walk { within, between: within.max(one_in(dice.among([2, 4, 48]))) }
             }
-            1 => {
-                Scheduling::Priorities { changes: dice.targets([1, 1, 2, 2, 3, 5], expected.turns) }
-            }
-            _ => Scheduling::Preempt { turns: dice.targets([1, 2, 2, 3, 4, 6], expected.turns) },
+            1 => Scheduling::Priorities {
+                changes: targets(&mut dice, [1, 1, 2, 2, 3, 5], expected.turns),
+            },
+            _ => Scheduling::Preempt {
+                turns: targets(&mut dice, [1, 2, 2, 3, 4, 6], expected.turns),
+            },
         };
         let answering = match answering {
             0 => Answering::Chance(one_in(dice.among([2, 4, 12, u32::MAX]))),
-            1 => Answering::Aimed { questions: dice.targets([1, 1, 2, 3], expected.questions) },
-            _ => Answering::Lagging { salt: dice.0.next_u64(), share: dice.among([2, 3, 6]) },
+            1 => {
+                Answering::Aimed { questions: targets(&mut dice, [1, 1, 2, 3], expected.questions) }
+            }
+            _ => Answering::Lagging {
+                salt: u64::from(dice.roll()) << 32,
+                share: dice.among([2, 3, 6]),
+            },
         };
         let priorities = SmallVec::new();
         Self {
@@ -156,15 +140,13 @@ impl Sampler {
     }
 
     fn another(&mut self, turn: &Turn) -> usize {
-        let mut others = turn.enabled.except(turn.at.thread);
-        let index = self.dice.below(others.len() as u32);
-        others.nth(index as usize).unwrap_or(turn.at.thread)
+        self.dice.member(turn.enabled.except(turn.at.thread)).unwrap_or(turn.at.thread)
     }
 
     fn by_priority(&mut self, turn: &Turn, demotes: bool) -> usize {
         let known = (MAX_THREADS - turn.enabled.0.leading_zeros() as usize).max(turn.at.thread + 1);
         while self.priorities.len() < known {
-            self.priorities.push((self.dice.0.next_u32() >> 1) as i32);
+            self.priorities.push((self.dice.roll() >> 1) as i32);
         }
         let priorities = &mut self.priorities[..];
         if demotes {
@@ -182,7 +164,7 @@ fn is_due(targets: &mut Targets, count: u32) -> bool {
 
 impl Source for Sampler {
     fn schedule(&mut self, turn: &Turn) -> Option<usize> {
-        if turn.enabled.0.is_power_of_two() || turn.is_local && turn.flows() {
+        if !turn.has_choice() {
             return Some(turn.natural());
         }
         let count = self.turns;
@@ -222,19 +204,7 @@ impl Source for Sampler {
                 scramble(pair ^ salt).is_multiple_of(share) && !self.dice.hits(one_in(8))
             }
         };
-        if !deviates || question.spinning && self.dice.hits(one_in(2)) {
-            return 0;
-        }
-        let oldest = question.options - 1;
-        let wanted = match self.dice.below(3) {
-            0 => 1,
-            1 => oldest,
-            _ => 1 + self.dice.below(oldest as u32) as usize,
-        };
-        // Only a few tries: each may cost a search for a SeqCst cycle.
-        let near = (1..=wanted).rev().chain(wanted + 1..=oldest).take(3);
-        let answer =
-            near.chain((wanted > 3).then_some(1)).find(|&answer| allowed(answer)).unwrap_or(0);
+        let answer = if deviates { self.dice.deviation(question, allowed) } else { 0 };
         if let (Answering::Aimed { questions }, 1..) = (&mut self.answering, answer) {
             questions.pop();
         }

@@ -1,4 +1,4 @@
-//! One run: the listener at the seam, and what a program's threads can ask of the simulator.
+//! One run, and what a program's threads can ask of the simulator.
 
 use super::guests::Guests;
 use super::schedule::Reason;
@@ -6,27 +6,26 @@ use super::state::{Machine, Wait};
 use super::{Call, Config, Halt, Program, Step, Summary};
 use crate::fault::{FailureKind, Fault};
 use crate::panics;
-use crate::seam::{self, Access, Kind, Listener, Manner, Outcome, Scheduler, Shape};
+use crate::seam::{self, Access};
+use crate::sim::clock::{Clock, Rows};
 use crate::sim::decide::{BlackBox, Decision, Source};
 use crate::sim::memory::Effect;
-use crate::sim::switcher::{Coroutines, Switcher};
+use crate::sim::switcher::Switcher;
 use crate::sim::threads::{MAX_THREADS, Threads};
-use crate::watch::Activity;
-use std::alloc::Layout;
+use crate::watch::{Activity, Operation};
 use std::cell::{RefCell, RefMut};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
-use std::sync::atomic::Ordering;
 
 /// Runs programs, one after another, reusing its stacks and buffers.
 pub(crate) struct Simulator {
     machine: Box<Machine>,
-    switcher: Box<dyn Switcher>,
+    switcher: Switcher,
 }
 
 impl Simulator {
     pub(crate) fn new() -> Self {
-        Self { machine: Box::default(), switcher: Box::new(Coroutines::new()) }
+        Self { machine: Box::default(), switcher: Switcher::new() }
     }
 
     /// Runs `program` as `source` decides. After a halt, what its threads held is leaked.
@@ -42,10 +41,10 @@ impl Simulator {
         }
         let execution = Execution {
             state: RefCell::new(State { machine: &mut self.machine, source, uninspected: None }),
-            switcher: &*self.switcher,
+            switcher: &self.switcher,
             program,
             guests: Guests::new(program.model()),
-            records: config.records,
+            records: config.records || program.model().is_some(),
             inspects: config.inspects,
         };
         let ending = panics::catch(|| {
@@ -70,6 +69,11 @@ impl Simulator {
         self.machine.journal.mirror = Some(black_box);
     }
 
+    /// What the clocks of the last run stand for.
+    pub(in crate::sim) fn rows(&self) -> &Rows {
+        &self.machine.rows
+    }
+
     /// The decisions of the last run.
     pub(crate) fn decisions(&self) -> &[Decision] {
         &self.machine.journal.decisions
@@ -83,22 +87,22 @@ fn no_stack(error: &std::io::Error) -> Halt {
 /// A run, as its threads see it.
 pub(crate) struct Execution<'a> {
     /// Borrowed while the simulator's own code runs, whose accesses and allocations are so ignored.
-    state: RefCell<State<'a>>,
-    switcher: &'a dyn Switcher,
+    pub(super) state: RefCell<State<'a>>,
+    switcher: &'a Switcher,
     pub(super) program: &'a dyn Program,
     pub(super) guests: Guests<'a>,
-    records: bool,
-    inspects: bool,
+    pub(super) records: bool,
+    pub(super) inspects: bool,
 }
 
 pub(super) struct State<'a> {
-    machine: &'a mut Machine,
+    pub machine: &'a mut Machine,
     source: &'a mut dyn Source,
     uninspected: Option<Step>,
 }
 
 impl State<'_> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn parts(&mut self) -> (&mut Machine, &mut dyn Source) {
         (self.machine, self.source)
     }
@@ -142,24 +146,28 @@ impl<'a> Execution<'a> {
     }
 
     /// Borrows the state, having shown the program the thread's last step.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter(&self) -> Held<'_, 'a> {
         let mut state = self.state.borrow_mut();
         self.inspect_last(&mut state);
         state
     }
 
-    #[inline]
-    fn inspect_last(&self, state: &mut State<'_>) {
-        if self.inspects
-            && let Some(step) = &state.uninspected
-        {
+    #[inline(always)]
+    pub(super) fn inspect_last(&self, state: &mut State<'_>) {
+        if self.inspects {
+            self.inspect(state);
+        }
+    }
+
+    #[inline(never)]
+    fn inspect(&self, state: &mut State<'_>) {
+        if let Some(step) = &state.uninspected {
             Self::check(state.machine, |activities| self.program.inspect(step, activities));
             state.uninspected = None;
         }
     }
 
-    #[inline]
     fn check(machine: &mut Machine, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
         if machine.halt.is_some() || machine.is_unwinding() {
             return;
@@ -175,8 +183,19 @@ impl<'a> Execution<'a> {
     }
 
     /// Lets other threads run, if the source so decides. After a halt it does not return.
-    #[inline]
-    pub(super) fn offer<'e>(&'e self, mut state: Held<'e, 'a>, reason: Reason) -> Held<'e, 'a> {
+    #[inline(never)]
+    pub(super) fn offer<'e>(&'e self, state: Held<'e, 'a>, reason: Reason) -> Held<'e, 'a> {
+        self.offer_inline(state, reason)
+    }
+
+    /// [`offer`](Self::offer) for the commonest steps. After a switch the processor mispredicts each
+    /// return, so every call that is saved counts.
+    #[inline(always)]
+    pub(super) fn offer_inline<'e>(
+        &'e self,
+        mut state: Held<'e, 'a>,
+        reason: Reason,
+    ) -> Held<'e, 'a> {
         let State { machine, source, .. } = &mut *state;
         let me = machine.current;
         if machine.steps % 4096 == 4095 {
@@ -191,9 +210,16 @@ impl<'a> Execution<'a> {
     }
 
     /// Does not return after a halt, unless the thread has to finish unwinding first.
-    #[inline]
+    #[inline(always)]
     pub(super) fn leave(&self, state: Held<'_, 'a>) {
-        if state.machine.halt.is_some() && !state.machine.is_unwinding() {
+        if state.machine.halt.is_some() {
+            self.stop(state);
+        }
+    }
+
+    #[cold]
+    fn stop(&self, state: Held<'_, 'a>) {
+        if !state.machine.is_unwinding() {
             let me = state.machine.current;
             drop(state);
             self.switcher.suspend(me);
@@ -234,28 +260,35 @@ impl<'a> Execution<'a> {
     }
 
     /// Starts a call. No other thread runs between this and its first step, which keeps the call's
-    /// interval as short as it can be; unless a fence here limits what that step may read.
-    #[inline]
-    pub(crate) fn begin(&self, call: &Call) {
-        let mut state = self.offer(self.enter(), Reason::Step);
+    /// interval as short as it can be; unless a fence here limits what that step may read. Returns
+    /// the thread's clock.
+    #[inline(always)]
+    pub(crate) fn begin(&self, call: Call) -> Clock {
+        let mut state = self.offer_inline(self.enter(), Reason::Step);
         let State { machine, source, .. } = &mut *state;
         machine.begin(*source, call);
+        machine.thread().clock
     }
 
     /// Ends a call. No other thread runs between its last step and this, unless a fence here has
-    /// something to order.
-    #[inline]
-    pub(crate) fn end(&self) {
+    /// something to order. Returns how many events the thread has made.
+    #[inline(always)]
+    pub(crate) fn end(&self) -> u32 {
         let mut state = self.enter();
         let machine = &mut *state.machine;
-        if machine.thread().is_fenced
-            && (machine.is_c11 || machine.memory.holds_back(machine.current))
-        {
+        if machine.thread().is_fenced && machine.memory.heeds_fences(machine.current) {
             state = self.offer(state, Reason::Step);
         }
         let State { machine, source, .. } = &mut *state;
         machine.end(*source);
+        let epoch = machine.thread().clock.epoch;
         self.leave(state);
+        epoch
+    }
+
+    /// Says which operation `actor` is in, for the program's inspections.
+    pub(crate) fn set_operation(&self, actor: usize, operation: Option<Operation>) {
+        self.enter().machine.activity(actor).operation = operation;
     }
 
     /// Ends the run with the fault that `holds` returns, if any. Its accesses are no part of the run.
@@ -265,12 +298,11 @@ impl<'a> Execution<'a> {
         self.leave(state);
     }
 
-    /// Calls `note` with a function that says how many of a thread's events happen before now. What
-    /// `note` allocates is no part of the run.
-    #[inline]
-    pub(crate) fn aside<R>(&self, note: impl FnOnce(&dyn Fn(usize) -> u32) -> R) -> R {
-        let machine = &self.state.borrow().machine;
-        note(&|thread| machine.rows.get(machine.threads[machine.current].clock, thread))
+    /// Calls `note`, whose allocations are no part of the run.
+    #[inline(always)]
+    pub(crate) fn aside<R>(&self, note: impl FnOnce() -> R) -> R {
+        let _held = self.state.borrow();
+        note()
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -282,7 +314,7 @@ impl<'a> Execution<'a> {
         self.state.borrow().machine.is_besieging()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn report(&self, state: &mut State<'_>, access: &Access, effect: Effect) {
         let thread = state.machine.thread();
         let was_preempted = std::mem::take(&mut thread.was_preempted);
@@ -291,119 +323,5 @@ impl<'a> Execution<'a> {
         if self.records {
             self.program.record(step);
         }
-    }
-}
-
-impl Listener for Execution<'_> {
-    fn access(&self, access: &Access) -> Option<Outcome> {
-        let mut state = self.state.try_borrow_mut().ok()?;
-        #[cfg(lurcher_instrumented)]
-        {
-            state = self.intercept(state, access)?;
-        }
-        self.guests.before(state.machine.current, access);
-        match access.kind {
-            Kind::Pause => return None,
-            Kind::Forget => {
-                state.machine.forget(access);
-                return None;
-            }
-            _ => self.inspect_last(&mut state),
-        }
-        state.machine.thread().site = Some(access.site);
-        state.machine.accesses += u64::from(access.address != 0 && access.site.is_subjects());
-        let mut effect = Effect::default();
-        match access.kind {
-            Kind::Load | Kind::Store(_) | Kind::Update(..) | Kind::CompareExchange { .. } => {
-                state = self.offer(state, Reason::Step);
-                let State { machine, source, .. } = &mut *state;
-                effect = machine.atomic(*source, access);
-                if effect.written.is_some() {
-                    self.guests.touch(machine, access, true);
-                }
-            }
-            Kind::Signal(_, Manner::Local) => state = self.offer(state, Reason::LocalStep),
-            Kind::Signal(..) => state = self.offer(state, Reason::Step),
-            Kind::Fence => {
-                let machine = &state.machine;
-                let drains = access.ordering == Ordering::SeqCst
-                    && machine.memory.holds_back(machine.current);
-                state = self.offer(state, if drains { Reason::Step } else { Reason::LocalStep });
-                let State { machine, source, .. } = &mut *state;
-                machine.fence(*source, access);
-            }
-            Kind::Lock | Kind::TryLock | Kind::Unlock => {
-                if access.kind == Kind::Lock {
-                    state.machine.await_lock(access.address);
-                }
-                state = self.offer(state, Reason::Step);
-                let State { machine, source, .. } = &mut *state;
-                effect = machine.lock_step(*source, access);
-            }
-            Kind::Spin | Kind::Yield => {
-                state = self.offer(state, Reason::Yield);
-                state.machine.thread().has_turn = true;
-            }
-            Kind::Read | Kind::Write => {
-                let thread = state.machine.thread();
-                if access.shape == Shape::Cell && thread.has_stepped && !thread.has_turn {
-                    state = self.offer(state, Reason::Step);
-                    state.machine.thread().has_stepped = false;
-                }
-                state.machine.plain(access);
-            }
-            _ => {}
-        }
-        if self.records || self.inspects {
-            self.report(&mut state, access, effect);
-        }
-        self.leave(state);
-        let is_exchange = matches!(access.kind, Kind::CompareExchange { .. });
-        let success = if is_exchange { effect.written.is_some() } else { !effect.refused };
-        Some(Outcome { value: effect.read.unwrap_or(0), success })
-    }
-
-    /// It takes a turn only if other threads can tell when it happens. So a run's recorded decisions
-    /// still fit when fences are added or taken away.
-    fn add_fence(&self, fence: &Access) {
-        let Ok(mut state) = self.state.try_borrow_mut() else { return };
-        if fence.ordering == Ordering::SeqCst
-            && state.machine.memory.holds_back(state.machine.current)
-        {
-            self.inspect_last(&mut state);
-            state = self.offer(state, Reason::Step);
-        }
-        let State { machine, source, .. } = &mut *state;
-        machine.fence(*source, fence);
-        if self.records {
-            let (thread, effect) = (machine.thread().actor, Effect::default());
-            self.program.record(&Step { thread, access: *fence, effect, was_preempted: false });
-        }
-        self.leave(state);
-    }
-
-    fn is_concurrent(&self) -> bool {
-        self.state.try_borrow().is_ok_and(|state| !state.machine.is_alone())
-    }
-
-    fn allocated(&self, block: *mut u8, size: usize) {
-        if let Ok(mut state) = self.state.try_borrow_mut() {
-            state.machine.allocated(block, size);
-        }
-    }
-
-    fn keeps(&self, block: *mut u8, layout: Layout) -> bool {
-        self.state.try_borrow_mut().is_ok_and(|mut state| {
-            self.guests.free(block.addr()..block.addr() + layout.size());
-            state.machine.keeps(block, layout)
-        })
-    }
-
-    fn follows_heap(&self) -> bool {
-        self.state.try_borrow_mut().is_ok()
-    }
-
-    fn scheduler(&self) -> Option<&dyn Scheduler> {
-        self.state.try_borrow_mut().is_ok().then_some(self)
     }
 }

@@ -6,7 +6,7 @@ use super::state::Machine;
 use super::statics::Statics;
 use crate::fault::{FailureKind, Fault};
 use crate::panics;
-use crate::seam::{self, Access, Belongings, Exploring, Kind, Manner, Scheduler, Site};
+use crate::seam::{self, Access, Belongings, Exploring, Manner, Scheduler, Site};
 use crate::sim::clock::Clock;
 use crate::sim::memory::Effect;
 use crate::sim::race::Touch;
@@ -69,15 +69,8 @@ impl<'a> Guests<'a> {
     }
 
     /// Hears of an access before its thread offers the turn.
-    #[inline]
-    pub(super) fn before(&self, thread: usize, access: &Access) {
-        match access.kind {
-            Kind::Forget => return self.forget(access.address),
-            Kind::Store(_) | Kind::Update(..) | Kind::CompareExchange { .. } | Kind::Write => {
-                self.preserve(access.address, access.size);
-            }
-            _ => {}
-        }
+    #[inline(always)]
+    pub(super) fn intend(&self, thread: usize, access: &Access) {
         if let Some(model) = self.model {
             model.intend(thread, access);
         }
@@ -87,14 +80,20 @@ impl<'a> Guests<'a> {
         self.model.inspect(|model| model.free(block));
     }
 
-    fn forget(&self, address: usize) {
-        self.clocks.borrow_mut().remove(&address);
-        self.touches.borrow_mut().remove(&address);
+    #[inline]
+    pub(super) fn forget(&self, address: usize) {
+        if !self.clocks.borrow().is_empty() {
+            self.clocks.borrow_mut().remove(&address);
+        }
+        if !self.touches.borrow().is_empty() {
+            self.touches.borrow_mut().remove(&address);
+        }
     }
 
-    #[inline]
-    fn preserve(&self, address: usize, size: usize) {
-        if Statics::holds(address) && !seam::is_hooked() {
+    /// These bytes are about to change.
+    #[inline(always)]
+    pub(super) fn preserve(&self, address: usize, size: usize) {
+        if seam::is_static(address) && !seam::is_hooked() {
             self.statics.borrow_mut().preserve(address, size);
             self.model.inspect(|model| model.uses_static(true));
         }
@@ -124,7 +123,8 @@ impl Execution<'_> {
     /// Runs `thread`: what it was spawned with or else `program`, and then its destructors.
     pub(super) fn host(&self, thread: usize, program: impl FnOnce()) {
         let owned = &*self.guests.owned;
-        let (body, site) = owned.bodies.borrow_mut().remove(&thread).unzip();
+        let bodies = Some(&owned.bodies).filter(|bodies| !bodies.borrow().is_empty());
+        let (body, site) = bodies.and_then(|bodies| bodies.borrow_mut().remove(&thread)).unzip();
         let signal = |step| site.map(|site| seam::signal(step, thread, site));
         signal(("start", Manner::Local));
         body.map_or_else(program, |body| body());
@@ -236,7 +236,7 @@ impl Scheduler for Execution<'_> {
         let manner = if deadline.is_some() { Manner::Writes } else { Manner::Local };
         let waking = Access::signal("wake on", manner, address, site);
         self.remark(&Access::signal("block on", Manner::Local, address, site));
-        self.guests.before(Scheduler::thread(self), &waking);
+        self.guests.intend(Scheduler::thread(self), &waking);
         let was_woken = Execution::wait(self, address, deadline, site);
         let timeout = Access::signal("time out on", manner, address, site);
         self.remark(if was_woken { &waking } else { &timeout });

@@ -14,6 +14,7 @@ pub(super) struct Lock {
 }
 
 impl Machine {
+    #[inline(always)]
     fn lock_at(&mut self, address: usize) -> u32 {
         let (slot, new) = self.locks.slot(address);
         if new {
@@ -23,11 +24,14 @@ impl Machine {
     }
 
     /// Makes the current thread a waiter. It is enabled whenever the lock is free.
+    #[inline(always)]
     pub(super) fn await_lock(&mut self, address: usize) {
         let (slot, me) = (self.lock_at(address), self.current);
         self.locks[slot].waiters.add(me);
         self.threads[me].wait = Some(Wait::Lock(slot));
-        self.activities[self.threads[me].actor].awaited = Some(address);
+        if self.inspects {
+            self.activity(self.threads[me].actor).awaited = Some(address);
+        }
         if self.locks[slot].holder.is_some() {
             self.block(me);
         }
@@ -42,6 +46,7 @@ impl Machine {
     }
 
     /// Takes the lock if it is free.
+    #[inline(always)]
     pub(super) fn try_lock(&mut self, access: &Access) -> bool {
         let (me, actor) = (self.current, self.thread().actor);
         let slot = match self.thread().wait.take() {
@@ -58,12 +63,16 @@ impl Machine {
         thread.clock.tick();
         self.rows.acquire(&mut thread.clock, lock.released);
         thread.has_locked = true;
-        self.activities[actor].awaited = None;
-        self.activities[actor].held.push(access.address);
+        if self.inspects {
+            let activity = self.activity(actor);
+            activity.awaited = None;
+            activity.held.push(access.address);
+        }
         waiters.for_each(|waiter| self.block(waiter));
         true
     }
 
+    #[inline(always)]
     pub(super) fn unlock(&mut self, address: usize) {
         let slot = self.lock_at(address);
         let (lock, clock) = (&mut self.locks[slot], &mut self.threads[self.current].clock);
@@ -73,8 +82,11 @@ impl Machine {
         self.disown(slot, address);
     }
 
+    #[inline(always)]
     fn disown(&mut self, slot: u32, address: usize) {
-        if let Some((holder, _)) = self.locks[slot].holder.take() {
+        if let Some((holder, _)) = self.locks[slot].holder.take()
+            && self.inspects
+        {
             self.activities[holder].held.retain(|&held| held != address);
         }
     }

@@ -5,6 +5,7 @@
 //! that another thread's could come before is reported as a race whichever runs first, so it needs no
 //! turn for that. But another thread might free its object, so a stretch of accesses to cells has one.
 
+mod accesses;
 mod execution;
 mod faults;
 mod guests;
@@ -27,7 +28,7 @@ use crate::engine::Engine;
 use crate::fault::Fault;
 use crate::seam::Access;
 use crate::seam::tweak::Tweak;
-use crate::watch::{Activity, Operation};
+use crate::watch::Activity;
 
 /// The code that a run executes.
 pub(crate) trait Program {
@@ -45,7 +46,7 @@ pub(crate) trait Program {
         None
     }
 
-    /// Is told of each step at once, if [`Config::records`].
+    /// Is told of each step at once, if it is a model or [`Config::records`].
     fn record(&self, _step: &Step) {}
 
     /// Is shown each step once its thread has run on to the next, if [`Config::inspects`]. It may read
@@ -113,7 +114,6 @@ pub(crate) struct Siege {
 pub(crate) struct Call {
     /// The thread in whose name it is made.
     pub actor: usize,
-    pub operation: Operation,
     /// Whether full fences, ordered as in real time, stand before and after it.
     pub is_fenced: bool,
     pub is_non_blocking: bool,

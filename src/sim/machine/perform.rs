@@ -10,11 +10,10 @@ use crate::sim::race::Touch;
 use std::alloc::Layout;
 
 impl Machine {
-    #[inline]
+    #[inline(always)]
     pub(super) fn atomic(&mut self, source: &mut dyn Source, access: &Access) -> Effect {
         if access.shape == Shape::Mixed && self.is_c11 {
-            let reason = format!("c11 has no meaning for the mixed-size access at {}", access.site);
-            self.raise(Halt::Unsupported(reason));
+            self.refuse_mixed(access);
         }
         let effect = if self.is_alone() {
             real::perform(access)
@@ -33,18 +32,26 @@ impl Machine {
         effect
     }
 
+    #[cold]
+    fn refuse_mixed(&mut self, access: &Access) {
+        let reason = format!("c11 has no meaning for the mixed-size access at {}", access.site);
+        self.raise(Halt::Unsupported(reason));
+    }
+
+    #[inline(always)]
     pub(super) fn fence(&mut self, source: &mut dyn Source, access: &Access) {
-        if !self.is_alone() {
+        if !self.is_alone() && self.memory.heeds_fences(self.current) {
             let (memory, mut cx) = self.context(source);
             memory.fence(&mut cx, access.ordering);
         }
     }
 
     /// Locks or unlocks, which on x86 are locked instructions.
+    #[inline(always)]
     pub(super) fn lock_step(&mut self, source: &mut dyn Source, access: &Access) -> Effect {
         self.drain(source, self.current);
         let mut refused = false;
-        if access.kind == Kind::Unlock {
+        if matches!(access.kind, Kind::Unlock) {
             self.check_life(access, true);
             self.unlock(access.address);
         } else {
@@ -55,9 +62,9 @@ impl Machine {
         Effect { refused, ..Effect::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn plain(&mut self, access: &Access) {
-        let writes = access.kind == Kind::Write;
+        let writes = matches!(access.kind, Kind::Write);
         if access.size == 0 {
             return;
         }
@@ -75,7 +82,7 @@ impl Machine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn forget(&mut self, access: &Access) {
         match (access.shape, access.size) {
             (Shape::Cell, _) => self.races.forget_cell(access.address),
@@ -86,8 +93,15 @@ impl Machine {
     }
 
     /// Checks that the object of `access` has been created, as far as this thread knows, and not freed.
-    #[inline]
+    #[inline(always)]
     pub(super) fn check_life(&mut self, access: &Access, writes: bool) {
+        if self.heap.may_hold(access.address) {
+            self.look_up_life(access, writes);
+        }
+    }
+
+    #[inline(never)]
+    fn look_up_life(&mut self, access: &Access, writes: bool) {
         let Some(life) = self.heap.life(access.address) else { return };
         let thread = &self.threads[self.current];
         let used = Touch { thread: thread.actor, site: access.site, writes };

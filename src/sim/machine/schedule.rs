@@ -19,25 +19,15 @@ pub(super) enum Reason {
 
 impl Machine {
     /// Offers the turn before a step, and says whether the current thread has to suspend.
-    #[inline]
+    #[inline(always)]
     pub(super) fn offer(&mut self, source: &mut dyn Source, reason: Reason) -> bool {
         self.steps += 1;
-        let me = self.current;
-        if self.steps - self.progressed_at > self.patience
-            || self.enabled.is_empty()
-            || self.steps > MAX_STEPS
+        if (self.is_due() || self.halt.is_some())
+            && let Some(suspends) = self.take_stock(source)
         {
-            if self.unfinished.minus(self.strays).is_empty() {
-                // As a process does, the run ends with its own threads.
-                self.outlived = std::mem::take(&mut self.unfinished);
-                return true;
-            }
-            self.time_out();
-            self.check_progress(source);
+            return suspends;
         }
-        if self.halt.is_some() {
-            return !(self.is_unwinding() && self.enabled.has(me) && !self.is_stalled());
-        }
+        let me = self.current;
         if self.is_alone() {
             return false;
         }
@@ -56,6 +46,7 @@ impl Machine {
             enabled: self.enabled,
             spinning,
             is_local: reason == Reason::LocalStep,
+            site: self.threads[me].site,
         };
         let next = match self.journal.schedule(source, &turn) {
             Some(next) => next,
@@ -70,6 +61,30 @@ impl Machine {
             scavenger.gather();
         }
         true
+    }
+
+    #[inline(always)]
+    fn is_due(&self) -> bool {
+        self.steps - self.progressed_at > self.patience
+            || self.enabled.is_empty()
+            || self.steps > MAX_STEPS
+    }
+
+    /// Deals with a run that has halted or may be stuck. `None` lets the offer go ahead.
+    #[inline(never)]
+    fn take_stock(&mut self, source: &dyn Source) -> Option<bool> {
+        if self.is_due() {
+            if self.unfinished.minus(self.strays).is_empty() {
+                // As a process does, the run ends with its own threads.
+                self.outlived = std::mem::take(&mut self.unfinished);
+                return Some(true);
+            }
+            self.time_out();
+            self.check_progress(source);
+        }
+        let goes_on =
+            || self.is_unwinding() && self.enabled.has(self.current) && !self.is_stalled();
+        self.halt.is_some().then(|| !goes_on())
     }
 
     #[inline]

@@ -15,18 +15,18 @@ pub(super) struct Spin {
 }
 
 impl Spin {
-    #[inline]
+    #[inline(always)]
     pub(super) fn start_call(&mut self) {
         self.changed();
         self.steps = 0;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn changed(&mut self) {
         (self.known, self.next, self.repeats) = (0, 0, 0);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(&mut self, address: usize, value: u64) {
         if self.recent[..self.known.into()].contains(&(address, value)) {
             self.repeats += 1;
@@ -40,13 +40,13 @@ impl Spin {
     }
 
     /// Whether the thread has gone through all that it reads again, and found nothing new.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_stuck(&self) -> bool {
         self.repeats > u32::from(self.known)
     }
 
     /// Counts a step, and says whether the thread should give way before it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn step(&mut self) -> bool {
         self.steps += 1;
         self.is_stuck() || self.steps.is_multiple_of(LONG_RUN)

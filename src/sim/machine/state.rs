@@ -60,7 +60,9 @@ impl Thread {
 #[derive(Default)]
 pub(super) struct Machine {
     pub threads: Vec<Thread>,
+    /// What each actor is doing, which is kept up only if the program `inspects` the steps.
     pub activities: Vec<Activity>,
+    pub inspects: bool,
     pub current: usize,
     pub unfinished: Threads,
     pub enabled: Threads,
@@ -105,7 +107,8 @@ pub(super) struct Machine {
 impl Machine {
     pub(super) fn reset(&mut self, config: &Config<'_>) {
         self.threads.clear();
-        for activity in &mut self.activities {
+        self.inspects = config.inspects;
+        for activity in self.activities.iter_mut().filter(|_| config.inspects) {
             activity.held.clear();
             (activity.operation, activity.awaited) = (None, None);
         }
@@ -151,15 +154,20 @@ impl Machine {
         &mut self.activities[actor]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn context<'a>(
         &'a mut self,
         source: &'a mut dyn Source,
     ) -> (&'a mut Memory, Context<'a>) {
         let thread = &mut self.threads[self.current];
         let at = Point { turn: self.turns, thread: self.current, position: thread.position };
-        let decider =
-            Decider { source, journal: &mut self.journal, at, spinning: thread.spin.is_stuck() };
+        let decider = Decider {
+            source,
+            journal: &mut self.journal,
+            at,
+            site: thread.site,
+            spinning: thread.spin.is_stuck(),
+        };
         (&mut self.memory, Context { clock: &mut thread.clock, rows: &mut self.rows, decider })
     }
 
@@ -180,7 +188,6 @@ impl Machine {
         let mut clock = Clock::of(thread);
         self.rows.acquire(&mut clock, inherited);
         self.threads[thread] = Thread { clock, actor: thread, has_turn: true, ..Thread::default() };
-        self.activity(thread);
         self.unfinished.add(thread);
         self.enabled.add(thread);
         thread
@@ -238,9 +245,8 @@ impl Machine {
         }
     }
 
-    #[inline]
-    pub(super) fn begin(&mut self, source: &mut dyn Source, call: &Call) {
-        self.activity(call.actor).operation = Some(call.operation);
+    #[inline(always)]
+    pub(super) fn begin(&mut self, source: &mut dyn Source, call: Call) {
         let thread = self.thread();
         (thread.actor, thread.is_fenced) = (call.actor, call.is_fenced);
         (thread.is_non_blocking, thread.is_starvation_free) =
@@ -255,18 +261,17 @@ impl Machine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn end(&mut self, source: &mut dyn Source) {
         self.progressed_at = self.steps;
         let is_alone = self.is_alone();
-        if self.thread().is_fenced && !is_alone {
+        if self.thread().is_fenced && !is_alone && self.memory.heeds_fences(self.current) {
             self.full_fence(source);
             if self.is_c11 {
                 self.real_time = self.rows.union(self.threads[self.current].clock, self.real_time);
             }
         }
         let thread = &mut self.threads[self.current];
-        self.activities[thread.actor].operation = None;
         (thread.in_call, thread.has_turn, thread.is_non_blocking, thread.is_starvation_free) =
             Default::default();
         thread.spin.start_call();

@@ -1,24 +1,14 @@
 //! Puts back what a run has changed in the executable's statics, so that each run starts alike.
 
+use crate::seam;
 use std::mem::MaybeUninit;
 use std::ptr;
-
-unsafe extern "C" {
-    /// The linker's names for the first byte of the executable's image, and the byte after its last.
-    static __executable_start: u8;
-    static _end: u8;
-}
 
 /// The bytes of each changed object, from before its first change.
 #[derive(Default)]
 pub(super) struct Statics(Vec<(usize, Box<[MaybeUninit<u8>]>)>);
 
 impl Statics {
-    #[inline]
-    pub(super) fn holds(address: usize) -> bool {
-        ((&raw const __executable_start).addr()..(&raw const _end).addr()).contains(&address)
-    }
-
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -36,6 +26,7 @@ impl Statics {
 
     /// Undoes the changes. What the objects came to own is leaked. One that pointed into the heap
     /// before the run stays as it is, because the run may have freed that memory.
+    #[inline]
     pub(super) fn restore(self) {
         for (address, bytes) in self.0.into_iter().rev() {
             let aligned =
@@ -61,7 +52,7 @@ impl Statics {
 fn points_into_heap(word: usize) -> bool {
     /// No process has a heap below this.
     const LOWEST: usize = 1 << 20;
-    if word < LOWEST || Statics::holds(word) {
+    if word < LOWEST || seam::is_static(word) {
         return false;
     }
     // SAFETY: `mincore` only asks whether one page is mapped, and writes one byte.

@@ -52,24 +52,22 @@ struct Word {
     /// The threads with a queued store to this word.
     queuers: Threads,
     /// The committed stores that still show.
-    pieces: SmallVec<[Piece; 2]>,
+    pieces: Vec<Piece>,
 }
 
 impl Word {
-    #[inline]
+    #[inline(always)]
     fn show(&mut self, piece: Piece) {
-        if let [only] = &mut self.pieces[..]
-            && only.mask & !piece.mask == 0
-        {
-            *only = piece;
-        } else {
-            self.hide(piece.mask);
-            self.pieces.push(piece);
+        match &mut self.pieces[..] {
+            [only] if only.mask & !piece.mask == 0 => return *only = piece,
+            [] => {}
+            _ => self.hide(piece.mask),
         }
+        self.pieces.push(piece);
     }
 
     fn hide(&mut self, mask: u64) {
-        self.pieces.retain(|piece| {
+        self.pieces.retain_mut(|piece| {
             piece.mask &= !mask;
             piece.mask != 0
         });
@@ -111,7 +109,35 @@ impl Buffered {
         self.buffers.get(thread).is_some_and(|buffer| !buffer.is_empty())
     }
 
-    #[inline]
+    /// Performs `access` if there are no buffers and its word is always accessed in the same way,
+    /// which spares nearly every access of `sc` the general case.
+    #[inline(always)]
+    pub(super) fn unbuffered(&mut self, cx: &mut Context<'_>, access: &Access) -> Option<Effect> {
+        if self.buffering || matches!(access.kind, Kind::CompareExchange { weak: true, .. }) {
+            return None;
+        }
+        let (slot, mask) = (self.word(access.address & !7), lane(access.address, access.size).1);
+        let word = &mut self.words[slot];
+        let last = match &word.pieces[..] {
+            [] => None,
+            [only] if only.mask == mask => Some(only),
+            _ => return None,
+        };
+        cx.clock.tick();
+        let mut effect = real::perform(access);
+        if let Some(last) = last.filter(|_| effect.read.is_some()) {
+            cx.rows.acquire(cx.clock, last.clock);
+            effect.from = Some(last.origin);
+        }
+        if let Some(value) = effect.written {
+            let origin =
+                Origin { thread: cx.thread(), site: access.site, value, size: access.size };
+            word.show(Piece { mask, clock: *cx.clock, origin });
+        }
+        Some(effect)
+    }
+
+    #[inline(never)]
     pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
         cx.clock.tick();
         let (thread, (shift, mask)) = (cx.thread(), lane(access.address, access.size));
@@ -157,7 +183,7 @@ impl Buffered {
         effect
     }
 
-    #[inline]
+    #[inline(always)]
     fn word(&mut self, address: usize) -> u32 {
         let (slot, new) = self.words.slot(address);
         if new {

@@ -101,7 +101,7 @@ struct Attempt<'a> {
 
 impl Attempt<'_> {
     /// What the access writes, the ordering that it has, and its event, if it picks `stores[index]`.
-    #[inline]
+    #[inline(always)]
     fn at(
         &self,
         stores: &[Store],
@@ -151,7 +151,7 @@ impl C11 {
         self.locations.forget(address);
     }
 
-    #[inline]
+    #[inline(never)]
     pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
         let (slot, before) = (self.location(access), *cx.clock);
         let thread = &mut self.threads[cx.thread()];
@@ -166,7 +166,7 @@ impl C11 {
         self.perform(cx, &attempt, index)
     }
 
-    #[inline]
+    #[inline(always)]
     fn location(&mut self, access: &Access) -> u32 {
         let value = real::read(access);
         let (mut slot, new) = self.locations.slot(access.address);
@@ -196,7 +196,7 @@ impl C11 {
     }
 
     /// Whether an event of `clock` wrote or read `store`.
-    #[inline]
+    #[inline(always)]
     fn is_known(&self, store: &Store, clock: Clock, rows: &Rows) -> bool {
         if store.seen_by.has(clock.thread()) {
             return true;
@@ -207,7 +207,7 @@ impl C11 {
     }
 
     /// The index of the store that the access reads or follows.
-    #[inline]
+    #[inline(always)]
     fn pick(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>) -> usize {
         let stores = &self.locations[attempt.slot].stores;
         let newest = stores.len() - 1;
@@ -219,9 +219,14 @@ impl C11 {
             }
             oldest -= 1;
         }
-        if oldest == newest {
-            return newest;
-        }
+        if oldest == newest { newest } else { self.choose(cx, attempt, oldest) }
+    }
+
+    /// Asks for one of the stores from `oldest` on.
+    #[inline(never)]
+    fn choose(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>, oldest: usize) -> usize {
+        let stores = &self.locations[attempt.slot].stores;
+        let newest = stores.len() - 1;
         let (log, clipped, rows, threads) =
             (&mut self.log, &mut self.clipped, &mut *cx.rows, self.threads.len());
         let mut allowed = |back: usize| {
@@ -240,14 +245,14 @@ impl C11 {
         newest - cx.decider.ask(topic, attempt.slot, newest - oldest + 1, &mut allowed)
     }
 
-    #[inline]
+    #[inline(always)]
     fn perform(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>, index: usize) -> Effect {
         let (access, me) = (attempt.access, cx.thread());
         let stores = &mut self.locations[attempt.slot].stores;
         let (written, ordering, event) = attempt.at(stores, index, cx.rows);
         *cx.clock = event.clock;
         let time = self.log.push(event);
-        let (thread, picked) = (&mut self.threads[me], stores[index]);
+        let (thread, picked) = (&mut self.threads[me], &stores[index]);
         let is_newest = index + 1 == stores.len();
         let mut effect = Effect { written, refused: attempt.spurious, ..Effect::default() };
         if !is_newest {
@@ -269,12 +274,12 @@ impl C11 {
             let origin = Some(Origin { thread: me, site: access.site, value, size: access.size });
             let (rank, seen_by, witness) = (event.rank, Threads::NONE, NO_WITNESS);
             witnessed += 1;
-            stores.insert(
-                witnessed,
-                Store { value, rank, released, origin, seen_by, witness, time, is_update },
-            );
+            let store = Store { value, rank, released, origin, seen_by, witness, time, is_update };
             if is_newest {
+                stores.push(store);
                 real::write(access, value);
+            } else {
+                stores.insert(witnessed, store);
             }
         }
         let store = &mut stores[witnessed];

@@ -80,9 +80,15 @@ impl Memory {
     }
 
     /// Performs a load, a store or a read-modify-write.
-    #[inline]
+    #[inline(always)]
     pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
-        if self.is_c11 { self.c11.atomic(cx, access) } else { self.buffered.atomic(cx, access) }
+        if self.is_c11 {
+            self.c11.atomic(cx, access)
+        } else if let Some(effect) = self.buffered.unbuffered(cx, access) {
+            effect
+        } else {
+            self.buffered.atomic(cx, access)
+        }
     }
 
     pub(super) fn fence(&mut self, cx: &mut Context<'_>, ordering: Ordering) {
@@ -99,6 +105,12 @@ impl Memory {
         if self.holds_back(thread) {
             self.buffered.drain(cx, thread);
         }
+    }
+
+    /// Whether a fence by `thread` could have any effect.
+    #[inline]
+    pub(super) fn heeds_fences(&self, thread: usize) -> bool {
+        self.is_c11 || self.holds_back(thread)
     }
 
     /// Whether `thread` has stores in its buffer.

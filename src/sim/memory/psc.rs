@@ -64,7 +64,7 @@ impl Log {
     }
 
     /// Adds `event`, and returns its time.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, event: Event) -> u32 {
         if self.events.len() == 4 * WINDOW {
             self.events.drain(..3 * WINDOW);

@@ -6,7 +6,7 @@ use std::ptr::with_exposed_provenance_mut as place;
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// The value at the address of `access`.
-#[inline]
+#[inline(always)]
 pub(in crate::sim) fn read(&Access { address, size, .. }: &Access) -> u64 {
     // SAFETY: the front door holds a reference to an atomic of this size at this address.
     unsafe {
@@ -20,7 +20,7 @@ pub(in crate::sim) fn read(&Access { address, size, .. }: &Access) -> u64 {
 }
 
 /// Replaces the value at the address of `access`.
-#[inline]
+#[inline(always)]
 pub(super) fn write(access: &Access, value: u64) {
     // SAFETY: the front door holds a reference to an atomic of this size at this address.
     unsafe { write_at(access.address, access.size, value) }
@@ -29,7 +29,7 @@ pub(super) fn write(access: &Access, value: u64) {
 /// # Safety
 ///
 /// The `size` bytes at `address` must be aligned, and part of a live atomic.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn write_at(address: usize, size: usize, value: u64) {
     // SAFETY: the caller's promise.
     unsafe {
@@ -43,7 +43,7 @@ pub(super) unsafe fn write_at(address: usize, size: usize, value: u64) {
 }
 
 /// All the bits of a value of `size` bytes.
-#[inline]
+#[inline(always)]
 pub(super) fn ones(size: usize) -> u64 {
     u64::MAX >> (64 - 8 * size)
 }
@@ -55,7 +55,7 @@ pub(in crate::sim) fn signed(bits: u64, size: usize) -> i64 {
 }
 
 /// What `access` writes when it finds `old`.
-#[inline]
+#[inline(always)]
 pub(super) fn written(access: &Access, old: u64) -> Option<u64> {
     match access.kind {
         Kind::Store(value) => Some(value),
@@ -84,7 +84,7 @@ fn apply(update: Update, old: u64, operand: u64, size: usize) -> u64 {
 }
 
 /// Performs `access` for a thread that runs alone, to which every model shows the newest value.
-#[inline]
+#[inline(always)]
 pub(in crate::sim) fn perform(access: &Access) -> Effect {
     let old = read(access);
     let written = written(access, old);

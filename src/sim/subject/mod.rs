@@ -2,6 +2,7 @@
 
 mod log;
 mod program;
+mod proof;
 mod runner;
 mod search;
 mod shrink;

@@ -61,7 +61,7 @@ impl Run<'_> {
                 .set(script.scenario.calls().filter_map(|call| call.value).max().unwrap_or(0));
         }
         if self.inspects {
-            self.live.watchers.replace(Some(execution.aside(|_| instance.watchers())));
+            self.live.watchers.replace(Some(execution.aside(|| instance.watchers())));
         }
         self.live.instance.replace(Some(instance));
         for &action in &script.setup {
@@ -75,7 +75,6 @@ impl Run<'_> {
         self.work(execution, 0);
         execution.join(others);
         self.live.is_concurrent.set(false);
-        self.log.borrow_mut().settle();
         for &action in script.drain.iter().filter(|_| self.siege.is_none()) {
             for times in 1.. {
                 let index = self.perform(execution, action, true);
@@ -87,7 +86,7 @@ impl Run<'_> {
             }
         }
         execution.require(|_| Ok(()));
-        execution.aside(|_| self.live.watchers.take().map(drop));
+        execution.aside(|| self.live.watchers.take().map(drop));
         let instance = self.live.instance.take();
         seam::subject(|| drop(instance));
     }
@@ -112,6 +111,48 @@ impl Run<'_> {
 
     /// Makes one call, and returns its index in the history if it `is_logged`.
     fn perform(&self, execution: &Execution<'_>, action: Action, is_logged: bool) -> usize {
+        let (progress, actor) =
+            (self.script.subject.operation(action).progress, usize::from(action.thread));
+        let is_concurrent = self.live.is_concurrent.get();
+        let clock = execution.begin(Call {
+            actor,
+            is_fenced: self.mode == Mode::Fenced,
+            is_non_blocking: progress == Some(Progress::NonBlocking),
+            is_starvation_free: progress == Some(Progress::StarvationFree),
+        });
+        self.pulse();
+        let index = execution.aside(|| {
+            if let Some(tracer) = self.tracer {
+                tracer.borrow_mut().call(actor, self.script.call(action), is_concurrent);
+            }
+            let clock = is_concurrent.then_some(clock);
+            if is_logged { self.log.borrow_mut().call(action, clock) } else { 0 }
+        });
+        if self.inspects {
+            self.announce(execution, action, None);
+        }
+        let instance = self.live.instance.borrow();
+        let instance = instance.as_ref().expect("the structure outlives its calls");
+        // SAFETY: a handle is used by its own thread, or by thread 0 while that runs alone.
+        let reply: Reply = unsafe { instance.apply(action) };
+        let epoch = execution.end();
+        if self.inspects {
+            self.announce(execution, action, Some(&reply));
+        }
+        execution.aside(|| {
+            if let Some(tracer) = self.tracer {
+                tracer.borrow_mut().reply(actor, &reply, is_concurrent);
+            }
+            if is_logged {
+                self.log.borrow_mut().reply(index, reply, epoch);
+            }
+        });
+        index
+    }
+
+    /// Shows the watchers that `action` has begun, or ended with a reply.
+    #[inline(never)]
+    fn announce(&self, execution: &Execution<'_>, action: Action, reply: Option<&Reply>) {
         let (described, actor) =
             (self.script.subject.operation(action), usize::from(action.thread));
         let operation = Operation {
@@ -119,42 +160,9 @@ impl Run<'_> {
             key: described.takes_key.then_some(action.key.into()),
             value: described.takes_value.then_some(action.value.into()),
         };
-        let is_concurrent = self.live.is_concurrent.get();
-        execution.begin(&Call {
-            actor,
-            operation,
-            is_fenced: self.mode == Mode::Fenced,
-            is_non_blocking: described.progress == Some(Progress::NonBlocking),
-            is_starvation_free: described.progress == Some(Progress::StarvationFree),
-        });
-        self.pulse();
-        let index = execution.aside(|known| {
-            if let Some(tracer) = self.tracer {
-                tracer.borrow_mut().call(actor, self.script.call(action), is_concurrent);
-            }
-            if is_logged { self.log.borrow_mut().call(action, known) } else { 0 }
-        });
-        if self.inspects {
-            execution.require(|activities| self.show(actor, Event::Begin(operation), activities));
-        }
-        let instance = self.live.instance.borrow();
-        let instance = instance.as_ref().expect("the structure outlives its calls");
-        // SAFETY: a handle is used by its own thread, or by thread 0 while that runs alone.
-        let reply: Reply = unsafe { instance.apply(action) };
-        execution.end();
-        if self.inspects {
-            execution
-                .require(|activities| self.show(actor, Event::End(operation, &reply), activities));
-        }
-        execution.aside(|known| {
-            if let Some(tracer) = self.tracer {
-                tracer.borrow_mut().reply(actor, &reply, is_concurrent);
-            }
-            if is_logged {
-                self.log.borrow_mut().reply(index, reply, is_concurrent.then(|| known(actor)));
-            }
-        });
-        index
+        execution.set_operation(actor, reply.is_none().then_some(operation));
+        let event = reply.map_or(Event::Begin(operation), |reply| Event::End(operation, reply));
+        execution.require(|activities| self.show(actor, event, activities));
     }
 
     /// Checks the invariants, if `event` can have changed anything, and shows it to the watchers.

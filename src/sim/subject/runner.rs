@@ -19,6 +19,7 @@ use crate::worker::Lane;
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::time::Instant;
 
 /// All that decides a run, but for its source.
 #[derive(Clone, Copy)]
@@ -112,12 +113,14 @@ pub(crate) struct Runner<'a> {
     /// The limit of [`Config::stall_limit`] for runs that will be confirmed.
     pub hasty_stall_limit: Option<u32>,
     pub has_allocator: bool,
+    pub(super) born: Instant,
     pub observer: Option<Box<Observer<'a>>>,
 }
 
 impl<'a> Runner<'a> {
     pub(crate) fn new() -> Self {
         Self {
+            born: Instant::now(),
             simulator: Simulator::new(),
             ledger: Ledger::default(),
             log: RefCell::default(),
@@ -129,9 +132,14 @@ impl<'a> Runner<'a> {
         }
     }
 
+    /// A runner whose runs are counted on `lane`.
+    pub(crate) fn counting(lane: &'a Lane) -> Self {
+        Self { lane: Some(lane), ..Self::new() }
+    }
+
     /// A runner in a worker, which shows on `lane` that it is alive and keeps its decisions in `black_box`.
     pub(crate) fn supervised(lane: &'a Lane, black_box: &Rc<BlackBox>) -> Self {
-        let mut runner = Self { lane: Some(lane), ..Self::new() };
+        let mut runner = Self::counting(lane);
         lane.claim(0);
         runner.simulator.mirror(Rc::clone(black_box));
         runner
@@ -230,7 +238,7 @@ impl<'a> Runner<'a> {
             scavenges: tracer.is_some() && !self.has_allocator,
             ..usual
         };
-        self.log.get_mut().reset(script.threads.len(), mode);
+        self.log.get_mut().reset();
         self.ledger.reset();
         let (log, collector, lane) = (&self.log, self.collector.as_ref(), self.lane);
         let run = Run {
@@ -249,11 +257,23 @@ impl<'a> Runner<'a> {
         lane.inspect(|lane| lane.enter(0));
         let summary = self.ledger.record(|| self.simulator.run(&config, source, &run));
         lane.inspect(|lane| lane.leave());
-        let (history, mut unsupported) = (&log.borrow().history, None);
+        let (log, mut unsupported) = (self.log.get_mut(), None);
         let has_halted = summary.halt.is_some();
+        // A replay takes no short cut, and its history is kept.
+        let is_plain = !has_halted
+            && (siege.is_some()
+                || tracer.is_none() && referee.explains(&log.history, &log.returns));
+        if mode == Mode::Unfenced && !is_plain {
+            log.derive_clocks(script.threads.len(), self.simulator.rows());
+        }
+        let history = &log.history;
         let judgement = match summary.halt {
             None if siege.is_some() => Judgement::Passed,
-            None => referee.run(history, mode, &mut [&mut self.ledger]),
+            None => {
+                let judgement =
+                    if is_plain { Judgement::Passed } else { referee.history(history, mode) };
+                referee.run(judgement, &mut [&mut self.ledger])
+            }
             Some(Halt::Failed(fault, thread)) => Judgement::Failed(placed(fault, thread, history)),
             Some(Halt::Unsupported(reason)) => {
                 unsupported = Some(reason);

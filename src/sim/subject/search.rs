@@ -1,5 +1,6 @@
 //! Searches scenarios and their runs for a failure.
 
+use super::proof::Proof;
 use super::runner::{Case, Outcome, Runner};
 use crate::engine::{Engine, Mode};
 use crate::error::Error;
@@ -7,7 +8,9 @@ use crate::fault::{FailureKind, Judgement};
 use crate::random::child;
 use crate::script::{Referee, Script};
 use crate::search::{Found, Search, Source as Scenarios};
-use crate::sim::decide::{Bounds, Exhaustive, Length, Recording, Sampler, Sampling, Source};
+use crate::sim::decide::{
+    Atlas, Bounds, Exhaustive, Length, Recording, Sampler, Sampling, Source, Steered,
+};
 use crate::subject::Progress;
 use std::ops::ControlFlow::{self, Break, Continue};
 
@@ -15,7 +18,8 @@ use std::ops::ControlFlow::{self, Break, Continue};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Strategy {
-    /// All the others. Hand-written scenarios are also searched exhaustively within growing bounds.
+    /// The random ones by turns, steered toward the places that the search has seldom reached.
+    /// Hand-written scenarios are also searched exhaustively within growing bounds.
     #[default]
     Mixed,
     /// A random walk: any step may switch threads, and any read may be stale.
@@ -41,19 +45,21 @@ pub(crate) struct Options {
     pub covers: bool,
 }
 
-/// A scenario is left after so many sampled runs, or so many accesses.
+/// With one way of sampling, a scenario is left after so many runs, or so many accesses.
 const RUNS_A_VISIT: u64 = 32;
 const ACCESSES_A_VISIT: u64 = 8_000;
-/// A siege costs about as much as a hundred runs, so only one visit in so many has one.
-const VISITS_A_SIEGE: u64 = 4;
+/// The mix gives a scenario from the first to the second of these many accesses, as the search gets
+/// older. Most scenarios cannot show a given bug at all, so many short visits beat a few long ones.
+const STEERED_ACCESSES: (u64, u64) = (100, 1_000);
+/// A run that reaches a rare place earns its scenario two more, up to this many runs.
+const MOST_STEERED_RUNS: u64 = 64;
+/// A siege costs about as much as a hundred runs. Sieges get a third of the accesses, after the first so many.
+const ACCESSES_BEFORE_SIEGES: u64 = 10_000;
 const LARGEST_BESIEGED: usize = 40;
-/// In the mix, one generated scenario in so many is also searched depth first, if it is small.
-const VISITS_AN_ENUMERATION: u64 = 16;
-const LARGEST_ENUMERATED: usize = 4;
-/// How many runs a depth-first search gets at a time, in the mix.
-const ENUMERATED_A_VISIT: u64 = 128;
-/// A search that has tried every run goes on for so many visits, for the sake of its sieges.
-const LEAST_VISITS: u64 = 64 * VISITS_A_SIEGE;
+/// How many different messages are kept of the failures that are not reported.
+const MOST_MESSAGES: usize = 16;
+/// A search that has tried every run goes on for so many visits to each scenario, for the sake of its sieges.
+const LEAST_VISITS: u64 = 256;
 
 /// Searches until the first failure. The tally is kept in `runner`'s lane.
 pub(crate) fn search(
@@ -72,14 +78,17 @@ pub(crate) fn search(
         found: Found::default(),
         runs: 0,
         accesses: 0,
-        unrepeatable: None,
+        besieging: 0,
+        unrepeatable: Vec::new(),
+        artefacts: Vec::new(),
     };
     let (given, mut proof) = match search.source {
         Scenarios::Given(scenarios) => (scenarios.len() as u64, Some(Proof::new(options.strategy))),
         Scenarios::Generated(_) => (0, None),
     };
+    let mut atlas = Atlas::default();
     for index in 0.. {
-        if hunt.visit(index, options.strategy, proof.is_none())?.is_break() {
+        if hunt.visit(index, options.strategy, &mut atlas)?.is_break() {
             break;
         }
         if let Some(proof) = &mut proof {
@@ -97,15 +106,19 @@ pub(crate) fn search(
             }
         }
     }
-    let Hunt { mut found, accesses, unrepeatable, runner, .. } = hunt;
+    let Hunt { mut found, accesses, unrepeatable, artefacts, runner, .. } = hunt;
     found.coverage = runner.take_coverage();
+    // Reuse depends on the state of the heap, so what it is known to cause need not recur every time.
+    let unexplained =
+        unrepeatable.iter().find(|one| !artefacts.iter().any(|other| are_alike(one, other)));
     if found.failure.is_some() {
         found.complete_within = None;
     } else if accesses == 0 {
         found.unchecked.get_or_insert(
             "the simulator saw no access by the subject: it uses neither lurcher::sync nor, under cargo lurcher, std::sync".to_owned(),
         );
-    } else if let Some(message) = unrepeatable {
+    } else if let Some(message) = unexplained {
+        found.complete_within = None;
         found.unchecked.get_or_insert(format!("a run failed, but not when it was repeated, so the subject depends on something beyond the simulator, such as a static, a hash seed or the clock: {message}"));
     }
     Ok(found)
@@ -119,87 +132,136 @@ pub(crate) fn describe(bounds: Option<Bounds>, engine: Engine) -> String {
     format!("{} and {}", counted(preemptions, "preemption"), counted(deviations, deviation))
 }
 
-struct Hunt<'a, 'r> {
+pub(super) struct Hunt<'a, 'r> {
     search: &'a Search<'a>,
     engine: Engine,
     runner: &'a mut Runner<'r>,
-    found: Found,
+    pub found: Found,
     runs: u64,
     accesses: u64,
-    /// What a run that could not be repeated reported.
-    unrepeatable: Option<String>,
+    /// How many of those were made in sieges.
+    besieging: u64,
+    /// What the first few runs that could not be repeated reported.
+    unrepeatable: Vec<String>,
+    /// What the first few runs reported that failed only through the reuse of freed memory.
+    artefacts: Vec<String>,
 }
 
 /// A scenario, with its number in the search.
-struct Stop<'a> {
+pub(super) struct Stop<'a> {
     index: u64,
     script: Script<'a>,
     referee: Referee,
 }
 
-const MODES: [Mode; 2] = [Mode::Unfenced, Mode::Fenced];
+pub(super) const MODES: [Mode; 2] = [Mode::Unfenced, Mode::Fenced];
+
+impl Stop<'_> {
+    /// The modes take turns, and each is first as often as the other.
+    fn mode(&self, run: u64) -> Mode {
+        MODES[((run + self.index) % 2) as usize]
+    }
+}
 
 impl<'a> Hunt<'a, '_> {
-    fn stop(&self, index: u64) -> Result<Stop<'a>, Error> {
+    pub(super) fn stop(&self, index: u64) -> Result<Stop<'a>, Error> {
         let script = self.search.script(index)?;
         Ok(Stop { index, referee: script.referee(), script })
     }
 
-    /// Samples the `index`th scenario, and if it `is_generated` perhaps enumerates it.
+    /// Gives the `index`th scenario its runs.
     fn visit(
         &mut self,
         index: u64,
         strategy: Strategy,
-        is_generated: bool,
+        atlas: &mut Atlas,
     ) -> Result<ControlFlow<()>, Error> {
-        let mut stop = self.stop(index)?;
-        let sampling = match strategy {
-            Strategy::Walk => Sampling::Walk,
-            Strategy::Pct => Sampling::Pct,
-            Strategy::Stale => Sampling::Stale,
-            Strategy::Mixed | Strategy::Exhaustive { .. } => Sampling::Mixed,
-        };
-        let (seed, calls) = (
-            child(!self.search.seed, index),
-            stop.script.threads.iter().map(Vec::len).sum::<usize>(),
-        );
-        let (samples, enumeration) = match strategy {
-            Strategy::Exhaustive { preemptions, stale_reads } => {
-                (0, Some((Bounds { preemptions, deviations: stale_reads }, u64::MAX)))
-            }
-            Strategy::Mixed if calls <= LARGEST_ENUMERATED && seed % VISITS_AN_ENUMERATION == 1 => {
-                (RUNS_A_VISIT, Some((Bounds { preemptions: 1, deviations: 1 }, ENUMERATED_A_VISIT)))
-            }
-            _ => (RUNS_A_VISIT, None),
-        };
+        let (stop, seed) = (&mut self.stop(index)?, child(!self.search.seed, index));
+        let length = &mut Length::guess(stop.script.threads.iter().map(Vec::len).sum());
         let mut visit = || {
-            let (mut length, start) = (Length::guess(calls), self.accesses);
-            for run in 0..samples {
-                let mut sampler = Sampler::new(sampling, child(seed, run), length);
-                self.attempt(&mut stop, (MODES[((run + index) % 2) as usize], None), &mut sampler)?;
-                length = sampler.length();
-                if self.accesses - start > ACCESSES_A_VISIT {
-                    break;
+            match strategy {
+                Strategy::Mixed => self.steer(stop, atlas, seed, length),
+                Strategy::Walk => self.sample(stop, Sampling::Walk, seed, length),
+                Strategy::Pct => self.sample(stop, Sampling::Pct, seed, length),
+                Strategy::Stale => self.sample(stop, Sampling::Stale, seed, length),
+                Strategy::Exhaustive { preemptions, stale_reads } => {
+                    self.exhaust(stop, Bounds { preemptions, deviations: stale_reads })
                 }
-            }
-            if let Some(victim) = victim(&stop.script, seed) {
-                let mut sampler =
-                    Sampler::new(sampling, seed, length).stopping_within(length.turns);
-                self.attempt(&mut stop, (Mode::Fenced, Some(victim)), &mut sampler)?;
-            }
-            if let Some((bounds, mut runs)) = enumeration.filter(|_| is_generated) {
-                for mode in MODES {
-                    self.enumerate(&mut stop, mode, &mut Exhaustive::new(bounds), &mut runs)?;
-                }
-            }
-            Continue(())
+            }?;
+            self.besiege(stop, seed, *length)
         };
         let flow = visit();
         Ok(if self.runs > 0 && self.search.out_of_time() { Break(()) } else { flow })
     }
 
+    /// Samples a few runs, and more while they reach places that are rare in the `atlas`.
+    fn steer(
+        &mut self,
+        stop: &mut Stop<'_>,
+        atlas: &mut Atlas,
+        seed: u64,
+        length: &mut Length,
+    ) -> ControlFlow<()> {
+        let usual = (STEERED_ACCESSES.0 + self.accesses / 32).min(STEERED_ACCESSES.1);
+        let (start, mut allowance, mut runs) = (self.accesses, usual, 2 + usual / 250);
+        for run in 0..MOST_STEERED_RUNS {
+            let mut source = Steered::new(atlas, child(seed, run), *length);
+            let outcome = self.attempt(stop, (stop.mode(run), None), &mut source)?;
+            *length = source.length();
+            if source.has_reached_rare() {
+                (allowance, runs) = (allowance + 2 * outcome.accesses, runs + 2);
+            }
+            if self.accesses - start > allowance.min(16 * usual) || run + 1 == runs {
+                break;
+            }
+        }
+        Continue(())
+    }
+
+    fn sample(
+        &mut self,
+        stop: &mut Stop<'_>,
+        sampling: Sampling,
+        seed: u64,
+        length: &mut Length,
+    ) -> ControlFlow<()> {
+        let start = self.accesses;
+        for run in 0..RUNS_A_VISIT {
+            let mut sampler = Sampler::new(sampling, child(seed, run), *length);
+            self.attempt(stop, (stop.mode(run), None), &mut sampler)?;
+            *length = sampler.length();
+            if self.accesses - start > ACCESSES_A_VISIT {
+                break;
+            }
+        }
+        Continue(())
+    }
+
+    /// Makes every run of a generated scenario within `bounds`. A given one is left to its [`Proof`].
+    fn exhaust(&mut self, stop: &mut Stop<'_>, bounds: Bounds) -> ControlFlow<()> {
+        if matches!(self.search.source, Scenarios::Generated(_)) {
+            for mode in MODES {
+                self.enumerate(stop, mode, &mut Exhaustive::new(bounds), &mut { u64::MAX })?;
+            }
+        }
+        Continue(())
+    }
+
+    /// Tests one thread for starvation, if any claims to be free of it and sieges have not had their share.
+    fn besiege(&mut self, stop: &mut Stop<'_>, seed: u64, length: Length) -> ControlFlow<()> {
+        // A given scenario may have few runs in all, which must not be all that it gets.
+        let is_due = matches!(self.search.source, Scenarios::Given(_)) && seed.is_multiple_of(4)
+            || 3 * self.besieging + ACCESSES_BEFORE_SIEGES < self.accesses;
+        if is_due && let Some(victim) = victim(&stop.script, seed) {
+            let sampler = Sampler::new(Sampling::Mixed, seed, length);
+            let sampler = &mut sampler.stopping_within(length.turns);
+            self.besieging += self.attempt(stop, (Mode::Fenced, Some(victim)), sampler)?.accesses;
+        }
+        Continue(())
+    }
+
     /// Takes up to `runs` more paths. Says whether none is left, and whether any run was clipped.
-    fn enumerate(
+    pub(super) fn enumerate(
         &mut self,
         stop: &mut Stop<'_>,
         mode: Mode,
@@ -248,6 +310,7 @@ impl<'a> Hunt<'a, '_> {
     /// Repeats the run that has just failed, to get its trace and to rule out a false alarm.
     #[cold]
     fn examine(&mut self, case: &Case<'_>, referee: &mut Referee, first: Judgement) -> Judgement {
+        self.found.failed_after = Some(self.runner.born.elapsed());
         let recording = Recording::new(self.runner.decisions(), case.besieged);
         let (outcome, witness) = self.runner.replay(case, referee, &recording, self.search.seed);
         self.found.failure = witness.map(|witness| witness.failure);
@@ -261,100 +324,34 @@ impl<'a> Hunt<'a, '_> {
                     self.runner.run(case, referee, &mut recording.replay()).judgement,
                     Judgement::Failed(_)
                 ));
-        if is_artefact {
-            return outcome.judgement;
+        let messages = if is_artefact { &mut self.artefacts } else { &mut self.unrepeatable };
+        if !messages.iter().any(|known| are_alike(known, &fault.message)) {
+            if messages.len() == MOST_MESSAGES {
+                return if is_artefact { outcome.judgement } else { Judgement::Undecided };
+            }
+            messages.push(fault.message);
         }
-        self.unrepeatable.get_or_insert(fault.message);
-        Judgement::Undecided
+        outcome.judgement
     }
 }
 
-/// The thread to besiege on the visit that has `seed`, if any.
+/// Whether two failures say the same, but for the thread that they begin with.
+fn are_alike(one: &str, other: &str) -> bool {
+    let [one, other] = [one, other]
+        .map(|message| message.trim_start_matches("thread ").trim_start_matches(char::is_numeric));
+    one == other
+}
+
+/// The thread to besiege on the visit that has `seed`, if there can be one.
 fn victim(script: &Script<'_>, seed: u64) -> Option<usize> {
     let claims = |thread: &usize| {
         let claim =
             |&action| script.subject.operation(action).progress == Some(Progress::StarvationFree);
         script.threads[*thread].iter().any(claim)
     };
-    if !seed.is_multiple_of(VISITS_A_SIEGE)
-        || script.scenario.calls().nth(LARGEST_BESIEGED).is_some()
-    {
+    if script.scenario.calls().nth(LARGEST_BESIEGED).is_some() {
         return None;
     }
     let claimants = (0..script.threads.len()).filter(claims);
     claimants.clone().nth(((seed >> 8).checked_rem(claimants.count() as u64)?) as usize)
-}
-
-/// The exhaustive search of hand-written scenarios: each in each mode, and then within wider bounds.
-struct Proof {
-    /// The bounds that are being searched, and whether wider ones follow.
-    bounds: Bounds,
-    widens: bool,
-    paths: Exhaustive,
-    /// The scenario and the mode that are being searched, as one number.
-    part: u64,
-    was_bounded: bool,
-    /// The widest bounds that were searched to the end; `Some(None)` if they cut off nothing.
-    completed: Option<Option<Bounds>>,
-    is_active: bool,
-    /// Whether there is nothing more for the whole search to do.
-    is_over: bool,
-}
-
-impl Proof {
-    fn new(strategy: Strategy) -> Self {
-        let (bounds, widens) = match strategy {
-            Strategy::Exhaustive { preemptions, stale_reads } => {
-                (Bounds { preemptions, deviations: stale_reads }, false)
-            }
-            _ => (Bounds { preemptions: 0, deviations: 0 }, true),
-        };
-        let (paths, is_active) = (Exhaustive::new(bounds), strategy == Strategy::Mixed || !widens);
-        Self {
-            bounds,
-            widens,
-            paths,
-            part: 0,
-            was_bounded: false,
-            completed: None,
-            is_active,
-            is_over: false,
-        }
-    }
-
-    fn advance(
-        &mut self,
-        hunt: &mut Hunt<'_, '_>,
-        scenarios: u64,
-    ) -> Result<ControlFlow<()>, Error> {
-        let mut runs = ENUMERATED_A_VISIT;
-        while self.is_active && runs > 0 {
-            let (mut stop, mode) = (hunt.stop(self.part / 2)?, MODES[(self.part % 2) as usize]);
-            match hunt.enumerate(&mut stop, mode, &mut self.paths, &mut runs) {
-                Break(()) => return Ok(Break(())),
-                Continue(true) => self.finish_part(hunt, scenarios),
-                Continue(false) => {}
-            }
-        }
-        Ok(Continue(()))
-    }
-
-    fn finish_part(&mut self, hunt: &mut Hunt<'_, '_>, scenarios: u64) {
-        if self.paths.diverged {
-            let note = "the exhaustive search may have missed runs: the subject did not repeat itself, or a run reached one of the simulator's limits";
-            hunt.found.notes.push(note.to_owned());
-            (self.is_active, self.is_over) = (false, !self.widens);
-            return;
-        }
-        self.was_bounded |= self.paths.was_bounded;
-        self.part += 1;
-        if self.part == 2 * scenarios {
-            self.completed = Some(self.was_bounded.then_some(self.bounds));
-            self.is_over = !(self.widens && self.was_bounded);
-            (self.is_active, self.part, self.was_bounded) = (!self.is_over, 0, false);
-            let wider = self.bounds.preemptions.saturating_add(1);
-            self.bounds = Bounds { preemptions: wider, deviations: wider };
-        }
-        self.paths = Exhaustive::new(self.bounds);
-    }
 }
