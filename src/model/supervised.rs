@@ -13,6 +13,7 @@ use crate::sim::subject::{Witness, plainer, weight};
 use crate::worker::{Ending, Supervisor};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use std::fs::DirEntry;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -52,9 +53,10 @@ impl<'a> Workers<'a> {
             progress: &|_| {},
         };
         let (tally, ending) = supervisor.run(1, |worker| {
+            let known = threads();
             let result =
                 work(&mut Runner::new(self.case, Some((&worker.lanes()[0], &self.black_box))));
-            Ok((crate::seam::is_hooked() || is_only_thread()).then_some(result))
+            Ok((crate::seam::is_hooked() || have_run_alone(&known)).then_some(result))
         })?;
         let fate = match ending {
             Ending::Finished(Some(result)) => Fate::Finished(result),
@@ -189,15 +191,23 @@ fn simplify(
     )
 }
 
-/// Whether no other thread has run in this process. One that has, even if it has ended, has added to
-/// the process's time, which is read first and so is otherwise the smaller.
-fn is_only_thread() -> bool {
-    let [process, thread] =
-        [libc::CLOCK_PROCESS_CPUTIME_ID, libc::CLOCK_THREAD_CPUTIME_ID].map(|clock| {
-            let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-            // SAFETY: `time` is valid for a write.
-            unsafe { libc::clock_gettime(clock, &mut time) };
-            (time.tv_sec, time.tv_nsec)
-        });
-    process <= thread
+/// The clocks of this process's threads. A fork leaves one thread, but an emulator adds its own.
+fn threads() -> Vec<libc::clockid_t> {
+    // Linux makes a thread's clock from its id, as `pthread_getcpuclockid` does.
+    let clock = |task: DirEntry| Some(!task.file_name().to_str()?.parse::<i32>().ok()? << 3 | 6);
+    let tasks = std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
+    let clocks: Vec<libc::clockid_t> = tasks.filter_map(clock).collect();
+    if clocks.len() > 1 { clocks } else { vec![libc::CLOCK_THREAD_CPUTIME_ID] }
+}
+
+/// Whether no threads but those with these `clocks` have run in this process. One that has, even if it
+/// has ended, has added to the process's time, which is read first and so is otherwise the smaller.
+fn have_run_alone(clocks: &[libc::clockid_t]) -> bool {
+    let read = |&clock: &libc::clockid_t| {
+        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+        // SAFETY: `time` is valid for a write.
+        unsafe { libc::clock_gettime(clock, &mut time) };
+        Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+    };
+    read(&libc::CLOCK_PROCESS_CPUTIME_ID) <= clocks.iter().map(read).sum()
 }

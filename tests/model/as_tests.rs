@@ -40,6 +40,8 @@ fn fixture_subject() {
 fn run(fixture: &str, state: &str, package: &Path, variables: &[(&str, &str)]) -> (bool, String) {
     let mut command = Command::new(std::env::current_exe().unwrap());
     command.args(["--ignored", &format!("fixture_{fixture}")]).env_clear();
+    // An emulator needs its own settings to start the program.
+    command.envs(std::env::vars().filter(|(name, _)| name.starts_with("QEMU_")));
     command
         .env("FIXTURE", state)
         .env("CARGO_MANIFEST_DIR", package)
