@@ -6,7 +6,7 @@ use crate::fault::{Fault, Judgement};
 use crate::history::{History, Reply};
 use crate::payload::{Imbalance, Ledger};
 use crate::scenario::{Call, MAX_CALLS, MAX_CAPACITY, MAX_THREADS, Scenario, Step};
-use crate::subject::{Action, Instance, Judge, Setup, Subject};
+use crate::subject::{Action, Detail, Instance, Judge, Setup, Subject};
 
 /// A run is: [`instantiate`](Self::instantiate), the `setup` actions in order, each of `threads` at
 /// once, the `drain` actions in order (see [`repeats`](Self::repeats)), dropping the instance, and
@@ -195,7 +195,17 @@ pub(crate) struct Referee {
 impl Referee {
     /// Judges a history by itself.
     pub(crate) fn history(&mut self, history: &History<Action>, mode: Mode) -> Judgement {
-        self.judge.judge(history, self.fenced_only && mode == Mode::Unfenced)
+        self.judge(history, mode, Detail::Culprits)
+    }
+
+    /// As [`history`](Self::history), in so much `detail`.
+    pub(crate) fn judge(
+        &mut self,
+        history: &History<Action>,
+        mode: Mode,
+        detail: Detail,
+    ) -> Judgement {
+        self.judge.judge(history, self.fenced_only && mode == Mode::Unfenced, detail)
     }
 
     /// Whether `order`, which must respect `history`'s own, plainly explains it.

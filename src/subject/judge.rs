@@ -3,7 +3,7 @@
 use super::Action;
 use crate::fault::{FailureKind, Fault, Judgement};
 use crate::history::{Entry, History};
-use crate::oracle::{Anomaly, AnomalyKind, Budget, Checker, Straight, Verdict, Violation};
+use crate::oracle::{Anomaly, AnomalyKind, Budget, Checker, Straight, Verdict};
 use crate::spec::Spec;
 use std::sync::Arc;
 
@@ -18,10 +18,18 @@ const LONGEST_STRAIGHT: usize = 256;
 /// A longer history has its values counted before an order is sought.
 const LONGEST_UNAUDITED: usize = 64;
 
+/// How much is said of a history that no order explains.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Detail {
+    Verdict,
+    /// Its culprits too, which can take a thousand times as long to find.
+    Culprits,
+}
+
 /// A spec with its types erased.
 pub(crate) trait Judge {
     /// Whether `history` is linearizable or, with `values_only`, whether it keeps its values.
-    fn judge(&mut self, history: &History<Action>, values_only: bool) -> Judgement;
+    fn judge(&mut self, history: &History<Action>, values_only: bool, detail: Detail) -> Judgement;
 
     /// Whether the spec plainly allows all of `entries` in this `order`. `false` proves nothing.
     fn allows(&mut self, entries: &[Entry<Action>], order: &[u32]) -> bool;
@@ -53,7 +61,7 @@ impl<P: Spec> SpecJudge<P> {
 }
 
 impl<P: Spec> Judge for SpecJudge<P> {
-    fn judge(&mut self, history: &History<Action>, values_only: bool) -> Judgement {
+    fn judge(&mut self, history: &History<Action>, values_only: bool, detail: Detail) -> Judgement {
         let translate = |entry: &Entry<Action>| {
             entry.with_op(self.meanings[usize::from(entry.op.op)](&entry.op))
         };
@@ -66,13 +74,28 @@ impl<P: Spec> Judge for SpecJudge<P> {
         if audits_first && let Some(anomaly) = self.checker.audit(&self.translated) {
             return Judgement::Failed(anomaly.into());
         }
-        let otherwise = match (!values_only).then(|| self.checker.check(&self.translated)) {
-            Some(Verdict::Linearizable) | None => return Judgement::Passed,
-            Some(Verdict::Violation(violation)) => Judgement::Failed(violation.into()),
-            Some(Verdict::Undecided(_)) => Judgement::Undecided,
-        };
-        let anomaly = (!audits_first).then(|| self.checker.audit(&self.translated)).flatten();
-        anomaly.map_or(otherwise, |anomaly| Judgement::Failed(anomaly.into()))
+        let verdict =
+            if values_only { Ok(true) } else { self.checker.is_linearizable(&self.translated) };
+        if verdict == Ok(true) {
+            return Judgement::Passed;
+        }
+        if !audits_first && let Some(anomaly) = self.checker.audit(&self.translated) {
+            return Judgement::Failed(anomaly.into());
+        }
+        if verdict.is_err() {
+            return Judgement::Undecided;
+        }
+        let mut fault = Fault::new(
+            FailureKind::NotLinearizable,
+            "no order of the operations explains the marked reply",
+        );
+        if detail == Detail::Culprits {
+            let Verdict::Violation(violation) = self.checker.check(&self.translated) else {
+                return Judgement::Undecided;
+            };
+            (fault.culprits, fault.marked) = (violation.culprits, Some(violation.impossible));
+        }
+        Judgement::Failed(fault)
     }
 
     fn allows(&mut self, entries: &[Entry<Action>], order: &[u32]) -> bool {
@@ -83,16 +106,6 @@ impl<P: Spec> Judge for SpecJudge<P> {
         order.len() == entries.len()
             && order.len() <= LONGEST_STRAIGHT
             && self.straight.allows(self.checker.spec(), order.iter().map(translate))
-    }
-}
-
-impl From<Violation> for Fault {
-    fn from(violation: Violation) -> Self {
-        let fault = Self::new(
-            FailureKind::NotLinearizable,
-            "no order of the operations explains the marked reply",
-        );
-        Self { culprits: violation.culprits, marked: Some(violation.impossible), ..fault }
     }
 }
 

@@ -6,7 +6,7 @@ mod judge;
 
 pub use builder::Builder;
 pub(crate) use instance::{Instance, Watchers};
-pub(crate) use judge::Judge;
+pub(crate) use judge::{Detail, Judge};
 
 use crate::engine::Engine;
 use crate::error::Error;

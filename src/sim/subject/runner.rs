@@ -14,7 +14,7 @@ use crate::script::{Referee, Script};
 use crate::sim::coverage::{Collector, Coverage};
 use crate::sim::decide::{BlackBox, Decision, Recording, Source};
 use crate::sim::machine::{Config, Halt, Siege, Simulator};
-use crate::subject::Action;
+use crate::subject::{Action, Detail};
 use crate::worker::Lane;
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
@@ -167,7 +167,7 @@ impl<'a> Runner<'a> {
         self.simulator.decisions()
     }
 
-    /// Makes one run. Have a failure [`confirm`](Self::confirm)ed before believing it.
+    /// Makes one run. Have a failure [`confirm`](Self::confirm)ed before believing or showing it.
     pub(crate) fn run(
         &mut self,
         case: &Case<'_>,
@@ -270,8 +270,9 @@ impl<'a> Runner<'a> {
         let judgement = match summary.halt {
             None if siege.is_some() => Judgement::Passed,
             None => {
+                let detail = if tracer.is_some() { Detail::Culprits } else { Detail::Verdict };
                 let judgement =
-                    if is_plain { Judgement::Passed } else { referee.history(history, mode) };
+                    if is_plain { Judgement::Passed } else { referee.judge(history, mode, detail) };
                 referee.run(judgement, &mut [&mut self.ledger])
             }
             Some(Halt::Failed(fault, thread)) => Judgement::Failed(placed(fault, thread, history)),
