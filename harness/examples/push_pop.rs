@@ -32,23 +32,33 @@ fn time<W, R>(
 }
 
 fn main() {
-    const NAMES: [&str; 3] = ["crossbeam-deque", "chase-lev", "lace"];
+    println!("\n## Nanoseconds for a push and a pop, without hooks\n");
+    println!(
+        "| depth | crossbeam-deque | chase-lev | ratio | lace | ratio |\n|{}",
+        " --- |".repeat(6)
+    );
     for depth in [1, 32, 1000] {
-        // The best of several interleaved rounds, so that a busy moment favours nobody.
-        let mut best = [f64::INFINITY; 3];
-        for _ in 0..ROUNDS {
+        // The rounds are interleaved, so that a busy moment favours nobody.
+        let round = |_| {
             let crossbeam = crossbeam_deque::Worker::new_lifo();
             let chase_lev = chase_lev::Worker::with_capacity(64);
             let lace = lace::Worker::<usize, ()>::with_capacity(depth + 1);
-            let round = [
+            [
                 time(crossbeam, depth, |w, task| w.push(task), |w| w.pop()),
                 time(chase_lev, depth, |w, task| w.push(task), |w| w.pop()),
                 time(lace, depth, |w, task| w.push(task).expect("there is room"), |w| w.pop()),
-            ];
-            best = std::array::from_fn(|index| best[index].min(round[index]));
-        }
-        for (name, nanos) in NAMES.iter().zip(best) {
-            println!("depth {depth:<4} {name:<15} {nanos:5.2} ns  {:.2}x", nanos / best[0]);
-        }
+            ]
+        };
+        let rounds: Vec<[f64; 3]> = (0..ROUNDS).map(round).collect();
+        let columns: [fn(&[f64; 3]) -> f64; 5] =
+            [|t| t[0], |t| t[1], |t| t[1] / t[0], |t| t[2], |t| t[2] / t[0]];
+        let cells = columns.map(|column| spread(rounds.iter().map(column).collect()));
+        println!("| {depth} | {} |", cells.join(" | "));
     }
+}
+
+/// The median, then the least and the greatest.
+fn spread(mut numbers: Vec<f64>) -> String {
+    numbers.sort_by(f64::total_cmp);
+    format!("{:.2} ({:.2}–{:.2})", numbers[ROUNDS / 2], numbers[0], numbers[ROUNDS - 1])
 }

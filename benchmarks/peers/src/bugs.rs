@@ -158,12 +158,12 @@ pub fn confirm(options: &Options) -> Outcome {
 pub fn sweep(options: &Options) -> Outcome {
     let (variants, usual) = (chosen(options)?, options.settings);
     let mut grid: Vec<(Tool, String, Settings)> = Vec::new();
-    for visit in [4, 16, 64, 256] {
+    for visit in [4, 8, 16, 64, 256] {
         for bound in [1, 2, 3] {
             let settings = Settings { loom_preemptions: bound, loom_visit: visit, ..usual };
             grid.push((Tool::Loom, format!("{bound} preemptions, {visit} a visit"), settings));
         }
-        for depth in [2, 3, 5] {
+        for depth in [2, 3, 5, 12] {
             let settings = Settings { shuttle_depth: depth, shuttle_visit: visit, ..usual };
             grid.push((Tool::Shuttle, format!("depth {depth}, {visit} a visit"), settings));
         }

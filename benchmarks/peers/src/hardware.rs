@@ -2,19 +2,18 @@
 
 use crate::sample::{Sample, figure, table};
 use crate::{Options, Outcome};
-use lurcher::catalogue::Expectation;
 use lurcher::{Engine, Hunt, Verdict};
 use std::time::Duration;
+
+/// Two faults that show only while a store is held back.
+const FAULTS: [&str; 2] = ["lace-x86/no-fence", "four-slot/no-reader-fence"];
 
 pub fn compare(options: &Options) -> Outcome {
     let title = "Milliseconds to the first failure on hardware";
     table(title, &["fault", "with delays", "without", "ratio of the medians"]);
     let catalogue = lurcher_harness::catalogue();
-    let known = catalogue.iter().filter(|listing| listing.expects(Engine::Hw) == Expectation::Bug);
-    for subject in known.map(|listing| listing.subject()) {
-        if !subject.runs_on(Engine::Hw) || !subject.name().contains(&options.only) {
-            continue;
-        }
+    let subjects = catalogue.iter().map(|listing| listing.subject());
+    for subject in subjects.filter(|one| FAULTS.contains(&one.name()) && one.runs_on(Engine::Hw)) {
         let hunt =
             Hunt::new(subject).engine(Engine::Hw).time(options.time).shrink_time(Duration::ZERO);
         let measure = |delays: bool| {

@@ -48,16 +48,16 @@ pub struct Settings {
     #[arg(long, global = true, default_value_t = 2)]
     pub loom_preemptions: usize,
     /// The most executions that loom makes of one scenario
-    #[arg(long, global = true, default_value_t = 32)]
+    #[arg(long, global = true, default_value_t = 4)]
     pub loom_visit: usize,
     /// The depth of shuttle's PCT
-    #[arg(long, global = true, default_value_t = 3)]
+    #[arg(long, global = true, default_value_t = 12)]
     pub shuttle_depth: usize,
     /// How often shuttle runs one scenario
-    #[arg(long, global = true, default_value_t = 16)]
+    #[arg(long, global = true, default_value_t = 8)]
     pub shuttle_visit: usize,
     /// How often the stress loop runs one scenario
-    #[arg(long, global = true, default_value_t = 64)]
+    #[arg(long, global = true, default_value_t = 16)]
     pub stress_visit: usize,
 }
 
