@@ -21,6 +21,8 @@ const OPERATIONS: usize = 12;
 struct Rate {
     runs: f64,
     steps: f64,
+    /// Whether the oracle ran out of budget on any run.
+    is_undecided: bool,
 }
 
 /// The rate of `work`, which returns how many runs it made.
@@ -29,7 +31,7 @@ fn time(work: impl FnOnce() -> Outcome<u64>) -> Outcome<Rate> {
     let start = Instant::now();
     let runs = work()? as f64;
     let seconds = start.elapsed().as_secs_f64();
-    Ok(Rate { runs: runs / seconds, steps: steps::take() as f64 / seconds })
+    Ok(Rate { runs: runs / seconds, steps: steps::take() as f64 / seconds, is_undecided: false })
 }
 
 fn scenario(hunt: &Hunt, operations: usize) -> Outcome<Scenario> {
@@ -37,13 +39,18 @@ fn scenario(hunt: &Hunt, operations: usize) -> Outcome<Scenario> {
 }
 
 fn lurcher(hunt: Hunt, scenario: &Scenario) -> Outcome<Rate> {
-    time(|| {
+    let mut verdict = Verdict::Clean;
+    let rate = time(|| {
         let report = hunt.scenario(scenario.clone()).strategy(Strategy::Walk).time(SLICE).run()?;
-        match report.verdict() {
-            Verdict::Clean => Ok(report.runs()),
-            verdict => Err(format!("a sound structure is {verdict}").into()),
+        verdict = report.verdict();
+        Ok(report.runs())
+    })?;
+    match verdict {
+        Verdict::Clean | Verdict::Undecided => {
+            Ok(Rate { is_undecided: verdict != Verdict::Clean, ..rate })
         }
-    })
+        verdict => Err(format!("the verdict on a sound structure is {verdict}").into()),
+    }
 }
 
 fn under_shuttle(variant: &Variant, scenario: &Scenario, seed: u64) -> Outcome<Rate> {
@@ -106,19 +113,26 @@ pub fn compare(options: &Options) -> Outcome {
 /// A run's cost beside that of a tenth as many operations.
 pub fn scaling(options: &Options) -> Outcome {
     const LENGTHS: [usize; 3] = [100, 1_000, 10_000];
-    let columns = ["structure", "engine", "1,000 operations over 100", "10,000 over 1,000"];
+    let columns = [
+        "structure",
+        "engine",
+        "1,000 operations over 100",
+        "10,000 over 1,000",
+        "undecided hunts",
+    ];
     table("The cost of a run ten times as long", &columns);
     for variant in portable() {
         for engine in [Engine::Sc, Engine::Tso, Engine::C11] {
-            let rates = |seed: u64| -> Outcome<Vec<f64>> {
+            let rates = |seed: u64| -> Outcome<Vec<Rate>> {
                 let hunt = Hunt::new(&variant.subject(false)).engine(engine).seed(seed);
-                let rate = |length| Ok(lurcher(hunt.clone(), &scenario(&hunt, length)?)?.runs);
+                let rate = |length| lurcher(hunt.clone(), &scenario(&hunt, length)?);
                 LENGTHS.into_iter().map(rate).collect()
             };
-            let rates: Vec<Vec<f64>> = options.seeds().map(rates).collect::<Outcome<_>>()?;
-            let step =
-                |to: usize| rates.iter().map(|runs| runs[to - 1] / runs[to]).collect::<Sample>();
-            println!("| `{}` | `{engine}` | {} | {} |", variant.name, step(1), step(2));
+            let rates: Vec<Vec<Rate>> = options.seeds().map(rates).collect::<Outcome<_>>()?;
+            let [first, second]: [Sample; 2] = [1, 2]
+                .map(|to| rates.iter().map(|seed| seed[to - 1].runs / seed[to].runs).collect());
+            let undecided = rates.iter().flatten().filter(|rate| rate.is_undecided).count();
+            println!("| `{}` | `{engine}` | {first} | {second} | {undecided} |", variant.name);
         }
     }
     Ok(())
