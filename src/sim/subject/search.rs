@@ -48,7 +48,7 @@ pub(crate) struct Options {
 /// With one way of sampling, a scenario is left after so many runs, or so many accesses.
 const RUNS_A_VISIT: u64 = 32;
 const ACCESSES_A_VISIT: u64 = 8_000;
-/// The mix gives a scenario from the first to the second of these many accesses, as the search gets
+/// The mix gives a generated scenario from the first to the second of these many accesses, as the search gets
 /// older. Most scenarios cannot show a given bug at all, so many short visits beat a few long ones.
 const STEERED_ACCESSES: (u64, u64) = (100, 1_000);
 /// A run that reaches a rare place earns its scenario two more, up to this many runs.
@@ -202,7 +202,13 @@ impl<'a> Hunt<'a, '_> {
         seed: u64,
         length: &mut Length,
     ) -> ControlFlow<()> {
-        let usual = (STEERED_ACCESSES.0 + self.accesses / 32).min(STEERED_ACCESSES.1);
+        let usual = match self.search.source {
+            Scenarios::Generated(_) => {
+                (STEERED_ACCESSES.0 + self.accesses / 32).min(STEERED_ACCESSES.1)
+            }
+            // The exhaustive search comes next, and must not crowd the samples out.
+            Scenarios::Given(_) => ACCESSES_A_VISIT,
+        };
         let (start, mut allowance, mut runs) = (self.accesses, usual, 2 + usual / 250);
         for run in 0..MOST_STEERED_RUNS {
             let mut source = Steered::new(atlas, child(seed, run), *length);
