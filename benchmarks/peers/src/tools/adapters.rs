@@ -122,7 +122,10 @@ impl Structure for (iwsq::Thief<Task>, Single<iwsq::Owner<Task>>) {
         let owner = || unsafe { self.1.get() };
         let open = |task: Task| if task == sealed(task[0]) { task[0].into() } else { Reply::Torn };
         match act.verb {
-            Verb::Add => owner().put(sealed(act.value)).into(),
+            Verb::Add => {
+                owner().put(sealed(act.value));
+                Reply::Done
+            }
             Verb::Remove => owner().take().map(open).into(),
             _ => self.0.steal().map(open).into(),
         }
@@ -134,7 +137,10 @@ impl Structure for (chase_lev::Stealer<Payload>, Single<chase_lev::Worker<Payloa
         // SAFETY: the caller's promise.
         let owner = || unsafe { self.1.get() };
         match act.verb {
-            Verb::Add => owner().push(Payload::new(act.value)).into(),
+            Verb::Add => {
+                owner().push(Payload::new(act.value));
+                Reply::Done
+            }
             Verb::Remove => owner().pop().into(),
             Verb::Steal => stolen(self.0.steal()),
             _ => self.0.steal().success().into(),
@@ -147,7 +153,10 @@ impl Structure for (Single<four_slot::Writer<Payload>>, Single<four_slot::Reader
         // SAFETY: the caller's promise.
         unsafe {
             match act.verb {
-                Verb::Add => self.0.get().write(Payload::new(act.value)).into(),
+                Verb::Add => {
+                    self.0.get().write(Payload::new(act.value));
+                    Reply::Done
+                }
                 _ => self.1.get().read().into(),
             }
         }
@@ -192,7 +201,10 @@ impl Structure for Crossbeam {
     unsafe fn call(&self, act: Act) -> Reply {
         let key = Payload::new(act.key);
         match act.verb {
-            Verb::Add => drop(self.0.insert(key, Payload::new(act.value))).into(),
+            Verb::Add => {
+                self.0.insert(key, Payload::new(act.value));
+                Reply::Done
+            }
             Verb::Remove => self.0.remove(&key).map(|entry| Reply::from(entry.value())).into(),
             _ => self.0.get(&key).map(|entry| Reply::from(entry.value())).into(),
         }
