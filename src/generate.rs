@@ -11,6 +11,10 @@ use crate::scenario::{Call, Scenario, Step, Thread};
 use crate::subject::{Subject, Traits};
 use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
+use smallvec::SmallVec;
+
+/// Numbers of operations, roles or threads. A scenario is made for every few runs, so these stay off the heap.
+type Few = SmallVec<[usize; 12]>;
 
 /// What the user has fixed about generated scenarios.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,9 +38,9 @@ pub(crate) fn most_threads(subject: &Subject, shape: Shape) -> usize {
 /// A scenario for `subject`, which must have passed [`Subject::validate`].
 pub(crate) fn scenario(subject: &Subject, shape: Shape, random: &mut Random) -> Scenario {
     let traits = &subject.parts.traits;
-    let mut generator = Generator { traits, keys: 1, values: 0, roles: Vec::new(), random };
+    let mut generator = Generator { traits, keys: 1, values: 0, roles: Few::new(), random };
     generator.keys = generator.pick(&[1, 1, 2, 2, 3, 3, 4, 6, 8]);
-    let running = generator.cast(shape.threads);
+    let runners = generator.cast(shape.threads);
     let mut scenario = Scenario {
         flavour: traits.flavours.choose(generator.random).map(|&flavour| flavour.to_owned()),
         capacity: generator.pick(&[1, 1, 2, 2, 2, 3, 4, 4, 8]),
@@ -49,7 +53,7 @@ pub(crate) fn scenario(subject: &Subject, shape: Shape, random: &mut Random) -> 
         generator.keys = level as u32;
     }
     scenario.setup = generator.setup(level, boundary);
-    scenario.threads = generator.threads(running, shape.operations, boundary.then_some(level));
+    scenario.threads = generator.threads(runners, shape.operations, boundary.then_some(level));
     if shape.operations.is_none() && generator.random.random_ratio(1, 12) {
         generator.add_tides(&mut scenario);
     }
@@ -64,7 +68,7 @@ struct Generator<'a> {
     /// The last value handed out.
     values: u32,
     /// Each thread's role.
-    roles: Vec<usize>,
+    roles: Few,
     random: &'a mut Random,
 }
 
@@ -78,19 +82,19 @@ impl Generator<'_> {
     }
 
     /// The operations that a thread in `role` may run before the drain.
-    fn repertoire(&self, role: usize) -> Vec<usize> {
+    fn repertoire(&self, role: usize) -> Few {
         let usable = |&op: &usize| {
             self.traits.operations[op].role == role && !self.traits.operations[op].drain_only
         };
         (0..self.traits.operations.len()).filter(usable).collect()
     }
 
-    /// Gives every role a thread and open roles the rest. Returns which threads run at once.
-    fn cast(&mut self, wanted: Option<usize>) -> Vec<bool> {
-        let busy: Vec<usize> = (0..self.traits.roles.len())
+    /// Gives every role a thread and open roles the rest. Returns the threads that run at once.
+    fn cast(&mut self, wanted: Option<usize>) -> Few {
+        let busy: Few = (0..self.traits.roles.len())
             .filter(|&role| !self.repertoire(role).is_empty())
             .collect();
-        let open: Vec<usize> =
+        let open: Few =
             busy.iter().copied().filter(|&role| !self.traits.roles[role].single).collect();
         let count = wanted.unwrap_or_else(|| self.pick(&THREAD_COUNTS));
         self.roles = (0..self.traits.roles.len()).collect();
@@ -102,18 +106,19 @@ impl Generator<'_> {
         }
         able.shuffle(self.random);
         able.truncate(count);
-        (0..self.roles.len()).map(|thread| able.contains(&thread)).collect()
+        able.sort_unstable();
+        able
     }
 
     /// A bag of `role`'s operations in which some are missing and some repeated.
-    fn mix(&mut self, role: usize) -> Vec<usize> {
+    fn mix(&mut self, role: usize) -> Few {
         let repertoire = self.repertoire(role);
-        let mut bag = Vec::new();
+        let mut bag = Few::new();
         for &op in &repertoire {
             bag.extend(std::iter::repeat_n(op, self.pick(&[0, 0, 1, 1, 2, 2, 3])));
         }
         if bag.is_empty() {
-            bag.extend(repertoire.choose(self.random));
+            bag.extend(repertoire.choose(self.random).copied());
         }
         bag
     }
@@ -135,7 +140,7 @@ impl Generator<'_> {
     }
 
     /// Every role's repertoire.
-    fn operations(&self) -> Vec<usize> {
+    fn operations(&self) -> Few {
         (0..self.traits.roles.len()).flat_map(|role| self.repertoire(role)).collect()
     }
 
@@ -151,7 +156,7 @@ impl Generator<'_> {
                     self.traits.operations[op].takes_key
                 }
             };
-            Some(all.iter().copied().filter(fits).collect::<Vec<_>>())
+            Some(all.iter().copied().filter(fits).collect::<Few>())
                 .filter(|found| !found.is_empty())
         };
         let fillers = taking(true).or_else(|| taking(false)).unwrap_or_else(|| all.clone());
@@ -182,19 +187,18 @@ impl Generator<'_> {
 
     fn threads(
         &mut self,
-        running: Vec<bool>,
+        runners: Few,
         total: Option<usize>,
         boundary: Option<usize>,
     ) -> Vec<Thread> {
-        let runners: Vec<usize> = (0..running.len()).filter(|&thread| running[thread]).collect();
         // Many threads get few calls each, which keeps the oracle's search small.
         let longest = self.pick(&[2, 3, 3, 4, 4, 6, 8, 12]).min(32_usize.div_ceil(runners.len()));
         let burster = boundary.map(|level| (self.pick(&runners), level));
-        let shared_mixes: Option<Vec<Vec<usize>>> = self
+        let shared_mixes: Option<SmallVec<[Few; 2]>> = self
             .random
             .random::<bool>()
             .then(|| (0..self.traits.roles.len()).map(|role| self.mix(role)).collect());
-        let mut threads = Vec::new();
+        let mut threads = Vec::with_capacity(self.roles.len());
         for (thread, role) in self.roles.clone().into_iter().enumerate() {
             let mut calls = Vec::new();
             if let Some(rank) = runners.iter().position(|&runner| runner == thread) {
@@ -205,7 +209,7 @@ impl Generator<'_> {
                     || 1 + self.below(longest),
                     |total| (total + rank) / runners.len(),
                 );
-                let mut ops: Vec<usize> = (0..length).map(|_| self.pick(&mix)).collect();
+                let mut ops: Few = (0..length).map(|_| self.pick(&mix)).collect();
                 if let Some((_, level)) = burster.filter(|&(burster, _)| burster == thread) {
                     self.add_bursts(&mut ops, role, level);
                 }
@@ -217,13 +221,13 @@ impl Generator<'_> {
     }
 
     /// Puts one or two runs of a single operation among `ops`, long enough to cross a boundary.
-    fn add_bursts(&mut self, ops: &mut Vec<usize>, role: usize, level: usize) {
+    fn add_bursts(&mut self, ops: &mut Few, role: usize, level: usize) {
         let repertoire = self.repertoire(role);
         let mut at = self.below(ops.len() + 1);
         for _ in 0..=self.below(2) {
             let (op, length) =
                 (self.pick(&repertoire), self.pick(&[2, 4, 6, level / 2, level]) + self.below(3));
-            ops.splice(at..at, std::iter::repeat_n(op, length));
+            ops.insert_many(at, std::iter::repeat_n(op, length));
             at += length;
         }
     }
@@ -235,7 +239,7 @@ impl Generator<'_> {
         let filler = self.filler();
         let role = self.traits.operations[filler].role;
         let mut others = self.repertoire(role);
-        others.retain(|&op| op != filler);
+        others.retain(|op| *op != filler);
         let is_able = |&thread: &usize| {
             self.roles[thread] == role && !scenario.threads[thread].calls.is_empty()
         };
