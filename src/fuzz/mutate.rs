@@ -42,7 +42,7 @@ pub(super) fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: 
         _ => {}
     }
     // Costly inputs reach more, so the corpus fills with them. Their offspring mostly go back to being cheap.
-    if Effort::from(bytes[EFFORT]) != Effort::Small && random.random_ratio(3, 4) {
+    if Effort::from(bytes[EFFORT]) != Effort::Small && random.random_ratio(15, 16) {
         bytes[EFFORT] = 0;
     }
     while bytes.len() > most {
