@@ -8,10 +8,22 @@ use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::Ordering;
 
+macro_rules! doors {
+    ($($kind:ident),*) => {$(
+        fn $kind(&self, access: &Access) -> Option<Outcome> {
+            self.access(access)
+        }
+    )*};
+}
+
 /// An engine's side of the seam.
 pub(crate) trait Listener {
     /// Returns the access's outcome, or `None` to have the front door perform it on real memory.
     fn access(&self, access: &Access) -> Option<Outcome>;
+
+    // Each of these is `access` for one common kind. A front door knows its kind as it is compiled,
+    // so an engine that overrides them is spared telling the kinds apart.
+    doors!(load, store, fence, read, write, lock, unlock, forget);
 
     /// Performs a fence that a tweak has added. Only an engine that performs accesses itself can.
     fn add_fence(&self, _fence: &Access) {}
@@ -45,6 +57,22 @@ pub(crate) trait Listener {
     }
 }
 
+/// Hands `access` to `listener` by the door for its kind.
+#[inline(always)]
+fn knock(listener: &dyn Listener, access: &Access) -> Option<Outcome> {
+    match access.kind {
+        Kind::Load => listener.load(access),
+        Kind::Store(_) => listener.store(access),
+        Kind::Fence => listener.fence(access),
+        Kind::Read => listener.read(access),
+        Kind::Write => listener.write(access),
+        Kind::Lock => listener.lock(access),
+        Kind::Unlock => listener.unlock(access),
+        Kind::Forget => listener.forget(access),
+        _ => listener.access(access),
+    }
+}
+
 pub(crate) struct Connection<'a> {
     listener: &'a dyn Listener,
     tweaks: &'a [Tweak],
@@ -54,6 +82,8 @@ pub(crate) struct Connection<'a> {
     tweaked_lines: u64,
     last_tweaked: Cell<Option<Tweaked>>,
     census: Option<&'a Census>,
+    /// Whether there is any tweak or census.
+    alters: bool,
     takes_hints: bool,
 }
 
@@ -82,14 +112,16 @@ impl Drop for Restore {
 /// Runs `body` with this thread's accesses going to `listener`, after `tweaks` have changed them.
 pub(crate) fn listen<R>(listener: &dyn Listener, tweaks: &[Tweak], body: impl FnOnce() -> R) -> R {
     let tweaked_lines = tweaks.iter().fold(0, |lines, tweak| lines | line_bit(tweak.line()));
+    // SAFETY: the connection ends with this call.
+    let census = unsafe { Census::current() };
     let connection = Connection {
         listener,
         tweaks,
         hushed: Cell::new(0),
         tweaked_lines,
         last_tweaked: Cell::new(None),
-        // SAFETY: the connection ends with this call.
-        census: unsafe { Census::current() },
+        census,
+        alters: tweaked_lines != 0 || census.is_some(),
         takes_hints: listener.takes_hints(),
     };
     let _restore = Restore(CURRENT.replace(ptr::from_ref(&connection).cast()));
@@ -135,6 +167,9 @@ pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
     }
     // Only the copy needs an address, so the paths above keep the access in registers.
     let mut copy = *access;
+    if !connection.alters {
+        return super::own(|| knock(connection.listener, &copy));
+    }
     let outcome = super::own(|| connection.deliver(&mut copy));
     access.ordering = copy.ordering;
     if let Kind::CompareExchange { failure, .. } = &mut access.kind {
@@ -178,8 +213,7 @@ impl Connection<'_> {
 
     #[inline(never)]
     fn deliver(&self, access: &mut Access) -> Option<Outcome> {
-        let may_be_tweaked =
-            self.tweaked_lines != 0 && self.tweaked_lines & line_bit(access.site.line()) != 0;
+        let may_be_tweaked = self.tweaked_lines & line_bit(access.site.line()) != 0;
         if may_be_tweaked || self.census.is_some() {
             self.alter(access)
         } else {
@@ -211,7 +245,7 @@ impl Connection<'_> {
             self.hushed.set(left);
             return None;
         }
-        self.listener.access(access)
+        knock(self.listener, access)
     }
 
     /// Gives `access` the orderings that the tweaks say.

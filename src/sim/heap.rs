@@ -9,10 +9,10 @@ const QUARANTINE_BYTES: usize = 256 << 20;
 /// Blocks are indexed by the granules that they overlap, of one of these sizes in bits.
 const GRANULE_BITS: [u32; 3] = [7, 13, 21];
 /// Up to so many blocks are not indexed, since to go through them all is quicker.
-const FEW_BLOCKS: usize = 12;
-/// The sieve tells apart stretches of this many bytes, in bits, and has so many words.
+const FEW_BLOCKS: usize = 32;
+/// The sieve tells apart stretches of this many bytes, in bits, and so many of them.
 const SIEVE_BITS: u32 = 4;
-const SIEVE_WORDS: usize = 32;
+const SIEVE_LENGTH: usize = 2048;
 
 /// Where a thread was when it called the allocator, which is told no site.
 #[derive(Clone, Copy, Debug)]
@@ -50,11 +50,40 @@ impl Block {
     }
 }
 
+/// For each stretch, 0 if no block lies there, or else 1 more than the index of the newest, as far as
+/// a byte goes. Stretches that are far apart share an entry. It settles most accesses at once.
+struct Sieve([u8; SIEVE_LENGTH]);
+
+impl Default for Sieve {
+    fn default() -> Self {
+        Self([0; _])
+    }
+}
+
+impl Sieve {
+    #[inline(always)]
+    fn at(&self, address: usize) -> u8 {
+        self.0[(address >> SIEVE_BITS) % SIEVE_LENGTH]
+    }
+
+    #[inline]
+    fn cover(&mut self, Block { start, size, .. }: &Block, entry: u8) {
+        let (first, last) = (start >> SIEVE_BITS, (start + size.max(&1) - 1) >> SIEVE_BITS);
+        let first_entry = first % SIEVE_LENGTH;
+        let end = first_entry + (last - first + 1).min(SIEVE_LENGTH);
+        self.0[first_entry..end.min(SIEVE_LENGTH)].fill(entry);
+        if end > SIEVE_LENGTH {
+            self.0[..end - SIEVE_LENGTH].fill(entry);
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Heap {
     blocks: Vec<Block>,
-    /// A bit for the addresses of each block, which rules most accesses out at once.
-    sieve: [u64; SIEVE_WORDS],
+    sieve: Sieve,
+    /// How many of the blocks are indexed. That is put off until the sieve fails.
+    indexed: usize,
     /// For each size of granule, the newest link of each granule.
     granules: [AddressMap; 3],
     /// A block, and the link before it in the same granule.
@@ -74,27 +103,17 @@ impl Heap {
             unsafe { dealloc(block, layout) };
         }
         self.granules.iter_mut().for_each(AddressMap::clear);
-        self.sieve = [0; _];
+        self.sieve.0.fill(0);
         self.blocks.clear();
         self.links.clear();
-        self.kept_bytes = 0;
+        (self.indexed, self.kept_bytes) = (0, 0);
     }
 
+    #[inline]
     pub(super) fn add(&mut self, start: usize, size: usize, life: Life) {
-        let (mut first, last) = (start >> SIEVE_BITS, (start + size.max(1) - 1) >> SIEVE_BITS);
-        for _ in 0..=SIEVE_WORDS {
-            let end = last.min(first | 63);
-            self.sieve[first / 64 % SIEVE_WORDS] |= !0 << (first % 64) & !0 >> (63 - end % 64);
-            if end == last {
-                break;
-            }
-            first = end + 1;
-        }
-        self.blocks.push(Block { start, size, life });
-        if self.blocks.len() > FEW_BLOCKS {
-            let unindexed = if self.links.is_empty() { 0 } else { self.blocks.len() - 1 };
-            (unindexed..self.blocks.len()).for_each(|block| self.index(block));
-        }
+        let block = Block { start, size, life };
+        self.blocks.push(block);
+        self.sieve.cover(&block, self.blocks.len().try_into().unwrap_or(u8::MAX));
     }
 
     fn index(&mut self, block: usize) {
@@ -110,19 +129,25 @@ impl Heap {
     /// `false` only if no block holds `address`.
     #[inline(always)]
     pub(super) fn may_hold(&self, address: usize) -> bool {
-        let bit = address >> SIEVE_BITS;
-        self.sieve[bit / 64 % SIEVE_WORDS] >> (bit % 64) & 1 != 0
+        self.sieve.at(address) != 0
     }
 
     /// The newest block that holds `address`.
-    #[inline]
-    fn find(&self, address: usize) -> Option<usize> {
-        if !self.may_hold(address) {
-            return None;
-        }
+    #[inline(always)]
+    fn find(&mut self, address: usize) -> Option<usize> {
+        let entry = self.sieve.at(address);
+        let index = usize::from(entry).checked_sub(1)?;
+        let is_settled = entry != u8::MAX && self.blocks[index].holds(address);
+        if is_settled { Some(index) } else { self.search(address) }
+    }
+
+    #[inline(never)]
+    fn search(&mut self, address: usize) -> Option<usize> {
         if self.blocks.len() <= FEW_BLOCKS {
             return self.blocks.iter().rposition(|block| block.holds(address));
         }
+        (self.indexed..self.blocks.len()).for_each(|block| self.index(block));
+        self.indexed = self.blocks.len();
         let search = |(granules, bits): (&AddressMap, u32)| {
             let newest = granules.get(address >> bits);
             std::iter::successors(newest, |&link| self.links[link as usize].1)
@@ -132,9 +157,9 @@ impl Heap {
         self.granules.iter().zip(GRANULE_BITS).filter_map(search).max()
     }
 
-    #[inline]
-    pub(super) fn life(&self, address: usize) -> Option<Life> {
-        self.find(address).map(|index| self.blocks[index].life)
+    #[inline(always)]
+    pub(super) fn life(&mut self, address: usize) -> Option<&Life> {
+        self.find(address).map(|index| &self.blocks[index].life)
     }
 
     /// Marks a block as freed that stays its allocator's, or returns where it was freed before.
@@ -207,14 +232,16 @@ mod tests {
     #[test]
     fn an_address_is_found_in_the_newest_block_that_holds_it_whatever_the_sizes() {
         let (random, mut heap) = (&mut crate::random::stream(1, 0), Heap::default());
-        for _ in 0..100 {
+        for round in 0..40 {
+            let most = if round % 10 == 0 { 600 } else { 3 * FEW_BLOCKS };
             let (span, mut blocks) = (1_usize << random.random_range(8..26), Vec::new());
-            for _ in 0..random.random_range(1..3 * FEW_BLOCKS) {
+            for _ in 0..random.random_range(most / 2..most) {
                 let largest = 1_usize << random.random_range(1..24);
                 let (start, size) = (random.random_range(1..span), random.random_range(1..largest));
                 heap.add(start, size, Life::Gone);
                 blocks.push(start..start + size);
-                let edges = blocks.iter().flat_map(|b| [b.start - 1, b.start, b.end - 1, b.end]);
+                let some = blocks.iter().rev().step_by(1 + blocks.len() / 8);
+                let edges = some.flat_map(|b| [b.start - 1, b.start, b.end - 1, b.end]);
                 for address in edges.chain([start + size / 2, random.random_range(0..span)]) {
                     let newest = blocks.iter().rposition(|block| block.contains(&address));
                     assert_eq!(heap.find(address), newest);

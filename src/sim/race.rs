@@ -16,7 +16,8 @@ pub(crate) struct Touch {
 struct Record {
     touch: Touch,
     epoch: u32,
-    /// A cell's size, which tells it from a cell around it; or a bit for each byte of a word.
+    /// A cell's size, which tells it from a cell around it; or a bit for each byte of a word. It is 0
+    /// once later accesses have superseded all of it, and the record's place is then free.
     extent: usize,
 }
 
@@ -43,11 +44,13 @@ impl Races {
         let words = (access.address..access.address + access.size).step_by(8);
         let mut records =
             words.filter_map(|word| self.words.find(word)).flat_map(|slot| &self.words[slot]);
-        records.find(|old| rows.get(clock, old.touch.thread) < old.epoch).map(|old| old.touch)
+        let is_unordered =
+            |old: &&Record| old.extent != 0 && rows.get(clock, old.touch.thread) < old.epoch;
+        records.find(is_unordered).map(|old| old.touch)
     }
 
     /// Notes `access`, made at `clock`, or returns an earlier access that it races with.
-    #[inline]
+    #[inline(always)]
     pub(super) fn check(
         &mut self,
         access: &Access,
@@ -56,12 +59,23 @@ impl Races {
     ) -> Result<(), Touch> {
         let writes = matches!(access.kind, Kind::Write);
         let touch = Touch { thread: clock.thread(), site: access.site, writes };
-        let (start, end) = (access.address, access.address + access.size);
         if access.shape == Shape::Cell {
             let record = Record { touch, epoch: clock.epoch, extent: access.size };
             let shared = |old, new| if old == new { old } else { 0 };
-            return note(&mut self.cells, start, record, shared, (clock, rows));
+            return note(&mut self.cells, access.address, record, shared, (clock, rows));
         }
+        self.check_bytes(access, touch, clock, rows)
+    }
+
+    #[cfg_attr(not(lurcher_instrumented), inline(never))]
+    fn check_bytes(
+        &mut self,
+        access: &Access,
+        touch: Touch,
+        clock: Clock,
+        rows: &Rows,
+    ) -> Result<(), Touch> {
+        let (start, end) = (access.address, access.address + access.size);
         (start & !7..end).step_by(8).try_for_each(|word| {
             let extent = (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));
             let record = Record { touch, epoch: clock.epoch, extent };
@@ -84,21 +98,23 @@ fn note(
     if is_fresh {
         records.clear();
     }
-    let (Touch { thread, writes, .. }, mut kept) = (new.touch, 0);
-    for index in 0..records.len() {
-        let mut old = records[index];
-        let common = shared(old.extent, new.extent);
-        let conflicts = common != 0 && (writes || old.touch.writes);
+    let (Touch { thread, writes, .. }, mut vacancy) = (new.touch, None);
+    for old in records.iter_mut() {
+        let (common, is_own) = (shared(old.extent, new.extent), old.touch.thread == thread);
+        let conflicts = common != 0 && !is_own && (writes || old.touch.writes);
         if conflicts && rows.get(clock, old.touch.thread) < old.epoch {
             return Err(old.touch);
         }
-        if writes || !old.touch.writes && old.touch.thread == thread {
+        if writes || is_own && !old.touch.writes {
             old.extent ^= common;
         }
-        records[kept] = old;
-        kept += usize::from(old.extent != 0);
+        if old.extent == 0 && vacancy.is_none() {
+            vacancy = Some(old);
+        }
     }
-    records.truncate(kept);
-    records.push(new);
+    match vacancy {
+        Some(vacancy) => *vacancy = new,
+        None => records.push(new),
+    }
     Ok(())
 }

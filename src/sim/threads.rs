@@ -26,6 +26,11 @@ impl Threads {
     }
 
     #[inline]
+    pub(crate) fn has_several(self) -> bool {
+        self.0 & self.0.wrapping_sub(1) != 0
+    }
+
+    #[inline]
     pub(crate) fn len(self) -> usize {
         self.0.count_ones() as usize
     }

@@ -1,10 +1,11 @@
 //! Spinning, blocking, and the claims that an operation does neither.
 
 use crate::threads::{ENGINES, Plain, Shared, assert_clean, builder, failure, hunt, hunt_of};
+use lurcher::spec::Sequential;
 use lurcher::sync::Mutex;
 use lurcher::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use lurcher::sync::atomic::{AtomicBool, AtomicU64};
-use lurcher::{Engine, FailureKind, Hunt, Strategy};
+use lurcher::{Engine, FailureKind, Hunt, Strategy, Subject};
 
 type Guarded = (AtomicU64, Plain);
 
@@ -131,6 +132,24 @@ fn starvation_free<S: Shared>(bodies: [fn(&S); 2]) -> Hunt {
 fn a_retry_loop_can_starve_and_a_single_update_cannot() {
     assert_eq!(failure(starvation_free([retrying_increment; 2])).kind(), FailureKind::Starvation);
     assert_clean(starvation_free([increment; 2]));
+}
+
+#[test]
+fn a_brief_hunt_still_tests_for_starvation_or_says_that_it_did_not() {
+    let hunt = |body: fn(&AtomicU64)| {
+        let subject =
+            Subject::builder("count", Sequential::new((), |(), ()| ()), |_| AtomicU64::new(0))
+                .anyone()
+                .op("add", (), move |count| body(count))
+                .starvation_free();
+        Hunt::new(&subject.build()).engine(Engine::Sc).seed(1).operations(4)
+    };
+    assert_eq!(failure(hunt(retrying_increment).runs(400)).kind(), FailureKind::Starvation);
+    let is_untested = |runs| {
+        let report = hunt(increment).runs(runs).run().unwrap();
+        report.notes().iter().any(|note| note.starts_with("starvation was not tested"))
+    };
+    assert!(is_untested(1) && !is_untested(400));
 }
 
 #[test]

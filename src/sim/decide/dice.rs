@@ -33,6 +33,15 @@ impl Dice {
         self.roll() < chance
     }
 
+    /// How many 256ths of a toss a fair coin takes to come up heads. It is worked out in integers,
+    /// which are the same on every platform: the logarithm is straight between two powers of two.
+    #[inline]
+    pub(super) fn wait(&mut self) -> u32 {
+        let roll = self.roll() | 1;
+        let tails = roll.leading_zeros();
+        256 * tails + (!(roll << tails << 1) >> 24)
+    }
+
     #[inline]
     pub(super) fn among<T: Copy, const N: usize>(&mut self, values: [T; N]) -> T {
         values[self.below(N as u32) as usize]
@@ -40,8 +49,7 @@ impl Dice {
 
     #[inline]
     pub(super) fn member(&mut self, mut threads: Threads) -> Option<usize> {
-        let has_several = threads.0 & threads.0.wrapping_sub(1) != 0;
-        let index = if has_several { self.below(threads.len() as u32) } else { 0 };
+        let index = if threads.has_several() { self.below(threads.len() as u32) } else { 0 };
         threads.nth(index as usize)
     }
 
@@ -63,5 +71,20 @@ impl Dice {
         // Only a few tries: each may cost a search for a SeqCst cycle.
         let near = (1..=wanted).rev().chain(wanted + 1..=oldest).take(3);
         near.chain((wanted > 3).then_some(1)).find(|&answer| allowed(answer)).unwrap_or(0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_toss_halves_the_chance_of_a_longer_wait() {
+        let mut dice = Dice::new(1);
+        let waits: Vec<u32> = (0..64_000).map(|_| dice.wait()).collect();
+        for (wait, expected) in [(128, 48_000), (256, 32_000), (512, 16_000), (1024, 4_000)] {
+            let longer = waits.iter().filter(|&&each| each >= wait).count();
+            assert!(longer.abs_diff(expected) < 500, "{longer} waits reached {wait}");
+        }
     }
 }

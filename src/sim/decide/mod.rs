@@ -4,6 +4,7 @@ mod black_box;
 mod dice;
 mod exhaustive;
 mod guide;
+mod lease;
 mod recording;
 mod sampler;
 mod steering;
@@ -11,6 +12,7 @@ mod steering;
 pub(crate) use black_box::BlackBox;
 pub(crate) use exhaustive::{Bounds, Exhaustive};
 pub(crate) use guide::{Cue, Guide};
+pub(crate) use lease::Lease;
 pub(crate) use recording::Recording;
 pub(crate) use sampler::{Length, Sampler, Sampling};
 pub(crate) use steering::{Atlas, Steered};
@@ -25,6 +27,12 @@ pub(crate) trait Source {
     /// One of `turn.enabled` to take the next step, or `None` to leave the rest of the run to a
     /// fixed, fair schedule in which every answer is 0.
     fn schedule(&mut self, turn: &Turn) -> Option<usize>;
+
+    /// As [`schedule`](Self::schedule), for a run that keeps a `lease`. It is not called for a turn
+    /// that the lease covers, if the running thread [flows](Turn::flows).
+    fn grant(&mut self, turn: &Turn, _lease: &mut Lease) -> Option<usize> {
+        self.schedule(turn)
+    }
 
     /// A number below `question.options`: 0, or one that `allowed` accepts.
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize;
@@ -76,7 +84,7 @@ impl Turn {
     /// Whether it can matter which thread goes on.
     #[inline]
     pub(crate) fn has_choice(&self) -> bool {
-        !(self.enabled.0.is_power_of_two() || self.is_local && self.flows())
+        self.enabled.has_several() && !(self.is_local && self.flows())
     }
 
     /// Whether this is the run's first turn, at which no thread has a claim to go on.
@@ -169,19 +177,22 @@ pub(super) struct Journal {
     pub stopped: bool,
     /// The turn of the last answer other than 0.
     pub deviated_at: u32,
-    asked: u32,
+    /// The last turn that had a question, and how many it has had.
+    asked: (u32, u32),
+    pub lease: Lease,
     pub mirror: Option<Rc<BlackBox>>,
 }
 
 impl Journal {
     pub(super) fn reset(&mut self) {
         self.decisions.clear();
-        (self.stopped, self.deviated_at, self.asked) = (false, 0, 0);
+        (self.stopped, self.deviated_at, self.asked, self.lease) = Default::default();
         if let Some(mirror) = &self.mirror {
             mirror.clear();
         }
     }
 
+    #[inline]
     fn push(&mut self, decision: Decision) {
         if let Some(mirror) = &self.mirror {
             mirror.put(self.decisions.len(), decision);
@@ -192,16 +203,15 @@ impl Journal {
     /// Asks `source` who runs next, unless it has stopped.
     #[inline(always)]
     pub(super) fn schedule(&mut self, source: &mut dyn Source, turn: &Turn) -> Option<usize> {
-        self.asked = 0;
         if self.stopped {
             return None;
         }
-        let Some(next) = source.schedule(turn) else {
+        let Some(next) = source.grant(turn, &mut self.lease) else {
             self.stop(turn.at);
             return None;
         };
         debug_assert!(turn.enabled.has(next));
-        if next != turn.at.thread || turn.spinning && !turn.enabled.0.is_power_of_two() {
+        if next != turn.at.thread || turn.spinning && turn.enabled.has_several() {
             let (choice, is_implied) = (Choice::Run(next as u8), next == turn.stay());
             self.push(Decision { at: turn.at, choice, is_implied });
         }
@@ -209,7 +219,7 @@ impl Journal {
     }
 
     pub(super) fn stop(&mut self, at: Point) {
-        self.stopped = true;
+        (self.stopped, self.lease) = (true, Lease::default());
         self.push(Decision { at, choice: Choice::Stop, is_implied: false });
     }
 }
@@ -234,8 +244,9 @@ impl Decider<'_> {
         if self.journal.stopped {
             return 0;
         }
-        let (at, nth, options) = (self.at, self.journal.asked, options.min(64));
-        self.journal.asked += 1;
+        let (at, (turn, asked), options) = (self.at, self.journal.asked, options.min(64));
+        let nth = if turn == at.turn { asked } else { 0 };
+        self.journal.asked = (at.turn, nth + 1);
         let question = Question {
             at,
             nth,

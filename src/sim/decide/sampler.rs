@@ -1,9 +1,9 @@
 //! Random sources: a random walk, PCT, and aimed stale reads.
 
 use super::dice::{Dice, one_in};
-use super::{Question, Source, Topic, Turn};
+use super::{Lease, Question, Source, Topic, Turn};
 use crate::random::scramble;
-use crate::sim::threads::MAX_THREADS;
+use crate::sim::threads::{MAX_THREADS, Threads};
 use smallvec::SmallVec;
 
 /// How runs are sampled.
@@ -19,15 +19,17 @@ pub(crate) enum Sampling {
     Mixed,
 }
 
+/// The tolls that end a wait at one turn in 2, 4, 8, 16 and 48: `-256 * log2(1 - chance)`.
+const TOLLS: [u32; 5] = [256, 106, 49, 24, 8];
+
 /// A few of the numbers below some limit, last first.
 type Targets = SmallVec<[u32; 8]>;
 
 #[derive(Debug)]
 enum Scheduling {
-    /// The chances of a switch, out of `u32::MAX`, within a call and between two.
+    /// The chances of a switch within a call and between two, as tolls on a [`Dice::wait`].
     Walk {
-        within: u32,
-        between: u32,
+        tolls: [u32; 2],
     },
     Priorities {
         changes: Targets,
@@ -72,6 +74,8 @@ pub(crate) struct Sampler {
     priorities: SmallVec<[i32; 8]>,
     /// The lowest priority that was given.
     lowest: i32,
+    /// Its own lease, for a caller that keeps none.
+    lease: Lease,
     turns: u32,
     questions: u32,
     stop_at: u32,
@@ -95,8 +99,8 @@ impl Sampler {
         };
         let scheduling = match scheduling {
             0 => {
-                let within = one_in(dice.among([2, 4, 8, 16, 48]));
-                Scheduling::Walk { within, between: within.max(one_in(dice.among([2, 4, 48]))) }
+                let (within, between) = (dice.among(TOLLS), TOLLS[dice.among([0, 1, 4])]);
+                Scheduling::Walk { tolls: [within, within.max(between)] }
             }
             1 => Scheduling::Priorities {
                 changes: targets(&mut dice, [1, 1, 2, 2, 3, 5], expected.turns),
@@ -122,6 +126,7 @@ impl Sampler {
             answering,
             priorities,
             lowest: 0,
+            lease: Lease::default(),
             turns: 0,
             questions: 0,
             stop_at: u32::MAX,
@@ -155,39 +160,65 @@ impl Sampler {
         }
         turn.enabled.max_by_key(|&thread| priorities[thread]).unwrap_or(turn.at.thread)
     }
-}
 
-/// Whether `count` has reached the next of `targets`, which is then used up.
-fn is_due(targets: &mut Targets, count: u32) -> bool {
-    targets.last().is_some_and(|&next| next <= count) && targets.pop().is_some()
-}
-
-impl Source for Sampler {
-    fn schedule(&mut self, turn: &Turn) -> Option<usize> {
+    /// Decides a turn that `lease` has been charged for and does not cover, and renews that.
+    #[inline]
+    fn decide(&mut self, turn: &Turn, lease: &mut Lease) -> usize {
+        self.turns = lease.choices();
         if !turn.has_choice() {
-            return Some(turn.natural());
+            return turn.natural();
         }
-        let count = self.turns;
-        if count >= self.stop_at {
-            return None;
-        }
-        self.turns += 1;
         let switches = match &mut self.scheduling {
-            &mut Scheduling::Walk { within, between } => {
-                self.dice.hits(if turn.at.position.step == 1 { between } else { within })
+            &mut Scheduling::Walk { tolls } => {
+                let is_up = lease.is_up();
+                lease.renew(self.dice.wait(), tolls, Threads::NONE);
+                is_up
             }
-            Scheduling::Preempt { turns } => is_due(turns, count),
+            Scheduling::Preempt { turns } => is_due(turns, lease, Threads::NONE),
             Scheduling::Priorities { changes } => {
-                let demotes = is_due(changes, count) || turn.spinning;
-                return Some(self.by_priority(turn, demotes));
+                // A thread that is woken may outrank the running one.
+                let demotes = is_due(changes, lease, Threads(!turn.enabled.0)) || turn.spinning;
+                return self.by_priority(turn, demotes);
             }
         };
-        let switches = if turn.is_first() {
+        let switches = if self.turns == 1 {
             self.dice.below(turn.enabled.len() as u32) != 0
         } else {
             switches
         };
-        Some(if switches || !turn.flows() { self.another(turn) } else { turn.at.thread })
+        if switches || !turn.flows() { self.another(turn) } else { turn.at.thread }
+    }
+}
+
+/// Whether the run has reached the next of `targets`, which is then used up. Renews `lease` until the one after.
+#[inline]
+fn is_due(targets: &mut Targets, lease: &mut Lease, rivals: Threads) -> bool {
+    let is_due =
+        targets.last().is_some_and(|&next| next < lease.choices()) && targets.pop().is_some();
+    let credit = targets.last().map_or(u32::MAX, |next| next.saturating_sub(lease.choices()));
+    lease.renew(credit, [1, 1], rivals);
+    is_due
+}
+
+impl Source for Sampler {
+    #[inline]
+    fn schedule(&mut self, turn: &Turn) -> Option<usize> {
+        if turn.has_choice() && self.lease.choices() >= self.stop_at {
+            return None;
+        }
+        let starts_call = turn.at.position.step == 1;
+        if self.lease.covers(turn.enabled, turn.has_choice(), starts_call) && turn.flows() {
+            return Some(turn.at.thread);
+        }
+        let mut lease = self.lease;
+        let next = self.decide(turn, &mut lease);
+        self.lease = lease;
+        Some(next)
+    }
+
+    fn grant(&mut self, turn: &Turn, lease: &mut Lease) -> Option<usize> {
+        // To stop at the right turn, it has to see them all.
+        if self.stop_at == u32::MAX { Some(self.decide(turn, lease)) } else { self.schedule(turn) }
     }
 
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
@@ -209,5 +240,48 @@ impl Source for Sampler {
             questions.pop();
         }
         answer
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Point, Position};
+    use super::*;
+
+    /// Who runs at each of some made-up turns, and how many of them the source was spared.
+    fn walk(seed: u64, keeps_lease: bool) -> (Vec<usize>, usize) {
+        let mut sampler = Sampler::new(Sampling::Mixed, seed, Length { turns: 100, questions: 0 });
+        let (mut world, mut lease) = (Dice::new(!seed), Lease::default());
+        let (mut enabled, mut thread, mut spared) = (Threads(0b111), 0, 0);
+        let next = |turn: u32| {
+            if world.hits(one_in(10)) {
+                enabled = Threads((1 + world.below(15)).into());
+            }
+            let position = Position { call: 0, step: 1 + world.below(4) };
+            let (spinning, is_local) = (world.hits(one_in(20)), world.hits(one_in(8)));
+            let at = Point { turn, thread, position };
+            let turn = Turn { at, enabled, spinning, is_local, site: None };
+            if !keeps_lease {
+                thread = sampler.schedule(&turn).unwrap();
+            } else if lease.covers(enabled, turn.has_choice(), position.step == 1) && turn.flows() {
+                spared += 1;
+            } else {
+                thread = sampler.grant(&turn, &mut lease).unwrap();
+            }
+            assert!(enabled.has(thread));
+            thread
+        };
+        ((1..=120).map(next).collect(), spared)
+    }
+
+    #[test]
+    fn a_lease_spares_most_turns_and_changes_no_choice() {
+        let mut spared = 0;
+        for seed in 0..300 {
+            let (leased, asked) = (walk(seed, true), walk(seed, false));
+            assert_eq!(leased.0, asked.0, "seed {seed}");
+            spared += leased.1;
+        }
+        assert!(spared > 300 * 120 / 2, "{spared}");
     }
 }

@@ -159,6 +159,7 @@ impl<'a> Steered<'a> {
 }
 
 impl Source for Steered<'_> {
+    #[inline(always)]
     fn schedule(&mut self, turn: &Turn) -> Option<usize> {
         let (me, site, starts_call) =
             (turn.at.thread, number(turn.site), turn.at.position.step == 1);

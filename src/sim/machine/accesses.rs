@@ -1,7 +1,7 @@
 //! The simulator's listener at the seam: each kind of access, from the offer of a turn to the report.
 //!
-//! This is where a search spends its time. Most runs have nobody to report to, so each kind is compiled
-//! twice, and without `OBSERVED` nothing is spent on describing a step.
+//! This is where a search spends its time. Most runs have nobody to report to, so each common kind is
+//! compiled again for its own door, where without `OBSERVED` nothing is spent on describing a step.
 
 use super::Step;
 use super::execution::{Execution, Held};
@@ -13,20 +13,15 @@ use std::sync::atomic::Ordering;
 
 impl<'a> Execution<'a> {
     #[inline(always)]
-    fn is_observed(&self) -> bool {
-        self.records | self.inspects
-    }
-
-    #[inline(always)]
     fn dispatch<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         match access.kind {
             Kind::Load | Kind::Store(_) | Kind::Update(..) | Kind::CompareExchange { .. } => {
                 self.atomic::<OBSERVED>(access)
             }
             Kind::Read | Kind::Write => self.plain::<OBSERVED>(access),
-            Kind::Lock | Kind::TryLock | Kind::Unlock => self.lock::<OBSERVED>(access),
-            Kind::Fence => self.fence::<OBSERVED>(access),
-            Kind::Forget => self.forget(access),
+            Kind::Lock | Kind::TryLock | Kind::Unlock => self.lock_step::<OBSERVED>(access),
+            Kind::Fence => self.fence_step::<OBSERVED>(access),
+            Kind::Forget => self.bury(access),
             _ => self.other(access),
         }
     }
@@ -61,7 +56,7 @@ impl<'a> Execution<'a> {
         access: &Access,
         effect: Effect,
     ) -> Option<Outcome> {
-        if OBSERVED && self.is_observed() {
+        if OBSERVED && self.is_observed {
             self.report(&mut state, access, effect);
         }
         self.leave(state);
@@ -70,7 +65,7 @@ impl<'a> Execution<'a> {
         Some(Outcome { value: effect.read.unwrap_or(0), success })
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn atomic<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let state = self.arrive::<OBSERVED>(access)?;
         if !matches!(access.kind, Kind::Load) {
@@ -85,7 +80,7 @@ impl<'a> Execution<'a> {
         self.depart::<OBSERVED>(state, access, effect)
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn plain<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let mut state = self.arrive::<OBSERVED>(access)?;
         if matches!(access.kind, Kind::Write) {
@@ -100,8 +95,8 @@ impl<'a> Execution<'a> {
         self.depart::<OBSERVED>(state, access, Effect::default())
     }
 
-    #[inline(never)]
-    fn lock<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
+    #[inline(always)]
+    fn lock_step<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let mut state = self.arrive::<OBSERVED>(access)?;
         if matches!(access.kind, Kind::Lock) {
             state.machine.await_lock(access.address);
@@ -112,8 +107,8 @@ impl<'a> Execution<'a> {
         self.depart::<OBSERVED>(state, access, effect)
     }
 
-    #[inline(never)]
-    fn fence<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
+    #[inline(always)]
+    fn fence_step<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let state = self.arrive::<OBSERVED>(access)?;
         let machine = &state.machine;
         let drains =
@@ -125,8 +120,8 @@ impl<'a> Execution<'a> {
         self.depart::<OBSERVED>(state, access, Effect::default())
     }
 
-    #[inline(never)]
-    fn forget(&self, access: &Access) -> Option<Outcome> {
+    #[inline(always)]
+    fn bury(&self, access: &Access) -> Option<Outcome> {
         let mut state = self.admit(access)?;
         self.guests.forget(access.address);
         state.machine.forget(access);
@@ -153,14 +148,34 @@ impl<'a> Execution<'a> {
     }
 }
 
-impl Listener for Execution<'_> {
-    fn access(&self, access: &Access) -> Option<Outcome> {
-        if self.is_observed() {
-            self.dispatch::<true>(access)
-        } else {
-            self.dispatch::<false>(access)
+/// Defines each `$door` for the accesses that match its `$kind`.
+macro_rules! doors {
+    ($($door:ident: $kind:pat),*) => {$(
+        fn $door(&self, access: &Access) -> Option<Outcome> {
+            match access.kind {
+                $kind if !self.is_observed => self.dispatch::<false>(access),
+                _ => self.access(access),
+            }
         }
+    )*};
+}
+
+impl Listener for Execution<'_> {
+    #[inline(never)]
+    fn access(&self, access: &Access) -> Option<Outcome> {
+        self.dispatch::<true>(access)
     }
+
+    doors!(
+        load: Kind::Load,
+        store: Kind::Store(_),
+        fence: Kind::Fence,
+        read: Kind::Read,
+        write: Kind::Write,
+        lock: Kind::Lock,
+        unlock: Kind::Unlock,
+        forget: Kind::Forget
+    );
 
     /// It takes a turn only if other threads can tell when it happens. So a run's recorded decisions
     /// still fit when fences are added or taken away.
@@ -182,7 +197,7 @@ impl Listener for Execution<'_> {
     }
 
     fn takes_hints(&self) -> bool {
-        self.is_observed()
+        self.is_observed
     }
 
     fn is_concurrent(&self) -> bool {

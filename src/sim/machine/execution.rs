@@ -39,13 +39,14 @@ impl Simulator {
         if let Err(error) = self.switcher.prepare(0) {
             self.machine.raise(no_stack(&error));
         }
+        let records = config.records || program.model().is_some();
         let execution = Execution {
             state: RefCell::new(State { machine: &mut self.machine, source, uninspected: None }),
             switcher: &self.switcher,
             program,
             guests: Guests::new(program.model()),
-            records: config.records || program.model().is_some(),
-            inspects: config.inspects,
+            records,
+            is_observed: records || config.inspects,
         };
         let ending = panics::catch(|| {
             seam::listen(&execution, config.tweaks, || execution.surround(|| execution.drive()))
@@ -92,7 +93,8 @@ pub(crate) struct Execution<'a> {
     pub(super) program: &'a dyn Program,
     pub(super) guests: Guests<'a>,
     pub(super) records: bool,
-    pub(super) inspects: bool,
+    /// Whether the program records or inspects the steps.
+    pub(super) is_observed: bool,
 }
 
 pub(super) struct State<'a> {
@@ -141,7 +143,7 @@ impl<'a> Execution<'a> {
         let State { machine, source, .. } = &mut *state;
         machine.finish();
         if machine.halt.is_none() && !machine.unfinished.is_empty() {
-            machine.offer(*source, Reason::Step);
+            machine.offer(*source, self.program, Reason::Step);
         }
     }
 
@@ -155,7 +157,7 @@ impl<'a> Execution<'a> {
 
     #[inline(always)]
     pub(super) fn inspect_last(&self, state: &mut State<'_>) {
-        if self.inspects {
+        if state.machine.inspects {
             self.inspect(state);
         }
     }
@@ -197,13 +199,7 @@ impl<'a> Execution<'a> {
         reason: Reason,
     ) -> Held<'e, 'a> {
         let State { machine, source, .. } = &mut *state;
-        let me = machine.current;
-        if machine.steps % 4096 == 4095 {
-            self.program.pulse();
-        }
-        if !machine.offer(*source, reason) {
-            return state;
-        }
+        let Some(me) = machine.offer(*source, self.program, reason) else { return state };
         drop(state);
         self.switcher.suspend(me);
         self.state.borrow_mut()
@@ -260,14 +256,14 @@ impl<'a> Execution<'a> {
     }
 
     /// Starts a call. No other thread runs between this and its first step, which keeps the call's
-    /// interval as short as it can be; unless a fence here limits what that step may read. Returns
-    /// the thread's clock.
+    /// interval as short as it can be; unless a fence here limits what that step may read. Shows
+    /// `note` the thread's clock, as an [`aside`](Self::aside).
     #[inline(always)]
-    pub(crate) fn begin(&self, call: Call) -> Clock {
+    pub(crate) fn begin<R>(&self, call: Call, note: impl FnOnce(Clock) -> R) -> R {
         let mut state = self.offer_inline(self.enter(), Reason::Step);
         let State { machine, source, .. } = &mut *state;
         machine.begin(*source, call);
-        machine.thread().clock
+        note(machine.thread().clock)
     }
 
     /// Ends a call. No other thread runs between its last step and this, unless a fence here has

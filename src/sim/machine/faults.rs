@@ -29,6 +29,7 @@ impl Machine {
     #[cold]
     pub(super) fn raise(&mut self, halt: Halt) {
         self.halt.get_or_insert(halt);
+        self.calm_until = 0;
     }
 
     #[cold]

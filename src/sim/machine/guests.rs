@@ -50,6 +50,8 @@ pub(super) struct Guests<'a> {
     clocks: RefCell<FxHashMap<usize, FxHashMap<u64, Clock>>>,
     /// For each atomic, each thread's last store and last unsynchronised load, with their epochs.
     touches: RefCell<FxHashMap<usize, Vec<(Touch, u32)>>>,
+    /// Whether either of those two has had an entry.
+    knows_addresses: Cell<bool>,
     /// The objects that would be leaks, each with its place in the order of creation.
     tracked: RefCell<FxHashMap<usize, (usize, &'static str, Site)>>,
     created: Cell<usize>,
@@ -80,14 +82,17 @@ impl<'a> Guests<'a> {
         self.model.inspect(|model| model.free(block));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn forget(&self, address: usize) {
-        if !self.clocks.borrow().is_empty() {
-            self.clocks.borrow_mut().remove(&address);
+        if self.knows_addresses.get() {
+            self.remove(address);
         }
-        if !self.touches.borrow().is_empty() {
-            self.touches.borrow_mut().remove(&address);
-        }
+    }
+
+    #[inline(never)]
+    fn remove(&self, address: usize) {
+        self.clocks.borrow_mut().remove(&address);
+        self.touches.borrow_mut().remove(&address);
     }
 
     /// These bytes are about to change.
@@ -107,6 +112,7 @@ impl<'a> Guests<'a> {
         }
         let touch = Touch { thread: machine.current, site: access.site, writes };
         let (clock, mut touches) = (machine.thread().clock, self.touches.borrow_mut());
+        self.knows_addresses.set(true);
         let earlier = touches.entry(access.address).or_default();
         earlier.retain(|(old, _)| (old.thread, old.writes) != (touch.thread, writes));
         let races = |(old, epoch): &&(Touch, u32)| {
@@ -217,6 +223,7 @@ impl Scheduler for Execution<'_> {
         machine.drain(source, machine.current);
         machine.thread().clock.tick();
         let (clock, mut clocks) = (machine.thread().clock, self.guests.clocks.borrow_mut());
+        self.guests.knows_addresses.set(true);
         let released = clocks.entry(address).or_default().entry(channel).or_default();
         *released = machine.rows.union(clock, *released);
     }

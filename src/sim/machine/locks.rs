@@ -27,19 +27,21 @@ impl Machine {
     #[inline(always)]
     pub(super) fn await_lock(&mut self, address: usize) {
         let (slot, me) = (self.lock_at(address), self.current);
-        self.locks[slot].waiters.add(me);
-        self.threads[me].wait = Some(Wait::Lock(slot));
+        let lock = &mut self.locks[slot];
+        lock.waiters.add(me);
+        let is_held = lock.holder.is_some();
+        self.thread().wait = Some(Wait::Lock(slot));
         if self.inspects {
             self.activity(self.threads[me].actor).awaited = Some(address);
         }
-        if self.locks[slot].holder.is_some() {
+        if is_held {
             self.block(me);
         }
     }
 
     /// Disables `thread`, whose `wait` says why, until something enables it again.
     pub(super) fn block(&mut self, thread: usize) {
-        self.enabled.remove(thread);
+        self.disable(thread);
         if self.threads[thread].is_non_blocking && !self.enabled.is_empty() {
             self.blocked(thread);
         }
@@ -59,7 +61,7 @@ impl Machine {
         }
         lock.holder = Some((actor, access.site));
         lock.waiters.remove(me);
-        let (thread, waiters) = (&mut self.threads[me], lock.waiters);
+        let (thread, waiters) = (self.threads.running(), lock.waiters);
         thread.clock.tick();
         self.rows.acquire(&mut thread.clock, lock.released);
         thread.has_locked = true;
@@ -75,16 +77,17 @@ impl Machine {
     #[inline(always)]
     pub(super) fn unlock(&mut self, address: usize) {
         let slot = self.lock_at(address);
-        let (lock, clock) = (&mut self.locks[slot], &mut self.threads[self.current].clock);
+        let (lock, clock) = (&mut self.locks[slot], &mut self.threads.running().clock);
         clock.tick();
         lock.released = *clock;
+        let holder = lock.holder.take();
         self.enabled.0 |= lock.waiters.0;
-        self.disown(slot, address);
+        self.disown(holder, address);
     }
 
     #[inline(always)]
-    fn disown(&mut self, slot: u32, address: usize) {
-        if let Some((holder, _)) = self.locks[slot].holder.take()
+    fn disown(&mut self, holder: Option<(usize, Site)>, address: usize) {
+        if let Some((holder, _)) = holder
             && self.inspects
         {
             self.activities[holder].held.retain(|&held| held != address);
@@ -95,7 +98,7 @@ impl Machine {
         if let Some(slot) = self.locks.find(address)
             && self.locks[slot].waiters.is_empty()
         {
-            self.disown(slot, address);
+            self.disown(self.locks[slot].holder, address);
             self.locks.forget(address);
         }
     }

@@ -13,6 +13,7 @@ mod guests;
 mod hooked;
 mod locks;
 mod perform;
+mod roster;
 mod schedule;
 mod spin;
 mod state;

@@ -18,8 +18,15 @@ impl Machine {
         let effect = if self.is_alone() {
             real::perform(access)
         } else {
-            let (memory, mut cx) = self.context(source);
-            let effect = memory.atomic(&mut cx, access);
+            let effect = if self.memory.is_weak() {
+                match access.kind {
+                    Kind::Load => self.weak_atomic::<true>(source, access),
+                    _ => self.weak_atomic::<false>(source, access),
+                }
+            } else {
+                let (memory, mut cx) = self.context(source);
+                memory.sequential_atomic(&mut cx, access)
+            };
             match effect.read {
                 Some(read) if effect.written.is_none_or(|written| written == read) => {
                     self.thread().spin.read(access.address, read);
@@ -30,6 +37,18 @@ impl Machine {
         };
         self.check_life(access, effect.written.is_some());
         effect
+    }
+
+    /// Most accesses are loads, so those get a copy with none of the others' branches.
+    #[inline(never)]
+    fn weak_atomic<const LOADS: bool>(
+        &mut self,
+        source: &mut dyn Source,
+        access: &Access,
+    ) -> Effect {
+        assert!(matches!(access.kind, Kind::Load) == LOADS);
+        let (memory, mut cx) = self.context(source);
+        memory.weak_atomic(&mut cx, access)
     }
 
     #[cold]
@@ -72,7 +91,7 @@ impl Machine {
         if self.is_alone() {
             return;
         }
-        let thread = &mut self.threads[self.current];
+        let thread = self.threads.running();
         thread.clock.tick();
         if writes {
             thread.spin.changed();
@@ -103,14 +122,14 @@ impl Machine {
     #[inline(never)]
     fn look_up_life(&mut self, access: &Access, writes: bool) {
         let Some(life) = self.heap.life(access.address) else { return };
-        let thread = &self.threads[self.current];
+        let thread = self.threads.running();
         let used = Touch { thread: thread.actor, site: access.site, writes };
-        match life {
+        match *life {
             Life::Freed(freed) => self.use_after_free(freed, used),
             Life::Allocated { place, epoch }
                 if place.thread != self.current
-                    && access.shape != Shape::Racy
-                    && self.rows.get(thread.clock, place.thread) <= epoch =>
+                    && self.rows.get(thread.clock, place.thread) <= epoch
+                    && access.shape != Shape::Racy =>
             {
                 self.unpublished(place, used);
             }
@@ -120,7 +139,7 @@ impl Machine {
 
     pub(super) fn allocated(&mut self, block: *mut u8, size: usize) {
         if !self.is_alone() {
-            let thread = &self.threads[self.current];
+            let thread = self.threads.running();
             let life = Life::Allocated { place: thread.place(), epoch: thread.clock.epoch };
             self.heap.add(block.addr(), size, life);
         }

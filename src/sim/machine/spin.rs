@@ -1,54 +1,45 @@
 //! Guesses that a thread is busy-waiting. A wrong guess costs a switch, never a verdict.
 
-/// After so many steps within one call, a thread is taken to be waiting whatever it does.
-const LONG_RUN: u32 = 256;
+/// How many different reads are remembered.
+const RECENT: u32 = 8;
 
 /// What a thread has read since it last changed anything.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Spin {
-    recent: [(usize, u64); 6],
-    known: u8,
-    next: u8,
+    /// A hash of the address and the value of each of the last different reads, in a circle.
+    recent: [u64; RECENT as usize],
+    /// A bit for each of those hashes, which shows at once that most reads are new.
+    sieve: u64,
+    different: u32,
     /// How many reads in a row have found what an earlier one did.
     repeats: u32,
-    steps: u32,
+    /// Whether the thread has gone through all that it reads again, and found nothing new.
+    pub is_stuck: bool,
 }
 
 impl Spin {
     #[inline(always)]
-    pub(super) fn start_call(&mut self) {
-        self.changed();
-        self.steps = 0;
-    }
-
-    #[inline(always)]
     pub(super) fn changed(&mut self) {
-        (self.known, self.next, self.repeats) = (0, 0, 0);
+        (self.sieve, self.different, self.repeats, self.is_stuck) = (0, 0, 0, false);
     }
 
     #[inline(always)]
     pub(super) fn read(&mut self, address: usize, value: u64) {
-        if self.recent[..self.known.into()].contains(&(address, value)) {
-            self.repeats += 1;
-        } else {
-            self.recent[usize::from(self.next)] = (address, value);
-            self.known = self.known.max(self.next + 1);
-            self.next =
-                if usize::from(self.next) + 1 == self.recent.len() { 0 } else { self.next + 1 };
-            self.repeats = 0;
+        let spread = (address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let (hash, bit) = (spread.wrapping_add(value), 1 << (spread >> 58));
+        if self.sieve & bit == 0 || !self.repeats(hash) {
+            self.recent[(self.different % RECENT) as usize] = hash;
+            self.sieve |= bit;
+            self.different += 1;
+            (self.repeats, self.is_stuck) = (0, false);
         }
     }
 
-    /// Whether the thread has gone through all that it reads again, and found nothing new.
-    #[inline(always)]
-    pub(super) fn is_stuck(&self) -> bool {
-        self.repeats > u32::from(self.known)
-    }
-
-    /// Counts a step, and says whether the thread should give way before it.
-    #[inline(always)]
-    pub(super) fn step(&mut self) -> bool {
-        self.steps += 1;
-        self.is_stuck() || self.steps.is_multiple_of(LONG_RUN)
+    #[inline(never)]
+    fn repeats(&mut self, hash: u64) -> bool {
+        let known = self.different.min(RECENT);
+        self.repeats += 1;
+        self.is_stuck = self.repeats > known;
+        self.recent[..known as usize].contains(&hash)
     }
 }

@@ -1,6 +1,7 @@
 //! The state of a run, in buffers that the next run reuses.
 
 use super::locks::Lock;
+use super::roster::Roster;
 use super::spin::Spin;
 use super::tail::Tail;
 use super::waits::Waiting;
@@ -52,6 +53,11 @@ pub(super) struct Thread {
 }
 
 impl Thread {
+    /// The thread whose `clock` this is, which makes its first step without offering the turn.
+    fn new(clock: Clock) -> Self {
+        Self { clock, actor: clock.thread(), has_turn: true, ..Self::default() }
+    }
+
     pub(super) fn place(&self) -> Place {
         Place { thread: self.actor, after: self.site, is_exact: false }
     }
@@ -59,7 +65,7 @@ impl Thread {
 
 #[derive(Default)]
 pub(super) struct Machine {
-    pub threads: Vec<Thread>,
+    pub threads: Roster,
     /// What each actor is doing, which is kept up only if the program `inspects` the steps.
     pub activities: Vec<Activity>,
     pub inspects: bool,
@@ -94,6 +100,8 @@ pub(super) struct Machine {
     pub tail: Tail,
     pub accesses: u64,
     pub steps: u32,
+    /// Up to this step, the run can be neither stuck nor halted, and owes no sign of life.
+    pub calm_until: u32,
     pub turns: u32,
     /// The step at which a call last returned, and the turn at which the current thread took over.
     pub progressed_at: u32,
@@ -106,13 +114,14 @@ pub(super) struct Machine {
 
 impl Machine {
     pub(super) fn reset(&mut self, config: &Config<'_>) {
-        self.threads.clear();
+        self.threads.reset(Thread::new(Clock::of(0)));
         self.inspects = config.inspects;
         for activity in self.activities.iter_mut().filter(|_| config.inspects) {
             activity.held.clear();
             (activity.operation, activity.awaited) = (None, None);
         }
-        (self.unfinished, self.enabled, self.unjoined, self.current) = Default::default();
+        (self.unfinished, self.enabled) = (Threads::only(0), Threads::only(0));
+        (self.unjoined, self.current, self.calm_until) = Default::default();
         (self.accesses, self.steps, self.turns, self.progressed_at, self.switched_at) =
             Default::default();
         (self.strays, self.reserved, self.outlived, self.time) = Default::default();
@@ -127,7 +136,6 @@ impl Machine {
         self.tail = Tail::new(config.siege);
         (self.patience, self.stall_limit) = (config.patience, config.stall_limit);
         self.began_panicking = std::thread::panicking();
-        self.add_thread(Clock::EMPTY);
     }
 
     #[inline]
@@ -144,7 +152,7 @@ impl Machine {
 
     #[inline]
     pub(super) fn thread(&mut self) -> &mut Thread {
-        &mut self.threads[self.current]
+        self.threads.running()
     }
 
     pub(super) fn activity(&mut self, actor: usize) -> &mut Activity {
@@ -159,14 +167,14 @@ impl Machine {
         &'a mut self,
         source: &'a mut dyn Source,
     ) -> (&'a mut Memory, Context<'a>) {
-        let thread = &mut self.threads[self.current];
+        let thread = self.threads.running();
         let at = Point { turn: self.turns, thread: self.current, position: thread.position };
         let decider = Decider {
             source,
             journal: &mut self.journal,
             at,
             site: thread.site,
-            spinning: thread.spin.is_stuck(),
+            spinning: thread.spin.is_stuck,
         };
         (&mut self.memory, Context { clock: &mut thread.clock, rows: &mut self.rows, decider })
     }
@@ -180,19 +188,6 @@ impl Machine {
         }
     }
 
-    fn add_thread(&mut self, inherited: Clock) -> usize {
-        let thread = self.reserved.next().unwrap_or_else(|| {
-            self.threads.push(Thread::default());
-            self.threads.len() - 1
-        });
-        let mut clock = Clock::of(thread);
-        self.rows.acquire(&mut clock, inherited);
-        self.threads[thread] = Thread { clock, actor: thread, has_turn: true, ..Thread::default() };
-        self.unfinished.add(thread);
-        self.enabled.add(thread);
-        thread
-    }
-
     pub(super) fn spawn(&mut self, source: &mut dyn Source, is_idle: bool) {
         self.drain(source, self.current);
         let me = self.current;
@@ -200,12 +195,18 @@ impl Machine {
         parent.clock.tick();
         (parent.has_turn, parent.actor) = (false, me);
         let inherited = parent.clock;
-        let child = self.add_thread(inherited);
+        let child = self.reserved.next().unwrap_or(self.threads.len());
+        let mut clock = Clock::of(child);
+        self.rows.acquire(&mut clock, inherited);
+        match self.threads.get_mut(child) {
+            Some(reserved) => *reserved = Thread::new(clock),
+            None => self.threads.push(Thread::new(clock)),
+        }
         self.memory.admit(child);
         self.unjoined.add(child);
-        if is_idle {
-            self.unfinished.remove(child);
-            self.enabled.remove(child);
+        if !is_idle {
+            self.unfinished.add(child);
+            self.enabled.add(child);
         }
     }
 
@@ -215,7 +216,7 @@ impl Machine {
         for thread in threads {
             self.drain(source, thread);
             let last = self.threads[thread].clock;
-            self.rows.acquire(&mut self.threads[self.current].clock, last);
+            self.rows.acquire(&mut self.threads.running().clock, last);
         }
         if self.current != 0 {
             return;
@@ -236,7 +237,7 @@ impl Machine {
     pub(super) fn finish(&mut self) {
         self.thread().clock.tick();
         self.unfinished.remove(self.current);
-        self.enabled.remove(self.current);
+        self.disable(self.current);
         for waiter in self.unfinished.minus(self.enabled) {
             if matches!(self.threads[waiter].wait, Some(Wait::End(threads)) if threads.0 & self.unfinished.0 == 0)
             {
@@ -254,7 +255,7 @@ impl Machine {
         (thread.in_call, thread.has_turn, thread.has_locked) = (true, true, false);
         if call.is_fenced && self.is_c11 && !self.is_alone() {
             self.thread().has_turn = false;
-            let clock = &mut self.threads[self.current].clock;
+            let clock = &mut self.threads.running().clock;
             clock.tick();
             self.rows.acquire(clock, self.real_time);
             self.full_fence(source);
@@ -268,13 +269,13 @@ impl Machine {
         if self.thread().is_fenced && !is_alone && self.memory.heeds_fences(self.current) {
             self.full_fence(source);
             if self.is_c11 {
-                self.real_time = self.rows.union(self.threads[self.current].clock, self.real_time);
+                self.real_time = self.rows.union(self.threads.running().clock, self.real_time);
             }
         }
-        let thread = &mut self.threads[self.current];
+        let thread = self.threads.running();
         (thread.in_call, thread.has_turn, thread.is_non_blocking, thread.is_starvation_free) =
             Default::default();
-        thread.spin.start_call();
+        thread.spin.changed();
         if !is_alone {
             thread.position = Position { call: thread.position.call + 1, step: 0 };
         }

@@ -109,49 +109,33 @@ impl Buffered {
         self.buffers.get(thread).is_some_and(|buffer| !buffer.is_empty())
     }
 
-    /// Performs `access` if there are no buffers and its word is always accessed in the same way,
-    /// which spares nearly every access of `sc` the general case.
+    /// `BUFFERING` must be as the field is.
     #[inline(always)]
-    pub(super) fn unbuffered(&mut self, cx: &mut Context<'_>, access: &Access) -> Option<Effect> {
-        if self.buffering || matches!(access.kind, Kind::CompareExchange { weak: true, .. }) {
-            return None;
-        }
-        let (slot, mask) = (self.word(access.address & !7), lane(access.address, access.size).1);
-        let word = &mut self.words[slot];
-        let last = match &word.pieces[..] {
-            [] => None,
-            [only] if only.mask == mask => Some(only),
-            _ => return None,
-        };
-        cx.clock.tick();
-        let mut effect = real::perform(access);
-        if let Some(last) = last.filter(|_| effect.read.is_some()) {
-            cx.rows.acquire(cx.clock, last.clock);
-            effect.from = Some(last.origin);
-        }
-        if let Some(value) = effect.written {
-            let origin =
-                Origin { thread: cx.thread(), site: access.site, value, size: access.size };
-            word.show(Piece { mask, clock: *cx.clock, origin });
-        }
-        Some(effect)
-    }
-
-    #[inline(never)]
-    pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
+    pub(super) fn atomic<const BUFFERING: bool>(
+        &mut self,
+        cx: &mut Context<'_>,
+        access: &Access,
+    ) -> Effect {
         cx.clock.tick();
         let (thread, (shift, mask)) = (cx.thread(), lane(access.address, access.size));
         let slot = self.word(access.address & !7);
         let is_store = matches!(access.kind, Kind::Store(_));
-        let queues = self.buffering && is_store && access.ordering != Ordering::SeqCst;
-        if self.buffering {
+        let queues = BUFFERING && is_store && access.ordering != Ordering::SeqCst;
+        if BUFFERING {
             self.prepare(cx, access, slot, queues);
         }
         let mut effect = Effect::default();
         let newest = real::read(access);
         let mut old = newest;
         if !is_store {
-            old = self.load(cx, slot, mask, newest << shift, &mut effect) >> shift;
+            let mut wanted = mask;
+            if BUFFERING && self.words[slot].shadowed & mask != 0 {
+                old = self.forward(cx, slot, &mut wanted, newest << shift, &mut effect) >> shift;
+            }
+            for piece in self.words[slot].pieces.iter().filter(|piece| piece.mask & wanted != 0) {
+                cx.rows.acquire(cx.clock, piece.clock);
+                effect.from = Some(piece.origin);
+            }
             effect.read = Some(old);
         }
         let Some(value) = real::written(access, old) else { return effect };
@@ -163,7 +147,10 @@ impl Buffered {
         let origin = Origin { thread, site: access.site, value, size: access.size };
         let (piece, bits) = (Piece { mask, clock: *cx.clock, origin }, value << shift);
         let word = &mut self.words[slot];
-        if queues {
+        if !BUFFERING {
+            word.show(piece);
+            real::write(access, value);
+        } else if queues {
             word.committed = overlay(word.committed, newest << shift, mask & !word.shadowed);
             word.newest = overlay(word.newest, bits, mask);
             word.shadowed |= mask;
@@ -217,38 +204,31 @@ impl Buffered {
         }
     }
 
-    /// The bytes of `mask` as the current thread sees them, given the real memory's `newest`.
-    #[inline]
-    fn load(
+    /// The `wanted` bytes as the current thread sees them past queued stores, given the real memory's
+    /// `newest`. Those that come from its own buffer are taken out of `wanted`.
+    fn forward(
         &self,
-        cx: &mut Context<'_>,
+        cx: &Context<'_>,
         slot: u32,
-        mask: u64,
+        wanted: &mut u64,
         newest: u64,
         effect: &mut Effect,
     ) -> u64 {
-        let word = &self.words[slot];
-        let (mut bits, mut wanted) = (newest, mask);
-        if word.shadowed & mask != 0 {
-            bits = overlay(newest, word.committed, word.shadowed & mask);
-            for own in self.buffers[cx.thread()].iter().rev() {
-                if own.word == slot && own.piece.mask & wanted != 0 {
-                    bits = overlay(bits, own.bits, own.piece.mask & wanted);
-                    wanted &= !own.piece.mask;
-                    effect.from.get_or_insert(own.piece.origin);
-                    if wanted == 0 {
-                        break;
-                    }
+        let (word, mask) = (&self.words[slot], *wanted);
+        let mut bits = overlay(newest, word.committed, word.shadowed & mask);
+        for own in self.buffers[cx.thread()].iter().rev() {
+            if own.word == slot && own.piece.mask & *wanted != 0 {
+                bits = overlay(bits, own.bits, own.piece.mask & *wanted);
+                *wanted &= !own.piece.mask;
+                effect.from.get_or_insert(own.piece.origin);
+                if *wanted == 0 {
+                    break;
                 }
             }
-            if !word.queuers.except(cx.thread()).is_empty() {
-                let last = self.last_queued(slot, mask).map(|last| last.piece.origin);
-                effect.missed = last.filter(|last| last.thread != cx.thread());
-            }
         }
-        for piece in word.pieces.iter().filter(|piece| piece.mask & wanted != 0) {
-            cx.rows.acquire(cx.clock, piece.clock);
-            effect.from = Some(piece.origin);
+        if !word.queuers.except(cx.thread()).is_empty() {
+            let last = self.last_queued(slot, mask).map(|last| last.piece.origin);
+            effect.missed = last.filter(|last| last.thread != cx.thread());
         }
         bits
     }

@@ -151,7 +151,7 @@ impl C11 {
         self.locations.forget(address);
     }
 
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
         let (slot, before) = (self.location(access), *cx.clock);
         let thread = &mut self.threads[cx.thread()];

@@ -79,15 +79,25 @@ impl Memory {
         self.buffered.clipped || self.c11.clipped
     }
 
-    /// Performs a load, a store or a read-modify-write.
+    /// Whether the model is any other than `sc`.
     #[inline(always)]
-    pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
+    pub(super) fn is_weak(&self) -> bool {
+        self.is_c11 | self.buffered.buffering
+    }
+
+    /// Performs a load, a store or a read-modify-write, unless the model [is weak](Self::is_weak).
+    #[inline(always)]
+    pub(super) fn sequential_atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
+        self.buffered.atomic::<false>(cx, access)
+    }
+
+    /// Performs one if it is.
+    #[inline(always)]
+    pub(super) fn weak_atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
         if self.is_c11 {
             self.c11.atomic(cx, access)
-        } else if let Some(effect) = self.buffered.unbuffered(cx, access) {
-            effect
         } else {
-            self.buffered.atomic(cx, access)
+            self.buffered.atomic::<true>(cx, access)
         }
     }
 

@@ -35,6 +35,8 @@ impl Log {
     pub(super) fn call(&mut self, action: Action, clock: Option<Clock>) -> usize {
         self.time += 1;
         self.moments.push(clock.map(|clock| (clock, 0)));
+        // With room known to be there, the entry is built in place.
+        self.history.entries.reserve(1);
         self.history.entries.push(Entry::pending(action.thread.into(), action, self.time));
         self.history.entries.len() - 1
     }

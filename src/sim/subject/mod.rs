@@ -1,5 +1,6 @@
 //! Subjects on the simulator: one run of a scenario, and the search and shrinking around it.
 
+mod doubts;
 mod log;
 mod program;
 mod proof;

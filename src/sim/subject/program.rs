@@ -111,24 +111,20 @@ impl Run<'_> {
 
     /// Makes one call, and returns its index in the history if it `is_logged`.
     fn perform(&self, execution: &Execution<'_>, action: Action, is_logged: bool) -> usize {
-        let (progress, actor) =
-            (self.script.subject.operation(action).progress, usize::from(action.thread));
-        let is_concurrent = self.live.is_concurrent.get();
-        let clock = execution.begin(Call {
-            actor,
+        let progress = self.script.subject.operation(action).progress;
+        let call = Call {
+            actor: action.thread.into(),
             is_fenced: self.mode == Mode::Fenced,
             is_non_blocking: progress == Some(Progress::NonBlocking),
             is_starvation_free: progress == Some(Progress::StarvationFree),
-        });
-        self.pulse();
-        let index = execution.aside(|| {
-            if let Some(tracer) = self.tracer {
-                tracer.borrow_mut().call(actor, self.script.call(action), is_concurrent);
-            }
-            let clock = is_concurrent.then_some(clock);
+        };
+        let index = execution.begin(call, |clock| {
+            let clock = self.live.is_concurrent.get().then_some(clock);
             if is_logged { self.log.borrow_mut().call(action, clock) } else { 0 }
         });
-        if self.inspects {
+        self.pulse();
+        let is_watched = self.inspects || self.tracer.is_some();
+        if is_watched {
             self.announce(execution, action, None);
         }
         let instance = self.live.instance.borrow();
@@ -136,13 +132,10 @@ impl Run<'_> {
         // SAFETY: a handle is used by its own thread, or by thread 0 while that runs alone.
         let reply: Reply = unsafe { instance.apply(action) };
         let epoch = execution.end();
-        if self.inspects {
+        if is_watched {
             self.announce(execution, action, Some(&reply));
         }
-        execution.aside(|| {
-            if let Some(tracer) = self.tracer {
-                tracer.borrow_mut().reply(actor, &reply, is_concurrent);
-            }
+        execution.aside(move || {
             if is_logged {
                 self.log.borrow_mut().reply(index, reply, epoch);
             }
@@ -150,9 +143,23 @@ impl Run<'_> {
         index
     }
 
-    /// Shows the watchers that `action` has begun, or ended with a reply.
+    /// Tells the tracer and the watchers that `action` has begun, or ended with a reply.
     #[inline(never)]
     fn announce(&self, execution: &Execution<'_>, action: Action, reply: Option<&Reply>) {
+        let (actor, is_concurrent) = (usize::from(action.thread), self.live.is_concurrent.get());
+        if let (Some(tracer), None) = (self.tracer, reply) {
+            let call = || self.script.call(action);
+            execution.aside(|| tracer.borrow_mut().call(actor, call(), is_concurrent));
+        }
+        if self.inspects {
+            self.show_call(execution, action, reply);
+        }
+        if let (Some(tracer), Some(reply)) = (self.tracer, reply) {
+            execution.aside(|| tracer.borrow_mut().reply(actor, reply, is_concurrent));
+        }
+    }
+
+    fn show_call(&self, execution: &Execution<'_>, action: Action, reply: Option<&Reply>) {
         let (described, actor) =
             (self.script.subject.operation(action), usize::from(action.thread));
         let operation = Operation {

@@ -1,5 +1,6 @@
 //! Searches scenarios and their runs for a failure.
 
+use super::doubts::Doubts;
 use super::proof::Proof;
 use super::runner::{Case, Outcome, Runner};
 use crate::engine::{Engine, Mode};
@@ -11,7 +12,7 @@ use crate::search::{Found, Search, Source as Scenarios};
 use crate::sim::decide::{
     Atlas, Bounds, Exhaustive, Length, Recording, Sampler, Sampling, Source, Steered,
 };
-use crate::subject::Progress;
+use crate::subject::{Operation, Progress};
 use std::ops::ControlFlow::{self, Break, Continue};
 
 /// How the simulator chooses its runs.
@@ -53,11 +54,10 @@ const ACCESSES_A_VISIT: u64 = 8_000;
 const STEERED_ACCESSES: (u64, u64) = (100, 1_000);
 /// A run that reaches a rare place earns its scenario two more, up to this many runs.
 const MOST_STEERED_RUNS: u64 = 64;
-/// A siege costs about as much as a hundred runs. Sieges get a third of the accesses, after the first so many.
+/// A siege costs about as much as a hundred runs. Sieges get a third of the accesses, after the first so many
+/// or a quarter of the search's runs.
 const ACCESSES_BEFORE_SIEGES: u64 = 10_000;
 const LARGEST_BESIEGED: usize = 40;
-/// How many different messages are kept of the failures that are not reported.
-const MOST_MESSAGES: usize = 16;
 /// A search that has tried every run goes on for so many visits to each scenario, for the sake of its sieges.
 const LEAST_VISITS: u64 = 256;
 
@@ -79,13 +79,14 @@ pub(crate) fn search(
         runs: 0,
         accesses: 0,
         besieging: 0,
-        unrepeatable: Vec::new(),
-        artefacts: Vec::new(),
+        doubts: Doubts::default(),
     };
     let (given, mut proof) = match search.source {
         Scenarios::Given(scenarios) => (scenarios.len() as u64, Some(Proof::new(options.strategy))),
         Scenarios::Generated(_) => (0, None),
     };
+    let claims = |op: &Operation| op.progress == Some(Progress::StarvationFree);
+    let has_sieges = search.subject.parts.traits.operations.iter().any(claims);
     let mut atlas = Atlas::default();
     for index in 0.. {
         if hunt.visit(index, options.strategy, &mut atlas)?.is_break() {
@@ -94,30 +95,25 @@ pub(crate) fn search(
         if let Some(proof) = &mut proof {
             let flow = proof.advance(&mut hunt, given)?;
             hunt.found.complete_within = proof.completed.map(|bounds| describe(bounds, engine));
-            let has_sieges = search
-                .subject
-                .parts
-                .traits
-                .operations
-                .iter()
-                .any(|op| op.progress == Some(Progress::StarvationFree));
             if flow.is_break() || proof.is_over && (!has_sieges || index >= LEAST_VISITS * given) {
                 break;
             }
         }
     }
-    let Hunt { mut found, accesses, unrepeatable, artefacts, runner, .. } = hunt;
+    let Hunt { mut found, accesses, besieging, doubts, runner, .. } = hunt;
     found.coverage = runner.take_coverage();
-    // Reuse depends on the state of the heap, so what it is known to cause need not recur every time.
-    let unexplained =
-        unrepeatable.iter().find(|one| !artefacts.iter().any(|other| are_alike(one, other)));
+    if has_sieges && besieging == 0 && found.failure.is_none() {
+        found.notes.push(format!(
+            "starvation was not tested: that takes more runs, and a scenario of at most {LARGEST_BESIEGED} calls in which a thread makes one that claims to be free of it"
+        ));
+    }
     if found.failure.is_some() {
         found.complete_within = None;
     } else if accesses == 0 {
         found.unchecked.get_or_insert(
             "the simulator saw no access by the subject: it uses neither lurcher::sync nor, under cargo lurcher, std::sync".to_owned(),
         );
-    } else if let Some(message) = unexplained {
+    } else if let Some(message) = doubts.unexplained() {
         found.complete_within = None;
         found.unchecked.get_or_insert(format!("a run failed, but not when it was repeated, so the subject depends on something beyond the simulator, such as a static, a hash seed or the clock: {message}"));
     }
@@ -141,10 +137,7 @@ pub(super) struct Hunt<'a, 'r> {
     accesses: u64,
     /// How many of those were made in sieges.
     besieging: u64,
-    /// What the first few runs that could not be repeated reported.
-    unrepeatable: Vec<String>,
-    /// What the first few runs reported that failed only through the reuse of freed memory.
-    artefacts: Vec<String>,
+    doubts: Doubts,
 }
 
 /// A scenario, with its number in the search.
@@ -255,9 +248,11 @@ impl<'a> Hunt<'a, '_> {
 
     /// Tests one thread for starvation, if any claims to be free of it and sieges have not had their share.
     fn besiege(&mut self, stop: &mut Stop<'_>, seed: u64, length: Length) -> ControlFlow<()> {
+        let is_brief = self.search.runs.is_some_and(|most| self.runs >= most / 4);
+        let respite = if is_brief { 0 } else { ACCESSES_BEFORE_SIEGES };
         // A given scenario may have few runs in all, which must not be all that it gets.
         let is_due = matches!(self.search.source, Scenarios::Given(_)) && seed.is_multiple_of(4)
-            || 3 * self.besieging + ACCESSES_BEFORE_SIEGES < self.accesses;
+            || 3 * self.besieging + respite < self.accesses;
         if is_due && let Some(victim) = victim(&stop.script, seed) {
             let sampler = Sampler::new(Sampling::Mixed, seed, length);
             let sampler = &mut sampler.stopping_within(length.turns);
@@ -330,22 +325,9 @@ impl<'a> Hunt<'a, '_> {
                     self.runner.run(case, referee, &mut recording.replay()).judgement,
                     Judgement::Failed(_)
                 ));
-        let messages = if is_artefact { &mut self.artefacts } else { &mut self.unrepeatable };
-        if !messages.iter().any(|known| are_alike(known, &fault.message)) {
-            if messages.len() == MOST_MESSAGES {
-                return if is_artefact { outcome.judgement } else { Judgement::Undecided };
-            }
-            messages.push(fault.message);
-        }
-        outcome.judgement
+        let is_noted = self.doubts.note(fault.message, is_artefact);
+        if is_noted || is_artefact { outcome.judgement } else { Judgement::Undecided }
     }
-}
-
-/// Whether two failures say the same, but for the thread that they begin with.
-fn are_alike(one: &str, other: &str) -> bool {
-    let [one, other] = [one, other]
-        .map(|message| message.trim_start_matches("thread ").trim_start_matches(char::is_numeric));
-    one == other
 }
 
 /// The thread to besiege on the visit that has `seed`, if there can be one.
