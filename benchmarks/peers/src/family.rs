@@ -243,6 +243,26 @@ impl Family {
     pub fn subject(self, name: &str, form: &'static str, claims: bool) -> Subject {
         self.with_spec(Describing { family: self, name, form, claims })
     }
+
+    /// The sound subject with a spec that allows everything, which spares Lurcher the oracle's work.
+    pub fn unjudged(self) -> Subject {
+        Describing { family: self, name: self.name(), form: "", claims: false }
+            .take(|_| Anything, drop)
+    }
+}
+
+#[derive(Clone)]
+struct Anything;
+
+impl Spec for Anything {
+    type State = ();
+    type Op = ();
+
+    fn initial(&self) {}
+
+    fn step(&self, (): &(), (): &(), _reply: Option<&Reply>, next: &mut Vec<()>) {
+        next.push(());
+    }
 }
 
 /// A spec that a subject can hold and a judge can carry between threads.

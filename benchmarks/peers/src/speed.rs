@@ -1,6 +1,6 @@
 //! How fast the simulators run the same scenarios, and how the cost grows with a run's length.
 //!
-//! Lurcher judges every run, as it always does. loom and shuttle are spared the oracle here.
+//! loom and shuttle are spared the oracle here. Lurcher is timed with it, as users run it, and without.
 
 use crate::faults::Variant;
 use crate::plan::Plan;
@@ -84,21 +84,30 @@ fn beside(
     theirs: fn(&Variant, &Scenario, u64) -> Outcome<Rate>,
     measure: fn(Rate) -> f64,
 ) -> Outcome {
-    table(title, &["structure", &format!("lurcher, `{engine}`"), peer, "ratio"]);
-    let mut medians: Vec<f64> = Vec::new();
+    table(
+        title,
+        &["structure", &format!("lurcher, `{engine}`"), peer, "ratio", "ratio with no oracle"],
+    );
+    let mut medians: [Vec<f64>; 2] = Default::default();
     for variant in portable() {
-        let pair = |seed: u64| -> Outcome<[f64; 2]> {
-            let hunt = Hunt::new(&variant.subject(false)).engine(engine).seed(seed);
-            let scenario = scenario(&hunt, OPERATIONS)?;
-            Ok([lurcher(hunt, &scenario)?, theirs(&variant, &scenario, seed)?].map(measure))
+        let rates = |seed: u64| -> Outcome<[f64; 3]> {
+            let [judged, unjudged] = [variant.subject(false), variant.family.unjudged()]
+                .map(|subject| Hunt::new(&subject).engine(engine).seed(seed));
+            let scenario = scenario(&judged, OPERATIONS)?;
+            let (ours, peers) = (lurcher(judged, &scenario)?, theirs(&variant, &scenario, seed)?);
+            Ok([ours, peers, lurcher(unjudged, &scenario)?].map(measure))
         };
-        let pairs: Vec<[f64; 2]> = options.seeds().map(pair).collect::<Outcome<_>>()?;
-        let column = |of: fn(&[f64; 2]) -> f64| pairs.iter().map(of).collect::<Sample>();
-        let ratios = column(|[ours, theirs]| ours / theirs);
-        println!("| `{}` | {} | {} | {ratios} |", variant.name, column(|p| p[0]), column(|p| p[1]));
-        medians.push(ratios.median());
+        let rates: Vec<[f64; 3]> = options.seeds().map(rates).collect::<Outcome<_>>()?;
+        let [ours, peers]: [Sample; 2] =
+            [0, 1].map(|at| rates.iter().map(|seed| seed[at]).collect());
+        let [judged, unjudged]: [Sample; 2] =
+            [0, 2].map(|at| rates.iter().map(|seed| seed[at] / seed[1]).collect());
+        println!("| `{}` | {ours} | {peers} | {judged} | {unjudged} |", variant.name);
+        medians[0].push(judged.median());
+        medians[1].push(unjudged.median());
     }
-    println!("| geometric mean | | | {} |", geometric_mean(medians));
+    let [judged, unjudged] = medians.map(geometric_mean);
+    println!("| geometric mean | | | {judged} | {unjudged} |");
     Ok(())
 }
 
