@@ -3,4 +3,4 @@
 
 use lurcher::fuzz::Target;
 
-lurcher::fuzz_target!(Target::simulated(lurcher_harness::catalogue()).family("chase-lev"));
+lurcher::fuzz_target!(Target::simulated(lurcher_harness::families::chase_lev()));

@@ -3,4 +3,4 @@
 
 use lurcher::fuzz::Target;
 
-lurcher::fuzz_target!(Target::simulated(lurcher_harness::catalogue()).family("iwsq"));
+lurcher::fuzz_target!(Target::simulated(lurcher_harness::families::iwsq()));

@@ -3,4 +3,4 @@
 
 use lurcher::fuzz::Target;
 
-lurcher::fuzz_target!(Target::simulated(lurcher_harness::catalogue()).family("lace-x86"));
+lurcher::fuzz_target!(Target::simulated(lurcher_harness::families::lace_x86()));

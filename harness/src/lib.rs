@@ -7,6 +7,8 @@ pub mod structures;
 #[cfg(feature = "catalogue")]
 mod catalogue;
 #[cfg(feature = "catalogue")]
+pub mod families;
+#[cfg(feature = "catalogue")]
 mod properties;
 #[cfg(feature = "catalogue")]
 mod subjects;
