@@ -54,9 +54,9 @@ const ACCESSES_A_VISIT: u64 = 8_000;
 const STEERED_ACCESSES: (u64, u64) = (100, 1_000);
 /// A run that reaches a rare place earns its scenario two more, up to this many runs.
 const MOST_STEERED_RUNS: u64 = 64;
-/// A siege costs about as much as a hundred runs. Sieges get a third of the accesses, after the first so many
-/// or a quarter of the search's runs.
-const ACCESSES_BEFORE_SIEGES: u64 = 10_000;
+/// Sieges get one access in so many, from the start: they show other faults too, with one thread held
+/// back while the rest go on. Each costs about as much as a hundred runs.
+const SIEGES_SHARE: u64 = 3;
 const LARGEST_BESIEGED: usize = 40;
 /// A search that has tried every run goes on for so many visits to each scenario, for the sake of its sieges.
 const LEAST_VISITS: u64 = 256;
@@ -248,11 +248,9 @@ impl<'a> Hunt<'a, '_> {
 
     /// Tests one thread for starvation, if any claims to be free of it and sieges have not had their share.
     fn besiege(&mut self, stop: &mut Stop<'_>, seed: u64, length: Length) -> ControlFlow<()> {
-        let is_brief = self.search.runs.is_some_and(|most| self.runs >= most / 4);
-        let respite = if is_brief { 0 } else { ACCESSES_BEFORE_SIEGES };
         // A given scenario may have few runs in all, which must not be all that it gets.
         let is_due = matches!(self.search.source, Scenarios::Given(_)) && seed.is_multiple_of(4)
-            || 3 * self.besieging + respite < self.accesses;
+            || SIEGES_SHARE * self.besieging < self.accesses;
         if is_due && let Some(victim) = victim(&stop.script, seed) {
             let sampler = Sampler::new(Sampling::Mixed, seed, length);
             let sampler = &mut sampler.stopping_within(length.turns);
