@@ -38,12 +38,18 @@ pub(super) fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: 
         12 => bytes[random.random_range(0..HEADER)] = random.random(),
         13 => bytes[random.random_range(0..2)] ^= 1 << random.random_range(0..8),
         14..22 => bytes = redraw(&bytes, random),
-        _ if size <= most => return own(data, size, most.min(size + MOST_GROWTH)),
+        _ if size <= most => {
+            let size = own(data, size, most.min(size + MOST_GROWTH));
+            bytes = Bytes::from_slice(&data[..size]);
+        }
         _ => {}
     }
     // Costly inputs reach more, so the corpus fills with them. Their offspring mostly go back to being cheap.
-    if Effort::from(bytes[EFFORT]) != Effort::Small && random.random_ratio(15, 16) {
-        bytes[EFFORT] = 0;
+    if let Some(effort) = bytes.get_mut(EFFORT)
+        && Effort::from(*effort) != Effort::Small
+        && random.random_ratio(31, 32)
+    {
+        *effort = 0;
     }
     while bytes.len() > most {
         bytes.remove(random.random_range(HEADER.min(bytes.len() - 1)..bytes.len()));
@@ -83,6 +89,18 @@ fn redraw(parent: &[u8], random: &mut Random) -> Bytes {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn few_mutants_of_a_costly_input_are_costly_whoever_mutates_it() {
+        let siege = (0..=u8::MAX).find(|&byte| Effort::from(byte) == Effort::Siege).unwrap();
+        let is_costly = |&seed: &u32| {
+            let mut data = [siege; 64];
+            mutate(&mut data, 16, 64, seed, |_, size, _| size);
+            Effort::from(data[EFFORT]) != Effort::Small
+        };
+        let costly = (0..4000).filter(is_costly).count();
+        assert!((50..160).contains(&costly), "{costly}");
+    }
 
     #[test]
     fn a_mutant_is_never_empty_and_always_fits() {
