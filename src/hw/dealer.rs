@@ -16,6 +16,12 @@ use std::time::{Duration, Instant};
 /// The most runs in a batch, and about the most operations.
 pub(super) const BATCH_RUNS: usize = 64;
 const BATCH_OPERATIONS: usize = 1024;
+/// The most runs of the first generated script, and how many scripts pass before one more is allowed.
+/// An easy fault shows sooner in a new scenario than in more runs of an old one.
+const FIRST_RUNS: usize = 16;
+const SCRIPTS_PER_RISE: usize = 16;
+/// What costly batches owe as a search of generated scripts begins, so that cheap ones go first.
+const FIRST_OVERDRAFT: Duration = Duration::from_millis(4);
 /// How long a batch may race before it leaves its other runs undone.
 const BATCH_TIME: Duration = Duration::from_millis(2);
 /// How many costly batches in a row may be passed over, in case there are no others.
@@ -36,7 +42,6 @@ pub(super) struct Dealer<'a> {
 }
 
 /// How much longer one group has spent on costly batches than on cheap ones.
-#[derive(Default)]
 pub(super) struct Account {
     overdraft: f64,
 }
@@ -61,6 +66,14 @@ impl<'a> Dealer<'a> {
             next: AtomicU64::new(0),
             runs_left: AtomicU64::new(job.search.runs.unwrap_or(u64::MAX)),
         }
+    }
+
+    /// A group's account as it starts. A search with a limit of runs owes nothing: it could end before
+    /// the debt is paid, with no run of more threads than cores.
+    pub(super) fn account(&self) -> Account {
+        let search = &self.job.search;
+        let owes = matches!(search.source, Source::Generated(_)) && search.runs.is_none();
+        Account { overdraft: if owes { FIRST_OVERDRAFT.as_secs_f64() } else { 0.0 } }
     }
 
     /// The next batch for a group of `cores` cores, or `None` when the search is over.
@@ -120,6 +133,10 @@ impl<'a> Dealer<'a> {
         let hinted = orders > MOST_UNHINTED;
         let turn = style.rotation % cast.len();
         cast.rotate_left(turn);
+        let most_runs = match self.job.search.source {
+            Source::Generated(_) => BATCH_RUNS.min(FIRST_RUNS + index as usize / SCRIPTS_PER_RISE),
+            _ => BATCH_RUNS,
+        };
         Batch {
             script,
             index,
@@ -132,8 +149,50 @@ impl<'a> Dealer<'a> {
             checked: self.job.checked,
             hinted,
             deadline: Instant::now() + BATCH_TIME,
-            runs: AtomicUsize::new((BATCH_OPERATIONS / calls.max(1)).clamp(1, BATCH_RUNS)),
+            runs: AtomicUsize::new((BATCH_OPERATIONS / calls.max(1)).clamp(1, most_runs)),
             gate: Gate::default(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::Shape;
+    use crate::search::Search;
+    use crate::spec::Sequential;
+    use crate::subject::Subject;
+
+    /// The runs of a search's first batches on two cores, and whether each is costly. None is charged.
+    fn first_batches(runs: Option<u64>, count: usize) -> Vec<(usize, bool)> {
+        let spec = Sequential::new((), |(): &mut (), (): &()| 0_u64);
+        let subject = Subject::builder("idle", spec, |_| ())
+            .anyone()
+            .op("nothing", (), |_: &mut std::sync::Arc<()>| 0_u64)
+            .build();
+        let source = Source::Generated(Shape::default());
+        let search = Search { subject: &subject, seed: 1, source, deadline: None, runs };
+        let job = Job { search, plans: Plans::Any, checked: true };
+        let dealer = Dealer::new(&job);
+        let account = dealer.account();
+        let deal = |_| {
+            let batch = dealer.deal(2, &account).unwrap().unwrap();
+            (batch.runs.load(Relaxed), is_costly(&batch))
+        };
+        (0..count).map(deal).collect()
+    }
+
+    #[test]
+    fn batches_start_short_and_grow() {
+        let batches = first_batches(Some(1_000_000), 1000);
+        let most = |batches: &[(usize, bool)]| batches.iter().map(|batch| batch.0).max();
+        assert_eq!((most(&batches[..16]), most(&batches)), (Some(16), Some(64)));
+    }
+
+    #[test]
+    fn costly_batches_wait_unless_the_runs_are_limited() {
+        let costly = |runs| first_batches(runs, 40).iter().filter(|batch| batch.1).count();
+        assert!(costly(None) <= 1);
+        assert!(costly(Some(1_000_000)) >= 10);
     }
 }

@@ -3,7 +3,7 @@
 use super::batch::{Batch, OnFailure, Runner, Slot};
 use super::clock::Clock;
 use super::cores;
-use super::dealer::{Account, BATCH_RUNS, Dealer};
+use super::dealer::{BATCH_RUNS, Dealer};
 use super::delays::Injector;
 use super::gate::{Gate, Turnstile};
 use crate::error::Error;
@@ -68,7 +68,7 @@ impl<'a> Group<'a> {
         dealer: &Dealer<'a>,
         on_failure: OnFailure<'_>,
     ) -> Result<(), Error> {
-        let mut account = Account::default();
+        let mut account = dealer.account();
         while let Some(batch) = dealer.deal(self.cores.len(), &account)? {
             let (start, planned, batch) =
                 (Instant::now(), batch.runs.load(Ordering::Relaxed), Arc::new(batch));
