@@ -1,92 +1,51 @@
 //! Lurcher hunts concurrency bugs in Rust data structures.
 
-pub mod cell;
-pub mod hint;
+// The folders in the order of the pipeline. Each imports only from those above it. Those from `hooks`
+// on need a feature or a `cfg`, which their own `mod.rs` names.
+
+mod util;
+
 mod seam;
-pub mod sync;
-pub mod thread;
 
-#[cfg(feature = "hooks")]
-mod allocator;
-#[cfg(feature = "hooks")]
-pub mod catalogue;
-#[cfg(feature = "hooks")]
-mod engine;
-#[cfg(feature = "hooks")]
-mod error;
-#[cfg(feature = "hooks")]
-mod failure;
-#[cfg(feature = "hooks")]
-mod fault;
-#[cfg(feature = "hooks")]
-mod files;
-#[cfg(feature = "hooks")]
-pub mod fuzz;
-#[cfg(feature = "hooks")]
-mod generate;
-#[cfg(feature = "hooks")]
-pub mod history;
-#[cfg(feature = "hooks")]
-pub mod hunt;
-#[cfg(feature = "hooks")]
-mod hw;
-#[cfg(all(feature = "hooks", lurcher_instrumented))]
-mod instrumented;
-#[cfg(feature = "hooks")]
-pub mod model;
-#[cfg(feature = "hooks")]
+mod hooks;
+mod shim;
+
 pub mod oracle;
-#[cfg(feature = "hooks")]
-mod panics;
-#[cfg(feature = "hooks")]
-mod payload;
-#[cfg(feature = "hooks")]
-mod random;
-#[cfg(feature = "hooks")]
+
 pub mod scenario;
-#[cfg(feature = "hooks")]
-mod script;
-#[cfg(feature = "hooks")]
-mod search;
-#[cfg(feature = "hooks")]
-mod sim;
-#[cfg(feature = "hooks")]
-pub mod spec;
-#[cfg(feature = "hooks")]
 pub mod subject;
-#[cfg(feature = "hooks")]
-mod testing;
-#[cfg(feature = "hooks")]
-mod text;
-#[cfg(feature = "hooks")]
-pub mod watch;
-#[cfg(feature = "hooks")]
-mod worker;
 
-#[cfg(feature = "cli")]
-mod campaign;
-#[cfg(feature = "cli")]
-pub mod check;
-#[cfg(feature = "cli")]
+mod failure;
+
+mod process;
+
+mod engine;
+
+mod runner;
+
 pub mod cli;
-#[cfg(feature = "cli")]
-mod fences;
-#[cfg(feature = "cli")]
-mod litmus;
 
+pub use shim::{cell, hint, sync, thread};
+
+#[cfg(feature = "cli")]
+pub use runner::check;
 #[cfg(feature = "hooks")]
+#[doc(inline)]
 pub use {
-    allocator::Allocator,
-    engine::{Engine, Mode},
-    error::Error,
+    engine::sim::subject::Strategy,
     failure::Failure,
-    fault::FailureKind,
-    history::Reply,
-    hunt::{Hunt, Verdict},
-    model::{MAX_THREADS, alloc, explore, future, model, skip_branch, stop_exploring},
-    payload::Payload,
+    oracle::history::{self, Reply},
+    oracle::spec,
+    runner::hunt::{Hunt, Verdict},
+    runner::model::{self, MAX_THREADS, explore, model, skip_branch, stop_exploring},
+    runner::{catalogue, fuzz, hunt},
+    scenario::engine::{Engine, Mode},
     scenario::{Call, Scenario},
     seam::tweak::Tweak,
-    sim::subject::Strategy,
-    subject::Subject,
+    shim::allocator::Allocator,
+    shim::{alloc, future},
+    subject::fault::FailureKind,
+    subject::payload::Payload,
+    subject::{Subject, watch},
+    util::error::Error,
 };

@@ -2,12 +2,14 @@
 
 use super::output::{complain, progress_line, say, say_json};
 use super::status::Status;
-use crate::check::page::{self, Section};
-use crate::check::{Conclusion, ReadError, Recording, Shown, SpecName, Witness, require_size};
-use crate::error::Error;
-use crate::files::write_atomically;
 use crate::oracle::{Budget, Undecided};
-use crate::text::Plain;
+use crate::runner::check::page::{self, Section};
+use crate::runner::check::{
+    Conclusion, ReadError, Recording, Shown, SpecName, Witness, require_size,
+};
+use crate::util::error::Error;
+use crate::util::files::write_atomically;
+use crate::util::text::Plain;
 use bytesize::ByteSize;
 use indicatif::HumanCount;
 use serde::Serialize;

@@ -1,10 +1,10 @@
 //! The line that `hunt` and `replay` print for one subject on one engine.
 
 use super::status::Status;
-use crate::engine::{Engine, Mode};
-use crate::fault::FailureKind;
-use crate::hunt::{Report, Verdict};
-use crate::text::Plain;
+use crate::runner::hunt::{Report, Verdict};
+use crate::scenario::engine::{Engine, Mode};
+use crate::subject::fault::FailureKind;
+use crate::util::text::Plain;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::fmt;

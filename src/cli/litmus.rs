@@ -2,10 +2,10 @@
 
 use super::output::{progress_line, say, say_json};
 use super::status::Status;
-use crate::engine::Engine;
-use crate::error::Error;
-use crate::litmus::{self, Effort, Outcome, Program, Seen};
-use crate::text::Plain;
+use crate::runner::litmus::{self, Effort, Outcome, Program, Seen};
+use crate::scenario::engine::Engine;
+use crate::util::error::Error;
+use crate::util::text::Plain;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::collections::BTreeSet;

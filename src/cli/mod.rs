@@ -7,6 +7,8 @@
 //! }
 //! ```
 
+#![cfg(feature = "cli")]
+
 mod campaign;
 mod check;
 mod fences;
@@ -22,8 +24,8 @@ mod status;
 mod subjects;
 mod tour;
 
-use crate::catalogue::Listing;
-use crate::error::Error;
+use crate::runner::catalogue::Listing;
+use crate::util::error::Error;
 use clap::Parser;
 use status::Status;
 use std::process::ExitCode;
@@ -40,12 +42,20 @@ const FAILURES_FOLDER: &str = "lurcher-failures";
     version,
     after_help = "Exit codes: 0 nothing found, 1 a failure, 2 bad usage or input, 3 undecided."
 )]
-struct Cli {
+struct Cli<E: Extension> {
     /// Print one JSON object a line, and nothing else
     #[arg(long, global = true)]
     json: bool,
     #[command(subcommand)]
-    command: Command,
+    command: Commands<E>,
+}
+
+#[derive(clap::Subcommand)]
+enum Commands<E: Extension> {
+    #[command(flatten)]
+    Own(Command),
+    #[command(flatten)]
+    Extension(E),
 }
 
 #[derive(clap::Subcommand)]
@@ -68,21 +78,45 @@ enum Command {
     Report(report::Args),
 }
 
+/// Subcommands of a program's own, which [`main_with`] offers beside Lurcher's.
+pub trait Extension: clap::Subcommand {
+    /// Runs the subcommand. With `json`, standard output must be one JSON object a line.
+    fn run(&self, json: bool) -> ExitCode;
+}
+
+#[derive(clap::Subcommand)]
+enum NoExtension {}
+
+impl Extension for NoExtension {
+    fn run(&self, _json: bool) -> ExitCode {
+        match *self {}
+    }
+}
+
 /// Runs the command that the process's arguments name, with `subjects` as the catalogue. They are
 /// [`Subject`](crate::Subject)s, which count as sound, or [`Listing`]s.
 pub fn main(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> ExitCode {
-    let status = run(&Cli::parse(), subjects.into_iter().map(Into::into).collect()).unwrap_or_else(
-        |error| {
-            output::complain(error);
-            Status::BadInput
-        },
-    );
+    main_with::<NoExtension>(subjects)
+}
+
+/// As [`main`], with the subcommands of `E` too.
+pub fn main_with<E: Extension>(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> ExitCode {
+    let Cli { json, command } = Cli::<E>::parse();
+    let command = match command {
+        Commands::Own(command) => command,
+        Commands::Extension(command) => return command.run(json),
+    };
+    let status = run(&command, subjects.into_iter().map(Into::into).collect(), json);
+    let status = status.unwrap_or_else(|error| {
+        output::complain(error);
+        Status::BadInput
+    });
     ExitCode::from(status.code())
 }
 
-fn run(cli: &Cli, listings: Vec<Listing>) -> Result<Status, Error> {
-    let (subjects, json) = (Subjects::new(listings)?, cli.json);
-    match &cli.command {
+fn run(command: &Command, listings: Vec<Listing>, json: bool) -> Result<Status, Error> {
+    let subjects = Subjects::new(listings)?;
+    match command {
         Command::List => Ok(subjects.list(json)),
         Command::Hunt(args) => hunt::run(args, &subjects, json),
         Command::Replay(args) => replay::run(args, &subjects, json),

@@ -5,16 +5,16 @@
 
 use super::output::replay_command;
 use super::subjects::Subjects;
-use crate::campaign::report::{Scope, Summary};
-use crate::catalogue::Listing;
-use crate::check::{Conclusion, Recording, SpecName};
+use crate::engine::sim::subject::Case;
 use crate::failure::{Failure, Recipe};
-use crate::files;
-use crate::hunt::Replay;
-use crate::litmus::Program;
 use crate::oracle::Budget;
-use crate::script::Script;
-use crate::sim::subject::Case;
+use crate::runner::campaign::report::{Scope, Summary};
+use crate::runner::catalogue::Listing;
+use crate::runner::check::{Conclusion, Recording, SpecName};
+use crate::runner::hunt::Replay;
+use crate::runner::litmus::Program;
+use crate::subject::script::Script;
+use crate::util::files;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use clap::ValueEnum;

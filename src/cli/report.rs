@@ -2,9 +2,9 @@
 
 use super::output::{replay_command, say, say_json};
 use super::status::Status;
-use crate::campaign::report::{Conclusion, Scope, Summary};
-use crate::error::Error;
-use crate::text::Plain;
+use crate::runner::campaign::report::{Conclusion, Scope, Summary};
+use crate::util::error::Error;
+use crate::util::text::Plain;
 use std::path::PathBuf;
 
 #[derive(clap::Args, Debug)]

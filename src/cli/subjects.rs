@@ -2,10 +2,10 @@
 
 use super::output::{say, say_json};
 use super::status::Status;
-use crate::catalogue::{Expectation, Listing};
-use crate::engine::Engine;
-use crate::error::Error;
-use crate::text::Plain;
+use crate::runner::catalogue::{Expectation, Listing};
+use crate::scenario::engine::Engine;
+use crate::util::error::Error;
+use crate::util::text::Plain;
 use std::collections::BTreeMap;
 
 /// Listings with distinct names.

@@ -1,9 +1,9 @@
 //! The tour: every subject on every engine within a minute, against what the catalogue expects.
 
 use super::status::Status;
-use crate::catalogue::{Expectation, Listing};
-use crate::engine::Engine;
-use crate::hunt::Verdict;
+use crate::runner::catalogue::{Expectation, Listing};
+use crate::runner::hunt::Verdict;
+use crate::scenario::engine::Engine;
 use std::time::{Duration, Instant};
 
 /// The tour's time, which leaves a few seconds of its minute for confirming a hang.

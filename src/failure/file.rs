@@ -1,8 +1,8 @@
 //! Failure files: versioned JSON, written atomically.
 
 use super::Failure;
-use crate::error::Error;
-use crate::files;
+use crate::util::error::Error;
+use crate::util::files;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 

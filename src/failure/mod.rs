@@ -1,17 +1,19 @@
 //! Failures: plain data, enough to replay a run, and the evidence itself.
 
+#![cfg(feature = "hooks")]
+
 mod file;
 mod table;
 mod token;
 pub(crate) mod trace;
 
-use crate::engine::{Engine, Mode};
-use crate::fault::{FailureKind, Fault};
-use crate::history::History;
+use crate::oracle::history::History;
+use crate::scenario::engine::{Engine, Mode};
 use crate::scenario::{Call, Scenario};
-use crate::script::Script;
 use crate::seam::tweak::Tweak;
 use crate::subject::Action;
+use crate::subject::fault::{FailureKind, Fault};
+use crate::subject::script::Script;
 use serde::{Deserialize, Serialize};
 use trace::Trace;
 

@@ -1,8 +1,8 @@
 //! Shows a failure as a table with one column a thread.
 
 use super::Failure;
-use crate::engine::Mode;
-use crate::text::Plain;
+use crate::scenario::engine::Mode;
+use crate::util::text::Plain;
 use comfy_table::{Table, presets};
 use std::fmt;
 
@@ -57,7 +57,7 @@ impl Failure {
             {
                 let phase = planned.next().map_or(Phase::Drain, |(phase, _)| phase);
                 let text = match &entry.reply {
-                    Some(crate::Reply::Done) => entry.op.to_string(),
+                    Some(crate::oracle::history::Reply::Done) => entry.op.to_string(),
                     Some(reply) => format!("{} -> {reply}", entry.op),
                     None => format!("{} ...", entry.op),
                 };

@@ -4,11 +4,11 @@
 //! meaning when the generator changes.
 
 use super::{Failure, Recipe, Schedule};
-use crate::engine::{Engine, Mode};
-use crate::error::Error;
-use crate::files;
+use crate::scenario::engine::{Engine, Mode};
 use crate::scenario::{Call, Scenario, Step, Thread};
 use crate::seam::tweak::Tweak;
+use crate::util::error::Error;
+use crate::util::files;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};

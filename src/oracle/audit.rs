@@ -1,8 +1,8 @@
 //! Counts values in and out, whatever their order.
 
 use super::order::Order;
-use crate::history::{History, Reply};
-use crate::spec::{Ledger, Movement, Spec};
+use crate::oracle::history::{History, Reply};
+use crate::oracle::spec::{Ledger, Movement, Spec};
 use std::fmt;
 
 /// A value that went wrong, whatever the order of the operations.

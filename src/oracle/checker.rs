@@ -6,8 +6,8 @@ use super::problem::{Finding, Member, Problem};
 use super::search::Search;
 use super::witness::{Narrowing, Source};
 use super::{Anomaly, Budget, Undecided, Verdict, Violation, audit, monitor};
-use crate::history::History;
-use crate::spec::{Ledger, Spec};
+use crate::oracle::history::History;
+use crate::oracle::spec::{Ledger, Spec};
 
 /// How a [`Checker`] decides.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,13 +2,19 @@
 //!
 //! A [`Checker`] sees only a [`History`](crate::history::History) and a [`Spec`](crate::spec::Spec).
 
+#![cfg(feature = "hooks")]
+
 mod audit;
 mod budget;
 mod checker;
+#[doc(hidden)]
+pub mod history;
 mod monitor;
 mod order;
 mod problem;
 mod search;
+#[doc(hidden)]
+pub mod spec;
 mod straight;
 mod verdict;
 mod witness;

@@ -1,7 +1,7 @@
 //! The order among a history's entries, in a form that is quick to ask.
 
 use super::Undecided;
-use crate::history::History;
+use crate::oracle::history::History;
 use rustc_hash::FxHashMap;
 
 /// Where an entry stands in the order.

@@ -2,8 +2,8 @@
 
 use super::audit;
 use super::order::Order;
-use crate::history::{History, Reply};
-use crate::spec::{Act, Family, Ledger, Spec};
+use crate::oracle::history::{History, Reply};
+use crate::oracle::spec::{Act, Family, Ledger, Spec};
 
 /// A history, and what it is checked against.
 pub(super) struct Problem<'a, S: Spec> {

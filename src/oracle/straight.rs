@@ -1,7 +1,7 @@
 //! Tries one given order of a history, which costs far less than to search for one.
 
-use crate::history::Reply;
-use crate::spec::Spec;
+use crate::oracle::history::Reply;
+use crate::oracle::spec::Spec;
 
 /// An order with more keys than this is left to the search.
 const MOST_KEYS: usize = 16;
@@ -63,15 +63,15 @@ impl<S: Spec> Straight<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::history::{Entry, History};
     use crate::oracle::Checker;
-    use crate::random::Random;
-    use crate::spec::{Deque, DequeOp, IdempotentOp, IdempotentQueue, Set, SetOp};
+    use crate::oracle::history::{Entry, History};
+    use crate::oracle::spec::{Deque, DequeOp, IdempotentOp, IdempotentQueue, Set, SetOp};
+    use crate::util::random::Random;
     use rand::Rng;
 
     /// How many random sequences the search allows, and how many of those are plainly allowed.
     fn compare<S: Spec + Clone>(spec: S, draw: fn(&mut Random) -> (S::Op, Reply)) -> (u32, u32) {
-        let (random, mut straight) = (&mut crate::random::stream(1, 0), Straight::default());
+        let (random, mut straight) = (&mut crate::util::random::stream(1, 0), Straight::default());
         let (mut checker, mut counts) = (Checker::new(spec.clone()), (0, 0));
         for _ in 0..5000 {
             let calls: Vec<_> = (0..random.random_range(1..5)).map(|_| draw(random)).collect();

@@ -1,5 +1,8 @@
 //! Scenarios: what each thread does, as plain data.
 
+#![cfg(feature = "hooks")]
+
+pub(crate) mod engine;
 mod simplify;
 
 use serde::{Deserialize, Serialize};

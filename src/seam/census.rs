@@ -5,7 +5,7 @@
 
 use super::tweak::Signature;
 use super::{Access, Shape, Site};
-use crate::error::Error;
+use crate::util::error::Error;
 use std::cell::Cell;
 use std::{io, ptr};
 
@@ -109,7 +109,7 @@ impl Census {
     pub(super) fn note(&self, access: &Access, written: Signature, is_concurrent: bool) {
         let (site, entries) = (access.site, self.entries());
         let key = (site.identity(), site.line(), written);
-        let start = crate::random::scramble(site.identity() as u64) as usize % CAPACITY;
+        let start = crate::util::random::scramble(site.identity() as u64) as usize % CAPACITY;
         let fits = |entry: &&Entry| {
             entry.count.get() == 0
                 || (entry.identity.get(), entry.line.get(), entry.written.get()) == key

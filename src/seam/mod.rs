@@ -12,18 +12,19 @@ mod access;
 pub(crate) mod census;
 #[cfg(lurcher_instrumented)]
 mod code;
+mod drop_signal;
 #[cfg(feature = "hooks")]
 mod extent;
 #[cfg(feature = "hooks")]
 mod listener;
 mod scheduler;
-mod tomb;
 #[cfg(feature = "hooks")]
 pub(crate) mod tweak;
 
 pub(crate) use access::{Access, Kind, Outcome, Shape, Site, Update};
 #[cfg(lurcher_instrumented)]
 pub(crate) use code::CodeSite;
+pub(crate) use drop_signal::DropSignal;
 #[cfg(feature = "hooks")]
 pub(crate) use extent::{become_worker, is_hooked, own, subject};
 #[cfg(feature = "hooks")]
@@ -33,7 +34,6 @@ pub(crate) use listener::{
 #[cfg(feature = "hooks")]
 pub(crate) use scheduler::{Belongings, Exploring, THREAD_ADDRESSES};
 pub(crate) use scheduler::{Manner, Scheduler, is_static, scheduler, signal};
-pub(crate) use tomb::Tomb;
 #[cfg(all(feature = "hooks", lurcher_instrumented))]
 pub(crate) use {extent::in_subject, listener::CURRENT as CONNECTION};
 

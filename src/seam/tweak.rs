@@ -1,7 +1,7 @@
 //! Changes to the barriers at one site, made without touching the source.
 
 use super::{Access, Kind, Site};
-use crate::text::Plain;
+use crate::util::text::Plain;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::sync::atomic::Ordering;

@@ -2,10 +2,10 @@
 
 use super::judge::{Judge, Meanings, SpecJudge};
 use super::{Action, Create, Operation, Parts, Progress, Role, Setup, Subject, Traits};
-use crate::engine::Engine;
-use crate::history::Reply;
-use crate::spec::Spec;
-use crate::watch::Moment;
+use crate::oracle::history::Reply;
+use crate::oracle::spec::Spec;
+use crate::scenario::engine::Engine;
+use crate::subject::watch::Moment;
 use std::any::Any;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;

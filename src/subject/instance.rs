@@ -1,10 +1,10 @@
 //! One live structure and its threads' handles, for one run.
 
 use super::{Action, Parts, Setup, Watcher};
-use crate::fault::Fault;
-use crate::history::Reply;
+use crate::oracle::history::Reply;
 use crate::seam;
-use crate::watch::Moment;
+use crate::subject::fault::Fault;
+use crate::subject::watch::Moment;
 use std::any::Any;
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;

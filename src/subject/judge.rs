@@ -1,10 +1,10 @@
 //! Applies a subject's spec to the histories that engines record.
 
 use super::Action;
-use crate::fault::{FailureKind, Fault, Judgement};
-use crate::history::{Entry, History};
+use crate::oracle::history::{Entry, History};
+use crate::oracle::spec::Spec;
 use crate::oracle::{Anomaly, AnomalyKind, Budget, Checker, Straight, Verdict};
-use crate::spec::Spec;
+use crate::subject::fault::{FailureKind, Fault, Judgement};
 use std::sync::Arc;
 
 /// What one history may cost, besides an allowance for its length. There is no limit on time, so that a

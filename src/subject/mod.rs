@@ -1,18 +1,26 @@
 //! Subjects: a structure with its roles, operations, spec and invariants.
 
+#![cfg(feature = "hooks")]
+
 mod builder;
+pub(crate) mod fault;
+pub(crate) mod generate;
 mod instance;
 mod judge;
+pub(crate) mod payload;
+pub(crate) mod script;
+#[doc(hidden)]
+pub mod watch;
 
 pub use builder::Builder;
 pub(crate) use instance::{Instance, Watchers};
 pub(crate) use judge::{Detail, Judge};
 
-use crate::engine::Engine;
-use crate::error::Error;
-use crate::history::Reply;
+use crate::oracle::history::Reply;
+use crate::scenario::engine::Engine;
 use crate::seam::tweak::Tweak;
-use crate::watch::Moment;
+use crate::subject::watch::Moment;
+use crate::util::error::Error;
 use std::any::Any;
 use std::fmt;
 use std::mem::MaybeUninit;

@@ -1,12 +1,12 @@
 //! Reads a campaign file.
 
-use crate::campaign::plan::{Member, Plan};
-use crate::catalogue::Listing;
 use crate::cli::subjects::Subjects;
-use crate::engine::Engine;
-use crate::error::Error;
-use crate::files;
+use crate::runner::campaign::plan::{Member, Plan};
+use crate::runner::catalogue::Listing;
 use crate::scenario::MAX_THREADS;
+use crate::scenario::engine::Engine;
+use crate::util::error::Error;
+use crate::util::files;
 use bytesize::ByteSize;
 use serde::{Deserialize, Deserializer, de};
 use std::fmt::Display;

@@ -1,13 +1,13 @@
 //! The findings of `fences` as rows, one for each barrier, with their failures saved.
 
-use crate::error::Error;
 use crate::failure::Failure;
-use crate::fault::FailureKind;
-use crate::fences::source::Sources;
-use crate::fences::{
+use crate::runner::fences::source::Sources;
+use crate::runner::fences::{
     Audit, Change, Conclusion, Cost, Findings, Joint, Mending, Part, Place, Repair, Settings, Trial,
 };
 use crate::seam::tweak::{Primitive, Strength, Tweak};
+use crate::subject::fault::FailureKind;
+use crate::util::error::Error;
 use serde::Serialize;
 use std::path::Path;
 

@@ -1,12 +1,12 @@
 //! Small subjects whose barriers are known by construction.
 
 use super::rows::{Row, Table, Tabulator, Verdict};
-use crate::cell::UnsafeCell;
-use crate::fences::{self, Conclusion, Mending, Settings};
+use crate::oracle::spec::{Register, RegisterOp};
+use crate::runner::fences::{self, Conclusion, Mending, Settings};
 use crate::seam::tweak::{Primitive, Strength};
-use crate::spec::{Register, RegisterOp};
-use crate::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
-use crate::sync::atomic::{AtomicBool, AtomicU64, fence};
+use crate::shim::cell::UnsafeCell;
+use crate::shim::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
+use crate::shim::sync::atomic::{AtomicBool, AtomicU64, fence};
 use crate::{Engine, FailureKind, Subject};
 
 const SETTINGS: Settings<'static> = Settings {
@@ -35,7 +35,7 @@ impl Guarded {
     fn access(&self, new: Option<u64>) -> u64 {
         let [taking, fencing, leaving] = self.orderings;
         while self.is_held.swap(true, taking) {
-            crate::hint::spin_loop();
+            crate::shim::hint::spin_loop();
         }
         if fencing != Relaxed {
             fence(fencing);

@@ -2,10 +2,10 @@
 
 use super::rows::{Edit, Row, Saved, Set, Spot, Table, Verdict, Weakening};
 use crate::cli::output::replay_command;
-use crate::fences::{Conclusion, Findings, Mending, Part, Repair, Settings};
+use crate::runner::fences::{Conclusion, Findings, Mending, Part, Repair, Settings};
 use crate::seam::tweak::{Primitive, Strength};
 use crate::subject::Subject;
-use crate::text::Plain;
+use crate::util::text::Plain;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::fmt::{self, Display, Formatter};

@@ -1,10 +1,10 @@
 //! Reads a file that libFuzzer wrote, and works out what it is an input to.
 
 use crate::cli::subjects::Subjects;
-use crate::error::Error;
 use crate::failure::Recipe;
-use crate::fuzz::origin::{Origin, read_input};
-use crate::fuzz::{Kind, Target, chosen_subject};
+use crate::runner::fuzz::origin::{Origin, read_input};
+use crate::runner::fuzz::{Kind, Target, chosen_subject};
+use crate::util::error::Error;
 use clap::ValueEnum;
 use std::path::Path;
 

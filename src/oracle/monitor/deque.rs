@@ -15,7 +15,7 @@ use super::items::Collection;
 use super::queue::overtaker;
 use super::timeline::Span;
 use crate::oracle::problem::Finding;
-use crate::spec::End;
+use crate::oracle::spec::End;
 
 pub(super) fn check(mut deque: Collection) -> Option<Finding> {
     let owner = owner_calls(&deque)?;

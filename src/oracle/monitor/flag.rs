@@ -5,7 +5,7 @@
 
 use super::timeline::Timeline;
 use crate::oracle::problem::Finding;
-use crate::spec::Act;
+use crate::oracle::spec::Act;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 

@@ -2,7 +2,7 @@
 
 use super::timeline::{NEVER, Span, Timeline};
 use crate::oracle::problem::{Facts, Finding};
-use crate::spec::{Act, End};
+use crate::oracle::spec::{Act, End};
 
 /// A value's way through a collection. It is surely inside from `put.end` to `take.start`.
 #[derive(Clone, Copy, Debug)]

@@ -12,7 +12,7 @@ mod timeline;
 mod trees;
 
 use super::problem::{Facts, Finding, Member};
-use crate::spec::Family;
+use crate::oracle::spec::Family;
 use items::Collection;
 use timeline::Timeline;
 

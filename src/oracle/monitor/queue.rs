@@ -3,7 +3,7 @@
 
 use super::items::{Collection, Item};
 use crate::oracle::problem::Finding;
-use crate::spec::End;
+use crate::oracle::spec::End;
 
 pub(super) fn check(mut queue: Collection, capacity: Option<usize>) -> Option<Finding> {
     // Whatever needs a leftover gone needs the leftovers before it gone too.

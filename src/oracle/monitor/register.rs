@@ -6,7 +6,7 @@
 
 use super::timeline::{Span, Timeline};
 use crate::oracle::problem::Finding;
-use crate::spec::Act;
+use crate::oracle::spec::Act;
 
 /// A write and its reads.
 struct Zone {

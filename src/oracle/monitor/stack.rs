@@ -9,7 +9,7 @@ use super::items::{Collection, Item, vacancies};
 use super::timeline::NEVER;
 use super::trees::{Cover, Ranges};
 use crate::oracle::problem::Finding;
-use crate::spec::End;
+use crate::oracle::spec::End;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 

@@ -1,7 +1,7 @@
 //! Replaces a history's times and program order with one sequence of calls and returns.
 
 use crate::oracle::problem::{Facts, Member};
-use crate::spec::Act;
+use crate::oracle::spec::Act;
 
 /// The moment of what does not happen, such as a pending operation's return.
 pub(super) const NEVER: u32 = u32::MAX;

@@ -7,7 +7,7 @@ use super::plan::{NONE, Plan};
 use crate::oracle::Undecided;
 use crate::oracle::budget::Meter;
 use crate::oracle::problem::{Facts, Member, Problem};
-use crate::spec::{Act, Family, Ledger, Movement, Spec};
+use crate::oracle::spec::{Act, Family, Ledger, Movement, Spec};
 use rustc_hash::FxHashMap;
 
 /// What an entry did with a value that went in only once.

@@ -10,7 +10,7 @@ mod plan;
 use super::Undecided;
 use super::budget::Meter;
 use super::problem::{Finding, Member, Problem};
-use crate::spec::Spec;
+use crate::oracle::spec::Spec;
 use guide::Guide;
 use memo::{Memo, Position};
 use plan::{NONE, Node, Plan};

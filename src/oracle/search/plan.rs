@@ -1,10 +1,10 @@
 //! Lays a history out as chains of steps, one chain a thread.
 
-use crate::history::{History, Reply};
 use crate::oracle::audit;
+use crate::oracle::history::{History, Reply};
 use crate::oracle::order::Order;
 use crate::oracle::problem::Member;
-use crate::spec::{Ledger, Spec};
+use crate::oracle::spec::{Ledger, Spec};
 use std::ops::Range;
 
 pub(super) const NONE: u32 = u32::MAX;

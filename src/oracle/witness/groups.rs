@@ -1,7 +1,7 @@
 //! Finds the groups of entries that can be left out of a history together.
 
 use crate::oracle::problem::{Facts, Member};
-use crate::spec::Act;
+use crate::oracle::spec::Act;
 
 /// Stands for the group of the members that always stay.
 pub(super) const STAYS: u32 = u32::MAX;

@@ -10,7 +10,7 @@ use super::budget::Meter;
 use super::problem::{Facts, Finding, Member};
 
 use super::{Undecided, Violation, monitor};
-use crate::spec::{Act, Family, Ledger, Movement};
+use crate::oracle::spec::{Act, Family, Ledger, Movement};
 use groups::STAYS;
 use reduce::reduce;
 

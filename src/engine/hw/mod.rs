@@ -1,0 +1,155 @@
+//! The hardware engine: pinned threads and injected delays.
+
+mod aborted;
+mod batch;
+mod clock;
+mod cores;
+mod dealer;
+mod delays;
+mod gate;
+mod group;
+mod lap;
+mod place;
+mod processor;
+mod resident;
+#[cfg(feature = "cli")]
+pub(crate) mod rounds;
+mod shrink;
+
+pub(crate) use delays::Plan;
+pub(crate) use resident::Resident;
+pub(crate) use shrink::{reproduce, shrink};
+
+use crate::engine::search::{Found, Search, Tally};
+use crate::failure::{Failure, Recipe, Schedule};
+use crate::oracle::history::History;
+use crate::process::{Abort, Ending, Supervisor, Worker};
+use crate::scenario::engine::{Engine, Mode};
+use crate::subject::Action;
+use crate::subject::fault::{FailureKind, Fault};
+use crate::util::error::Error;
+use crate::util::panics;
+use batch::Batch;
+use dealer::Dealer;
+use group::Group;
+use std::sync::OnceLock;
+use std::thread;
+
+/// A subject's threads get as much stack as a main thread has.
+const STACK_BYTES: usize = 8 << 20;
+
+/// A search on hardware.
+pub(crate) struct Job<'a> {
+    pub search: Search<'a>,
+    pub plans: Plans,
+    /// Whether runs are recorded and judged. Only a benchmark's baseline says no.
+    pub checked: bool,
+}
+
+/// Which modes and delay plans a job uses.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Plans {
+    Any,
+    /// Both modes, and no delays.
+    None,
+    /// This mode and plans of this style half of the time, and any otherwise.
+    Near(Mode, Plan),
+    /// Just these. The job then goes on after a failure, to count how many there are.
+    Only(Mode, Plan),
+}
+
+/// What a worker answers: a failure, and whether its run went uncounted because it never finished.
+type Answer = Option<(Failure, bool)>;
+
+impl<'a> Job<'a> {
+    /// A search that favours the mode and the style of delays with which `recipe` failed.
+    pub(crate) fn near(search: Search<'a>, recipe: &Recipe) -> Result<Self, Error> {
+        Ok(Self { search, plans: Plans::Near(recipe.mode, Plan::of(recipe)?), checked: true })
+    }
+
+    /// Searches in a supervised worker process, on every core that this thread may use.
+    pub(crate) fn run(&self, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+        let threads = self.search.most_threads()?;
+        let cores = cores::allowed()?;
+        let groups = cores::groups(&cores, threads);
+        let (tally, ending) =
+            supervisor.run(groups.len() * threads, |worker| self.work(worker, &groups, threads))?;
+        let (failure, unfinished) = match ending {
+            Ending::Finished(answer) => answer.unzip(),
+            Ending::Aborted(abort) => (Some(aborted::failure(&self.search, abort)?), Some(true)),
+        };
+        let unfinished = u64::from(unfinished == Some(true));
+        let mut found = Found {
+            tally: tally + Tally { runs: unfinished, failed: unfinished, ..Tally::default() },
+            failure,
+            ..Found::default()
+        };
+        if cores.len() == 1 {
+            found.notes.push(
+                "only one core is available, so threads take turns and no reordering can show"
+                    .to_owned(),
+            );
+        }
+        if !self.checked {
+            found.unchecked = Some("recording and checking were off".to_owned());
+        }
+        Ok(found)
+    }
+
+    fn work(
+        &self,
+        worker: &Worker<'_, Answer>,
+        cores: &[&[core_affinity::CoreId]],
+        threads: usize,
+    ) -> Result<Answer, Error> {
+        let dealer = Dealer::new(self);
+        let groups: Vec<Group<'_>> = cores.iter().map(|cores| Group::new(cores, threads)).collect();
+        let first_failure = OnceLock::new();
+        let on_failure =
+            |batch: &Batch<'_>, plan: Plan, fault: Fault, history: &History<Action>| {
+                let failure = || {
+                    Failure::new(
+                        &batch.script,
+                        (Engine::Hw, batch.mode),
+                        self.search.seed,
+                        Schedule::Delays(plan.0),
+                        fault,
+                        history,
+                    )
+                };
+                if batch.fixed {
+                    first_failure.get_or_init(failure);
+                } else {
+                    worker.finish(Ok(Some((failure(), false))));
+                }
+            };
+        thread::scope(|scope| {
+            for (index, status) in worker.statuses().iter().enumerate() {
+                let (group, dealer, on_failure) = (&groups[index / threads], &dealer, &on_failure);
+                let serve = move || {
+                    status.claim((index / threads) as u32);
+                    match panics::catch(|| group.serve(index % threads, status, dealer, on_failure))
+                    {
+                        Ok(Ok(())) => {}
+                        Ok(Err(error)) => worker.finish(Err(error)),
+                        // The others may be waiting for this thread, so the worker ends here.
+                        Err(panic) => {
+                            let abort = worker.blame(status, Fault::new(FailureKind::Panic, panic));
+                            worker.finish(self.answer_for(abort))
+                        }
+                    }
+                };
+                if let Err(error) =
+                    thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, serve)
+                {
+                    worker.finish(Err(error.into()));
+                }
+            }
+        });
+        Ok(first_failure.into_inner().map(|failure| (failure, false)))
+    }
+
+    fn answer_for(&self, abort: Result<Abort, Error>) -> Result<Answer, Error> {
+        Ok(Some((aborted::failure(&self.search, abort?)?, true)))
+    }
+}

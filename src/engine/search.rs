@@ -1,0 +1,107 @@
+//! What an engine is asked to search, and what it brings back.
+
+use crate::engine::sim::coverage::Coverage;
+use crate::failure::Failure;
+use crate::scenario::Scenario;
+use crate::subject::Subject;
+use crate::subject::generate::{self, Shape};
+use crate::subject::script::Script;
+use crate::util::error::Error;
+use crate::util::random;
+use serde::{Deserialize, Serialize};
+use std::time::{Duration, Instant};
+
+/// One search of one subject. It stops at its first failure.
+#[derive(Clone, Copy)]
+pub(crate) struct Search<'a> {
+    pub subject: &'a Subject,
+    pub seed: u64,
+    pub source: Source<'a>,
+    /// No run starts after this, except the first.
+    pub deadline: Option<Instant>,
+    /// The most runs to make.
+    pub runs: Option<u64>,
+}
+
+/// Where a search's scenarios come from.
+#[derive(Clone, Copy)]
+pub(crate) enum Source<'a> {
+    Generated(Shape),
+    /// These, in turn, again and again. There is at least one.
+    Given(&'a [Scenario]),
+}
+
+impl<'a> Search<'a> {
+    /// The search's `index`th scenario, which depends only on the subject, the source and the seed.
+    pub(crate) fn scenario(&self, index: u64) -> Scenario {
+        match self.source {
+            Source::Generated(shape) => {
+                generate::scenario(self.subject, shape, &mut random::stream(self.seed, index))
+            }
+            Source::Given(scenarios) => {
+                scenarios[(index % scenarios.len() as u64) as usize].clone()
+            }
+        }
+    }
+
+    pub(crate) fn script(&self, index: u64) -> Result<Script<'a>, Error> {
+        Script::new(self.subject, self.scenario(index))
+    }
+
+    /// The most threads that run at once in any of the scenarios. An ill-formed subject or scenario
+    /// is an error here, before anything runs.
+    pub(crate) fn most_threads(&self) -> Result<usize, Error> {
+        self.subject.validate()?;
+        match self.source {
+            Source::Generated(shape) => Ok(generate::most_threads(self.subject, shape)),
+            Source::Given(scenarios) => scenarios.iter().try_fold(1, |most, scenario| {
+                let script = Script::new(self.subject, scenario.clone())?;
+                Ok(most.max(script.threads.iter().filter(|actions| !actions.is_empty()).count()))
+            }),
+        }
+    }
+
+    pub(crate) fn out_of_time(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
+
+/// How much a search did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    pub runs: u64,
+    pub operations: u64,
+    /// Runs that could be neither cleared nor faulted.
+    pub undecided: u64,
+    pub failed: u64,
+}
+
+impl std::ops::Add for Tally {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            runs: self.runs + other.runs,
+            operations: self.operations + other.operations,
+            undecided: self.undecided + other.undecided,
+            failed: self.failed + other.failed,
+        }
+    }
+}
+
+/// How a search ended.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Found {
+    pub tally: Tally,
+    pub failure: Option<Failure>,
+    /// How long the worker took to come upon that.
+    pub failed_after: Option<Duration>,
+    /// The bounds within which every execution was tried, if the search was not a sample.
+    pub complete_within: Option<String>,
+    /// Why the lack of a failure means nothing, such as that the engine saw no access.
+    pub unchecked: Option<String>,
+    /// What the user should know of the result, such as what this machine cannot show.
+    pub notes: Vec<String>,
+    /// What the simulator's runs reached, if the hunt asked for that.
+    pub coverage: Coverage,
+}

@@ -1,0 +1,272 @@
+//! Every choice of a run comes from one [`Source`], and is logged so that it can be made again.
+
+mod dice;
+mod exhaustive;
+mod guide;
+mod lease;
+mod mirror;
+mod recording;
+mod sampler;
+mod steering;
+
+pub(crate) use exhaustive::{Bounds, Exhaustive};
+pub(crate) use guide::{Cue, Guide};
+pub(crate) use lease::Lease;
+pub(crate) use mirror::Mirror;
+pub(crate) use recording::Recording;
+pub(crate) use sampler::{Length, Sampler, Sampling};
+pub(crate) use steering::{SiteCounts, Steered};
+
+use super::threads::Threads;
+use crate::seam::Site;
+use serde::{Deserialize, Serialize};
+use std::rc::Rc;
+
+/// Decides a run.
+pub(crate) trait Source {
+    /// One of `turn.enabled` to take the next step, or `None` to leave the rest of the run to a
+    /// fixed, fair schedule in which every answer is 0.
+    fn schedule(&mut self, turn: &Turn) -> Option<usize>;
+
+    /// As [`schedule`](Self::schedule), for a run that keeps a `lease`. It is not called for a turn
+    /// that the lease covers, if the running thread [flows](Turn::flows).
+    fn grant(&mut self, turn: &Turn, _lease: &mut Lease) -> Option<usize> {
+        self.schedule(turn)
+    }
+
+    /// A number below `question.options`: 0, or one that `allowed` accepts.
+    fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize;
+
+    /// Whether it has decisions left that it must be allowed to make, however long the run stalls.
+    fn insists(&self) -> bool {
+        false
+    }
+}
+
+/// How far a thread has come: in which of its calls it is, and at which step of that call.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Position {
+    pub call: u32,
+    pub step: u32,
+}
+
+/// A point in a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Point {
+    /// How many turns the run has had, counting from 1.
+    pub turn: u32,
+    /// The thread that is running.
+    pub thread: usize,
+    pub position: Position,
+}
+
+/// A point at which another thread may take over.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Turn {
+    pub at: Point,
+    /// The threads that can take a step. There is at least one.
+    pub enabled: Threads,
+    /// Whether the running thread seems to be waiting for another. This is only a guess.
+    pub spinning: bool,
+    /// Whether its next step is one that no other thread can observe or affect.
+    pub is_local: bool,
+    /// The site of that step, or between calls of its last.
+    pub site: Option<Site>,
+}
+
+impl Turn {
+    /// Whether the running thread can go on, and has no reason to give way.
+    #[inline]
+    pub(crate) fn flows(&self) -> bool {
+        self.enabled.has(self.at.thread) && !self.spinning
+    }
+
+    /// Whether it can matter which thread goes on.
+    #[inline]
+    pub(crate) fn has_choice(&self) -> bool {
+        self.enabled.has_several() && !(self.is_local && self.flows())
+    }
+
+    /// Whether this is the run's first turn, at which no thread has a claim to go on.
+    #[inline]
+    pub(crate) fn is_first(&self) -> bool {
+        self.at.turn == 1
+    }
+
+    /// The choice that preempts nobody.
+    #[inline]
+    pub(crate) fn natural(&self) -> usize {
+        if self.flows() { self.at.thread } else { self.enabled.after(self.at.thread) }
+    }
+
+    /// The running thread if it can go on, or else the next that can.
+    #[inline]
+    pub(crate) fn stay(&self) -> usize {
+        Self { spinning: false, ..*self }.natural()
+    }
+}
+
+/// What a memory model can ask. Answer 0 always gives what sequential consistency would.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Topic {
+    /// `c11`: how many stores back from the newest does this access read?
+    Read,
+    /// `c11`: before how many of the newest stores is this store placed?
+    Place,
+    /// `tso`: which buffered store is committed next, if any?
+    Commit,
+    /// Does this weak compare-exchange fail for no reason?
+    Fail,
+}
+
+/// A choice within one step.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Question {
+    pub at: Point,
+    /// How many questions have been asked since the last turn.
+    pub nth: u32,
+    pub topic: Topic,
+    /// The number of answers, from 2 to 64.
+    pub options: usize,
+    /// The location, numbered in the order of first use.
+    pub location: u32,
+    pub site: Option<Site>,
+    pub spinning: bool,
+}
+
+/// What was decided.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Choice {
+    Run(u8),
+    Answer {
+        topic: Topic,
+        nth: u32,
+        answer: u8,
+    },
+    /// The source decided nothing from here on.
+    Stop,
+}
+
+impl Choice {
+    /// The answer, if this is one to a question like `question`.
+    fn answer_to(self, question: &Question) -> Option<usize> {
+        match self {
+            Self::Answer { topic, nth, answer }
+                if (topic, nth) == (question.topic, question.nth) =>
+            {
+                Some(answer.into())
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A decision other than "go on" and "answer 0".
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Decision {
+    pub at: Point,
+    pub choice: Choice,
+    /// Whether it is what [`Turn::stay`] gives, so that a recording need not hold it.
+    pub is_implied: bool,
+}
+
+/// The decisions of the run so far.
+#[derive(Debug, Default)]
+pub(super) struct Journal {
+    pub decisions: Vec<Decision>,
+    pub stopped: bool,
+    /// The turn of the last answer other than 0.
+    pub deviated_at: u32,
+    /// The last turn that had a question, and how many it has had.
+    asked: (u32, u32),
+    pub lease: Lease,
+    pub mirror: Option<Rc<Mirror>>,
+}
+
+impl Journal {
+    pub(super) fn reset(&mut self) {
+        self.decisions.clear();
+        (self.stopped, self.deviated_at, self.asked, self.lease) = Default::default();
+        if let Some(mirror) = &self.mirror {
+            mirror.clear();
+        }
+    }
+
+    #[inline]
+    fn push(&mut self, decision: Decision) {
+        if let Some(mirror) = &self.mirror {
+            mirror.put(self.decisions.len(), decision);
+        }
+        self.decisions.push(decision);
+    }
+
+    /// Asks `source` who runs next, unless it has stopped.
+    #[inline(always)]
+    pub(super) fn schedule(&mut self, source: &mut dyn Source, turn: &Turn) -> Option<usize> {
+        if self.stopped {
+            return None;
+        }
+        let Some(next) = source.grant(turn, &mut self.lease) else {
+            self.stop(turn.at);
+            return None;
+        };
+        debug_assert!(turn.enabled.has(next));
+        if next != turn.at.thread || turn.spinning && turn.enabled.has_several() {
+            let (choice, is_implied) = (Choice::Run(next as u8), next == turn.stay());
+            self.push(Decision { at: turn.at, choice, is_implied });
+        }
+        Some(next)
+    }
+
+    pub(super) fn stop(&mut self, at: Point) {
+        (self.stopped, self.lease) = (true, Lease::default());
+        self.push(Decision { at, choice: Choice::Stop, is_implied: false });
+    }
+}
+
+/// Puts a memory model's questions to the source.
+pub(super) struct Decider<'a> {
+    pub source: &'a mut dyn Source,
+    pub journal: &'a mut Journal,
+    pub at: Point,
+    pub site: Option<Site>,
+    pub spinning: bool,
+}
+
+impl Decider<'_> {
+    pub(super) fn ask(
+        &mut self,
+        topic: Topic,
+        location: u32,
+        options: usize,
+        allowed: &mut dyn FnMut(usize) -> bool,
+    ) -> usize {
+        if self.journal.stopped {
+            return 0;
+        }
+        let (at, (turn, asked), options) = (self.at, self.journal.asked, options.min(64));
+        let nth = if turn == at.turn { asked } else { 0 };
+        self.journal.asked = (at.turn, nth + 1);
+        let question = Question {
+            at,
+            nth,
+            topic,
+            options,
+            location,
+            site: self.site,
+            spinning: self.spinning,
+        };
+        let answer = self.source.answer(&question, allowed);
+        if answer != 0 {
+            let choice = Choice::Answer { topic, nth, answer: answer as u8 };
+            self.journal.push(Decision { at, choice, is_implied: false });
+            self.journal.deviated_at = at.turn;
+        }
+        answer
+    }
+
+    /// Whether a weak compare-exchange fails for no reason.
+    pub(super) fn fails(&mut self, location: u32) -> bool {
+        self.ask(Topic::Fail, location, 2, &mut |_| true) != 0
+    }
+}

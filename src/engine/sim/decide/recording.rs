@@ -1,0 +1,162 @@
+//! The stored form of a run's decisions, which later releases must replay.
+//!
+//! It is a list of LEB128 numbers: the format's version, 1; the besieged thread plus one, or 0; and
+//! then for each decision `8 * gap + tag`, where `gap` counts the turns since the decision before.
+//!
+//! | tag | decision | followed by |
+//! | --- | --- | --- |
+//! | 0 | another thread runs | the thread |
+//! | 1 to 4 | an answer on `Read`, `Place`, `Commit`, `Fail` | `64 * nth + answer` |
+//! | 5 | the fixed schedule takes over | |
+//!
+//! At any other turn the running thread goes on, or if it cannot, the next that can. Any other answer
+//! is 0. No strategy or guess of the search is needed to read it.
+
+use super::{Choice, Decision, Question, Source, Topic, Turn};
+use crate::engine::sim::threads::MAX_THREADS;
+
+const VERSION: u64 = 1;
+const TOPICS: [Topic; 4] = [Topic::Read, Topic::Place, Topic::Commit, Topic::Fail];
+const RUN: u64 = 0;
+const STOP: u64 = 5;
+
+/// The decisions of one run, by turn.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Recording {
+    pub victim: Option<usize>,
+    choices: Vec<(u32, Choice)>,
+}
+
+impl Recording {
+    pub(crate) fn new(decisions: &[Decision], victim: Option<usize>) -> Self {
+        let needed = decisions.iter().filter(|decision| !decision.is_implied);
+        Self {
+            victim,
+            choices: needed.map(|decision| (decision.at.turn, decision.choice)).collect(),
+        }
+    }
+
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+        let mut numbers = vec![VERSION, self.victim.map_or(0, |thread| thread as u64 + 1)];
+        let mut last = 0;
+        for &(turn, choice) in &self.choices {
+            let head = 8 * u64::from(turn - std::mem::replace(&mut last, turn));
+            match choice {
+                Choice::Run(thread) => numbers.extend([head + RUN, thread.into()]),
+                Choice::Answer { topic, nth, answer } => {
+                    let tag = 1 + TOPICS.iter().take_while(|&&other| other != topic).count() as u64;
+                    numbers.extend([head + tag, 64 * u64::from(nth) + u64::from(answer)]);
+                }
+                Choice::Stop => numbers.push(head + STOP),
+            }
+        }
+        let append = |bytes, number| postcard::to_extend(number, bytes).expect("a vector has room");
+        numbers.iter().fold(Vec::new(), append)
+    }
+
+    pub(crate) fn from_bytes(mut bytes: &[u8]) -> Result<Self, String> {
+        const DAMAGED: &str = "the recorded decisions are damaged";
+        fn take(bytes: &mut &[u8], below: u64) -> Result<u64, &'static str> {
+            let (number, rest) = postcard::take_from_bytes::<u64>(bytes).map_err(|_| DAMAGED)?;
+            *bytes = rest;
+            if number < below { Ok(number) } else { Err(DAMAGED) }
+        }
+        let version = take(&mut bytes, u64::MAX)?;
+        if version != VERSION {
+            return Err(format!(
+                "the recorded decisions have version {version}, and this release reads {VERSION}"
+            ));
+        }
+        let victim = (take(&mut bytes, MAX_THREADS as u64 + 1)? as usize).checked_sub(1);
+        let (mut choices, mut turn) = (Vec::new(), 0_u32);
+        while !bytes.is_empty() {
+            let head = take(&mut bytes, 8 << 32)?;
+            turn = turn.checked_add((head / 8) as u32).ok_or(DAMAGED)?;
+            let choice = match head % 8 {
+                RUN => Choice::Run(take(&mut bytes, MAX_THREADS as u64)? as u8),
+                STOP => Choice::Stop,
+                tag => {
+                    let topic = *TOPICS.get(tag as usize - 1).ok_or(DAMAGED)?;
+                    let packed = take(&mut bytes, 64 << 32)?;
+                    Choice::Answer { topic, nth: (packed / 64) as u32, answer: (packed % 64) as u8 }
+                }
+            };
+            choices.push((turn, choice));
+        }
+        Ok(Self { victim, choices })
+    }
+
+    /// A source that makes these decisions again, passing over any that no longer fits.
+    pub(crate) fn replay(&self) -> impl Source {
+        Replay(&self.choices)
+    }
+}
+
+struct Replay<'a>(&'a [(u32, Choice)]);
+
+impl Replay<'_> {
+    fn at(&mut self, now: u32) -> impl Iterator<Item = Choice> {
+        while self.0.first().is_some_and(|&(turn, _)| turn < now) {
+            self.0 = &self.0[1..];
+        }
+        self.0.iter().take_while(move |&&(turn, _)| turn == now).map(|&(_, choice)| choice)
+    }
+}
+
+impl Source for Replay<'_> {
+    fn schedule(&mut self, turn: &Turn) -> Option<usize> {
+        match self.at(turn.at.turn).next() {
+            Some(Choice::Run(thread)) if turn.enabled.has(thread.into()) => Some(thread.into()),
+            Some(Choice::Stop) => None,
+            _ => Some(turn.stay()),
+        }
+    }
+
+    fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
+        let recorded = self.at(question.at.turn).find_map(|choice| choice.answer_to(question));
+        recorded
+            .filter(|&answer| answer != 0 && answer < question.options && allowed(answer))
+            .unwrap_or(0)
+    }
+
+    fn insists(&self) -> bool {
+        !self.0.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    #[test]
+    fn version_1_keeps_its_meaning() {
+        let bytes = [1, 3, 24, 2, 1, 65, 0x83, 0x02, 1, 13];
+        let answer = |topic, nth| Choice::Answer { topic, nth, answer: 1 };
+        let choices = vec![
+            (3, Choice::Run(2)),
+            (3, answer(Topic::Read, 1)),
+            (35, answer(Topic::Commit, 0)),
+            (36, Choice::Stop),
+        ];
+        let recording = Recording { victim: Some(2), choices };
+        assert_eq!(recording.to_bytes(), bytes);
+        assert_eq!(Recording::from_bytes(&bytes), Ok(recording));
+    }
+
+    #[test]
+    fn a_later_version_is_refused_by_name() {
+        assert!(Recording::from_bytes(&[2, 0]).unwrap_err().contains("version 2"));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_bytes_are_refused_or_survive_a_round_trip(tail in prop::collection::vec(any::<u8>(), 0..12)) {
+            if let Ok(recording) = Recording::from_bytes(&[&[1, 0], &tail[..]].concat()) {
+                prop_assert_eq!(Recording::from_bytes(&recording.to_bytes()), Ok(recording));
+            }
+        }
+    }
+}

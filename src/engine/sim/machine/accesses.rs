@@ -1,0 +1,227 @@
+//! The simulator's listener at the seam: each kind of access, from the offer of a turn to the report.
+//!
+//! This is where a search spends its time. Most runs have nobody to report to, so each common kind is
+//! compiled again for its own door, where without `OBSERVED` nothing is spent on describing a step.
+
+use super::Step;
+use super::execution::{Execution, Held};
+use super::schedule::Reason;
+use crate::engine::sim::memory::Effect;
+use crate::seam::{Access, Kind, Listener, Manner, Outcome, Scheduler, Shape};
+use std::alloc::Layout;
+use std::sync::atomic::Ordering;
+
+impl<'a> Execution<'a> {
+    #[inline(always)]
+    fn dispatch<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
+        match access.kind {
+            Kind::Load | Kind::Store(_) | Kind::Update(..) | Kind::CompareExchange { .. } => {
+                self.atomic::<OBSERVED>(access)
+            }
+            Kind::Read | Kind::Write => self.plain::<OBSERVED>(access),
+            Kind::Lock | Kind::TryLock | Kind::Unlock => self.lock_step::<OBSERVED>(access),
+            Kind::Fence => self.fence_step::<OBSERVED>(access),
+            Kind::Forget => self.bury(access),
+            _ => self.other(access),
+        }
+    }
+
+    /// Borrows the state, unless the access is the simulator's own or the hooks' side has dealt with it.
+    #[inline(always)]
+    fn admit(&self, _access: &Access) -> Option<Held<'_, 'a>> {
+        let state = self.state.try_borrow_mut().ok()?;
+        #[cfg(lurcher_instrumented)]
+        let state = self.intercept(state, _access)?;
+        Some(state)
+    }
+
+    /// What comes before any step. A model is always observed.
+    #[inline(always)]
+    fn arrive<const OBSERVED: bool>(&self, access: &Access) -> Option<Held<'_, 'a>> {
+        let mut state = self.admit(access)?;
+        if OBSERVED {
+            self.guests.intend(state.machine.current, access);
+            self.inspect_last(&mut state);
+        }
+        state.machine.thread().site = Some(access.site);
+        state.machine.accesses += u64::from(access.address != 0 && access.site.is_subjects());
+        Some(state)
+    }
+
+    /// What comes after any step.
+    #[inline(always)]
+    fn depart<const OBSERVED: bool>(
+        &self,
+        mut state: Held<'_, 'a>,
+        access: &Access,
+        effect: Effect,
+    ) -> Option<Outcome> {
+        if OBSERVED && self.is_observed {
+            self.report(&mut state, access, effect);
+        }
+        self.leave(state);
+        let is_exchange = matches!(access.kind, Kind::CompareExchange { .. });
+        let success = if is_exchange { effect.written.is_some() } else { !effect.refused };
+        Some(Outcome { value: effect.read.unwrap_or(0), success })
+    }
+
+    #[inline(always)]
+    fn atomic<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
+        let state = self.arrive::<OBSERVED>(access)?;
+        if !matches!(access.kind, Kind::Load) {
+            self.guests.preserve(access.address, access.size);
+        }
+        let mut state = self.offer_inline(state, Reason::Step);
+        let (machine, source) = state.parts();
+        let effect = machine.atomic(source, access);
+        if OBSERVED && effect.written.is_some() {
+            self.guests.touch(machine, access, true);
+        }
+        self.depart::<OBSERVED>(state, access, effect)
+    }
+
+    #[inline(always)]
+    fn plain<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
+        let mut state = self.arrive::<OBSERVED>(access)?;
+        if matches!(access.kind, Kind::Write) {
+            self.guests.preserve(access.address, access.size);
+        }
+        let thread = state.machine.thread();
+        if access.shape == Shape::Cell && thread.has_stepped && !thread.has_turn {
+            state = self.offer_inline(state, Reason::Step);
+            state.machine.thread().has_stepped = false;
+        }
+        state.machine.plain(access);
+        self.depart::<OBSERVED>(state, access, Effect::default())
+    }
+
+    #[inline(always)]
+    fn lock_step<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
+        let mut state = self.arrive::<OBSERVED>(access)?;
+        if matches!(access.kind, Kind::Lock) {
+            state.machine.await_lock(access.address);
+        }
+        let mut state = self.offer_inline(state, Reason::Step);
+        let (machine, source) = state.parts();
+        let effect = machine.lock_step(source, access);
+        self.depart::<OBSERVED>(state, access, effect)
+    }
+
+    #[inline(always)]
+    fn fence_step<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
+        let state = self.arrive::<OBSERVED>(access)?;
+        let machine = &state.machine;
+        let drains =
+            access.ordering == Ordering::SeqCst && machine.memory.holds_back(machine.current);
+        let mut state =
+            self.offer_inline(state, if drains { Reason::Step } else { Reason::LocalStep });
+        let (machine, source) = state.parts();
+        machine.fence(source, access);
+        self.depart::<OBSERVED>(state, access, Effect::default())
+    }
+
+    #[inline(always)]
+    fn bury(&self, access: &Access) -> Option<Outcome> {
+        let mut state = self.admit(access)?;
+        self.guests.forget(access.address);
+        state.machine.forget(access);
+        None
+    }
+
+    #[inline(never)]
+    fn other(&self, access: &Access) -> Option<Outcome> {
+        if matches!(access.kind, Kind::Pause) {
+            self.guests.intend(self.admit(access)?.machine.current, access);
+            return None;
+        }
+        let mut state = self.arrive::<true>(access)?;
+        match access.kind {
+            Kind::Signal(_, Manner::Local) => state = self.offer(state, Reason::LocalStep),
+            Kind::Signal(..) => state = self.offer(state, Reason::Step),
+            Kind::Spin | Kind::Yield => {
+                state = self.offer(state, Reason::Yield);
+                state.machine.thread().has_turn = true;
+            }
+            _ => {}
+        }
+        self.depart::<true>(state, access, Effect::default())
+    }
+}
+
+/// Defines each `$door` for the accesses that match its `$kind`.
+macro_rules! doors {
+    ($($door:ident: $kind:pat),*) => {$(
+        fn $door(&self, access: &Access) -> Option<Outcome> {
+            match access.kind {
+                $kind if !self.is_observed => self.dispatch::<false>(access),
+                _ => self.access(access),
+            }
+        }
+    )*};
+}
+
+impl Listener for Execution<'_> {
+    #[inline(never)]
+    fn access(&self, access: &Access) -> Option<Outcome> {
+        self.dispatch::<true>(access)
+    }
+
+    doors!(
+        load: Kind::Load,
+        store: Kind::Store(_),
+        fence: Kind::Fence,
+        read: Kind::Read,
+        write: Kind::Write,
+        lock: Kind::Lock,
+        unlock: Kind::Unlock,
+        forget: Kind::Forget
+    );
+
+    /// It takes a turn only if other threads can tell when it happens. So a run's recorded decisions
+    /// still fit when fences are added or taken away.
+    fn add_fence(&self, fence: &Access) {
+        let Ok(mut state) = self.state.try_borrow_mut() else { return };
+        if fence.ordering == Ordering::SeqCst
+            && state.machine.memory.holds_back(state.machine.current)
+        {
+            self.inspect_last(&mut state);
+            state = self.offer(state, Reason::Step);
+        }
+        let (machine, source) = state.parts();
+        machine.fence(source, fence);
+        if self.records {
+            let (thread, effect) = (machine.thread().actor, Effect::default());
+            self.program.record(&Step { thread, access: *fence, effect, was_preempted: false });
+        }
+        self.leave(state);
+    }
+
+    fn takes_hints(&self) -> bool {
+        self.is_observed
+    }
+
+    fn is_concurrent(&self) -> bool {
+        self.state.try_borrow().is_ok_and(|state| !state.machine.is_alone())
+    }
+
+    fn allocated(&self, block: *mut u8, size: usize) {
+        if let Ok(mut state) = self.state.try_borrow_mut() {
+            state.machine.allocated(block, size);
+        }
+    }
+
+    fn keeps(&self, block: *mut u8, layout: Layout) -> bool {
+        self.state.try_borrow_mut().is_ok_and(|mut state| {
+            self.guests.free(block.addr()..block.addr() + layout.size());
+            state.machine.keeps(block, layout)
+        })
+    }
+
+    fn follows_heap(&self) -> bool {
+        self.state.try_borrow_mut().is_ok()
+    }
+
+    fn scheduler(&self) -> Option<&dyn Scheduler> {
+        self.state.try_borrow_mut().is_ok().then_some(self)
+    }
+}

@@ -1,0 +1,313 @@
+//! The `c11` model: RC11 (Lahav et al., PLDI 2017) with C++20's release sequences.
+//!
+//! Each location keeps its recent stores in modification order. An access picks one of them, counted
+//! back from the newest: the store that it reads, or that it is placed right after. It may pick any
+//! that these rules leave:
+//!
+//! - Coherence: none before the last store that was written or read by an event that happens before
+//!   the access.
+//! - Atomicity: nothing is placed between a read-modify-write and the store that it read.
+//! - SeqCst: the choice closes no cycle in `psc`; see [`super::psc`].
+//!
+//! A load can read only a store that has already run, which is RC11's ban on load buffering. Picking
+//! the newest store always satisfies the rules, so a run never reaches a dead end.
+
+use super::psc::{Event, Log};
+use super::{Context, Effect, Origin, real};
+use crate::engine::sim::clock::{Clock, Rows};
+use crate::engine::sim::decide::Topic;
+use crate::engine::sim::table::Table;
+use crate::engine::sim::threads::Threads;
+use crate::seam::{Access, Kind};
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
+
+/// How many of a location's stores an access can choose among.
+const DEPTH: usize = 32;
+/// The distance between the ranks of stores that are appended, which leaves room for insertions.
+const SPACING: u64 = 1 << 34;
+
+#[derive(Clone, Copy, Debug)]
+struct Store {
+    value: u64,
+    /// An even number that grows along modification order.
+    rank: u64,
+    /// What an acquiring reader learns.
+    released: Clock,
+    /// `None` for the value that the location had at first.
+    origin: Option<Origin>,
+    /// The threads that wrote or read it, and the head of their list in `C11::witnesses`.
+    seen_by: Threads,
+    witness: u32,
+    /// Its index in the log.
+    time: u32,
+    /// Whether it is a read-modify-write, and so stays next to the store before it.
+    is_update: bool,
+}
+
+/// A thread's first access to a store.
+#[derive(Clone, Copy, Debug)]
+struct Witness {
+    thread: u32,
+    epoch: u32,
+    next: u32,
+}
+
+const NO_WITNESS: u32 = u32::MAX;
+
+#[derive(Debug, Default)]
+struct Location {
+    size: usize,
+    stores: Vec<Store>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Thread {
+    /// Its clock at its last release fence.
+    released: Clock,
+    /// What its next acquire fence will learn.
+    unacquired: Clock,
+    /// The location and the epoch of its last atomic access.
+    last: Option<(u32, u32)>,
+    /// Its clock before the unbroken run of accesses to that location.
+    before_run: Clock,
+}
+
+#[derive(Default)]
+pub(super) struct C11 {
+    pub clipped: bool,
+    locations: Table<Location>,
+    witnesses: Vec<Witness>,
+    threads: Vec<Thread>,
+    log: Log,
+}
+
+fn acquires(ordering: Ordering) -> bool {
+    matches!(ordering, Acquire | AcqRel | SeqCst)
+}
+
+fn releases(ordering: Ordering) -> bool {
+    matches!(ordering, Release | AcqRel | SeqCst)
+}
+
+/// An access whose store is still to be picked.
+struct Attempt<'a> {
+    access: &'a Access,
+    slot: u32,
+    /// The thread's clock before the access, and before its run of accesses to this location.
+    before: Clock,
+    before_run: Clock,
+    spurious: bool,
+}
+
+impl Attempt<'_> {
+    /// What the access writes, the ordering that it has, and its event, if it picks `stores[index]`.
+    #[inline(always)]
+    fn at(
+        &self,
+        stores: &[Store],
+        index: usize,
+        rows: &mut Rows,
+    ) -> (Option<u64>, Ordering, Event) {
+        let (picked, later) = (&stores[index], &stores[index + 1..]);
+        let written = if self.spurious { None } else { real::written(self.access, picked.value) };
+        let ordering =
+            if written.is_some() { self.access.ordering } else { self.access.failure_ordering() };
+        let mut clock = self.before;
+        clock.tick();
+        if acquires(ordering) && !matches!(self.access.kind, Kind::Store(_)) {
+            rows.acquire(&mut clock, picked.released);
+        }
+        let rank = match (written, later.first()) {
+            (None, _) => picked.rank + 1,
+            (Some(_), None) => picked.rank + SPACING,
+            (Some(_), Some(next)) => picked.rank.midpoint(next.rank) & !1,
+        };
+        let event = Event {
+            clock,
+            before: self.before,
+            before_run: self.before_run,
+            location: Some(self.slot),
+            rank,
+            is_seq_cst: ordering == SeqCst,
+            overtaken_at: later.iter().map(|store| store.time).min().unwrap_or(u32::MAX),
+        };
+        (written, ordering, event)
+    }
+}
+
+impl C11 {
+    pub(super) fn clear(&mut self) {
+        self.locations.clear();
+        self.witnesses.clear();
+        self.threads.clear();
+        self.log.clear();
+    }
+
+    pub(super) fn admit(&mut self, thread: usize) {
+        self.threads.resize(self.threads.len().max(thread + 1), Thread::default());
+    }
+
+    pub(super) fn forget(&mut self, address: usize) {
+        self.locations.forget(address);
+    }
+
+    #[inline(always)]
+    pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
+        let (slot, before) = (self.location(access), *cx.clock);
+        let thread = &mut self.threads[cx.thread()];
+        if thread.last != Some((slot, before.epoch)) {
+            thread.before_run = before;
+        }
+        thread.last = Some((slot, before.epoch + 1));
+        let weak = matches!(access.kind, Kind::CompareExchange { weak: true, .. });
+        let spurious = weak && cx.decider.fails(slot);
+        let attempt = Attempt { access, slot, before, before_run: thread.before_run, spurious };
+        let index = self.pick(cx, &attempt);
+        self.perform(cx, &attempt, index)
+    }
+
+    #[inline(always)]
+    fn location(&mut self, access: &Access) -> u32 {
+        let value = real::read(access);
+        let (mut slot, new) = self.locations.slot(access.address);
+        if !new {
+            let Location { size, stores } = &self.locations[slot];
+            if *size == access.size && stores[stores.len() - 1].value == value {
+                return slot;
+            }
+            // Something else wrote here, so this is a new object at an old one's address.
+            self.locations.forget(access.address);
+            slot = self.locations.slot(access.address).0;
+        }
+        let location = &mut self.locations[slot];
+        location.size = access.size;
+        location.stores.clear();
+        location.stores.push(Store {
+            value,
+            rank: 0,
+            released: Clock::EMPTY,
+            origin: None,
+            seen_by: Threads::NONE,
+            witness: NO_WITNESS,
+            time: 0,
+            is_update: false,
+        });
+        slot
+    }
+
+    /// Whether an event of `clock` wrote or read `store`.
+    #[inline(always)]
+    fn is_known(&self, store: &Store, clock: Clock, rows: &Rows) -> bool {
+        if store.seen_by.has(clock.thread()) {
+            return true;
+        }
+        let first = self.witnesses.get(store.witness as usize);
+        std::iter::successors(first, |witness| self.witnesses.get(witness.next as usize))
+            .any(|witness| rows.get(clock, witness.thread as usize) >= witness.epoch)
+    }
+
+    /// The index of the store that the access reads or follows.
+    #[inline(always)]
+    fn pick(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>) -> usize {
+        let stores = &self.locations[attempt.slot].stores;
+        let newest = stores.len() - 1;
+        let mut oldest = newest;
+        while oldest > 0 && !self.is_known(&stores[oldest], attempt.before, cx.rows) {
+            if newest - oldest + 1 == DEPTH {
+                self.clipped = true;
+                break;
+            }
+            oldest -= 1;
+        }
+        if oldest == newest { newest } else { self.choose(cx, attempt, oldest) }
+    }
+
+    /// Asks for one of the stores from `oldest` on.
+    #[inline(never)]
+    fn choose(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>, oldest: usize) -> usize {
+        let stores = &self.locations[attempt.slot].stores;
+        let newest = stores.len() - 1;
+        let (log, clipped, rows, threads) =
+            (&mut self.log, &mut self.clipped, &mut *cx.rows, self.threads.len());
+        let mut allowed = |back: usize| {
+            let index = newest - back;
+            let (written, _, event) = attempt.at(stores, index, rows);
+            if written.is_some() && stores[index + 1].is_update {
+                return false;
+            }
+            let has_room = event.rank != stores[index].rank;
+            let verdict = if has_room { log.admits(&event, rows, threads) } else { None };
+            *clipped |= verdict.is_none();
+            verdict == Some(true)
+        };
+        let topic =
+            if matches!(attempt.access.kind, Kind::Store(_)) { Topic::Place } else { Topic::Read };
+        newest - cx.decider.ask(topic, attempt.slot, newest - oldest + 1, &mut allowed)
+    }
+
+    #[inline(always)]
+    fn perform(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>, index: usize) -> Effect {
+        let (access, me) = (attempt.access, cx.thread());
+        let stores = &mut self.locations[attempt.slot].stores;
+        let (written, ordering, event) = attempt.at(stores, index, cx.rows);
+        *cx.clock = event.clock;
+        let time = self.log.push(event);
+        let (thread, picked) = (&mut self.threads[me], &stores[index]);
+        let is_newest = index + 1 == stores.len();
+        let mut effect = Effect { written, refused: attempt.spurious, ..Effect::default() };
+        if !is_newest {
+            effect.missed = stores[stores.len() - 1].origin;
+        }
+        let is_update = !matches!(access.kind, Kind::Store(_));
+        if is_update {
+            (effect.read, effect.from) = (Some(picked.value), picked.origin);
+            if !cx.rows.covers(event.clock, picked.released) {
+                thread.unacquired = cx.rows.union(thread.unacquired, picked.released);
+            }
+        }
+        let mut witnessed = index;
+        if let Some(value) = written {
+            let mut released = if releases(ordering) { event.clock } else { thread.released };
+            if is_update {
+                released = cx.rows.union(released, picked.released);
+            }
+            let origin = Some(Origin { thread: me, site: access.site, value, size: access.size });
+            let (rank, seen_by, witness) = (event.rank, Threads::NONE, NO_WITNESS);
+            witnessed += 1;
+            let store = Store { value, rank, released, origin, seen_by, witness, time, is_update };
+            if is_newest {
+                stores.push(store);
+                real::write(access, value);
+            } else {
+                stores.insert(witnessed, store);
+            }
+        }
+        let store = &mut stores[witnessed];
+        if !store.seen_by.has(me) {
+            store.seen_by.add(me);
+            let next = std::mem::replace(&mut store.witness, self.witnesses.len() as u32);
+            self.witnesses.push(Witness { thread: me as u32, epoch: event.clock.epoch, next });
+        }
+        if stores.len() > 2 * DEPTH {
+            stores.drain(..DEPTH - 1);
+        }
+        effect
+    }
+
+    pub(super) fn fence(&mut self, cx: &mut Context<'_>, ordering: Ordering) {
+        if ordering == Ordering::Relaxed {
+            return;
+        }
+        cx.clock.tick();
+        let thread = &mut self.threads[cx.thread()];
+        if acquires(ordering) {
+            cx.rows.acquire(cx.clock, std::mem::take(&mut thread.unacquired));
+        }
+        if releases(ordering) {
+            thread.released = *cx.clock;
+        }
+        if ordering == SeqCst {
+            self.log.push(Event::fence(*cx.clock));
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! The memory models. Each keeps a location's newest value in the real memory at its address, and
+//! all else on the side.
+
+mod buffered;
+mod c11;
+mod psc;
+pub(super) mod real;
+
+use super::clock::{Clock, Rows};
+use super::decide::Decider;
+use crate::scenario::engine::Engine;
+use crate::seam::{Access, Site};
+use std::sync::atomic::Ordering;
+
+/// A store, as reports and coverage name it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Origin {
+    pub thread: usize,
+    pub site: Site,
+    pub value: u64,
+    pub size: usize,
+}
+
+/// What an access came to.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Effect {
+    pub read: Option<u64>,
+    pub written: Option<u64>,
+    /// The store that it read, if that was made while threads ran side by side.
+    pub from: Option<Origin>,
+    /// The newest store, if the access read an older one or took its place before it.
+    pub missed: Option<Origin>,
+    /// Whether a weak compare-exchange failed for no reason, or a `try_lock` failed.
+    pub refused: bool,
+}
+
+/// The thread that makes an access, and what it has to hand.
+pub(super) struct Context<'a> {
+    pub clock: &'a mut Clock,
+    pub rows: &'a mut Rows,
+    pub decider: Decider<'a>,
+}
+
+impl Context<'_> {
+    #[inline]
+    fn thread(&self) -> usize {
+        self.clock.thread()
+    }
+}
+
+/// The memory of one run.
+#[derive(Default)]
+pub(super) struct Memory {
+    is_c11: bool,
+    buffered: buffered::Buffered,
+    c11: c11::C11,
+}
+
+impl Memory {
+    pub(super) fn reset(&mut self, engine: Engine) {
+        self.is_c11 = engine == Engine::C11;
+        self.buffered.buffering = engine == Engine::Tso;
+        (self.buffered.clipped, self.c11.clipped) = (false, false);
+        self.clear();
+    }
+
+    /// Forgets the past, when all of it happens before whatever follows.
+    pub(super) fn clear(&mut self) {
+        if self.is_c11 { self.c11.clear() } else { self.buffered.clear() }
+    }
+
+    /// Makes room for the threads up to `thread`.
+    pub(super) fn admit(&mut self, thread: usize) {
+        if self.is_c11 { self.c11.admit(thread) } else { self.buffered.admit(thread) }
+    }
+
+    /// Whether a limit on the model's state has ruled out something that the model allows.
+    pub(super) fn is_clipped(&self) -> bool {
+        self.buffered.clipped || self.c11.clipped
+    }
+
+    /// Whether the model is any other than `sc`.
+    #[inline(always)]
+    pub(super) fn is_weak(&self) -> bool {
+        self.is_c11 | self.buffered.buffering
+    }
+
+    /// Performs a load, a store or a read-modify-write, unless the model [is weak](Self::is_weak).
+    #[inline(always)]
+    pub(super) fn sequential_atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
+        self.buffered.atomic::<false>(cx, access)
+    }
+
+    /// Performs one if it is.
+    #[inline(always)]
+    pub(super) fn weak_atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
+        if self.is_c11 {
+            self.c11.atomic(cx, access)
+        } else {
+            self.buffered.atomic::<true>(cx, access)
+        }
+    }
+
+    pub(super) fn fence(&mut self, cx: &mut Context<'_>, ordering: Ordering) {
+        if self.is_c11 {
+            self.c11.fence(cx, ordering);
+        } else if ordering == Ordering::SeqCst {
+            self.drain(cx, cx.thread());
+        }
+    }
+
+    /// Empties `thread`'s store buffer, as a lock, a spawn or a join does.
+    #[inline]
+    pub(super) fn drain(&mut self, cx: &mut Context<'_>, thread: usize) {
+        if self.holds_back(thread) {
+            self.buffered.drain(cx, thread);
+        }
+    }
+
+    /// Whether a fence by `thread` could have any effect.
+    #[inline]
+    pub(super) fn heeds_fences(&self, thread: usize) -> bool {
+        self.is_c11 || self.holds_back(thread)
+    }
+
+    /// Whether `thread` has stores in its buffer.
+    #[inline]
+    pub(super) fn holds_back(&self, thread: usize) -> bool {
+        self.buffered.buffering && self.buffered.holds_back(thread)
+    }
+
+    pub(super) fn forget(&mut self, address: usize, size: usize) {
+        if self.is_c11 { self.c11.forget(address) } else { self.buffered.forget(address, size) }
+    }
+}

@@ -1,0 +1,57 @@
+//! The front door for compiler-inserted calls. Only a build by `cargo lurcher` has this module.
+//!
+//! The compiler turns each atomic operation into a call of a function in [`atomics`], and puts a call
+//! of one in [`plain`] before each other access. The functions of the C library that allocate, block,
+//! spawn or tell the time are replaced by those in [`system`]. Each of them acts only while its thread
+//! is in a subject's code, and otherwise does what it stands for.
+//!
+//! On hardware the hooks are just places for delays. In the simulator a [`run`] also gives each thread
+//! its own thread-locals, and puts memory back as it was, so that no run depends on those before it.
+
+#![cfg(all(feature = "hooks", lurcher_instrumented))]
+
+/// Defines the function that the compiler calls by `__tsan_` and these parts of a name.
+macro_rules! hook {
+    ([$($name:expr),*], fn($($argument:ident: $type:ty),*) $(-> $result:ty)? $body:block) => {
+        const _: () = {
+            #[unsafe(export_name = concat!("__tsan_", $($name),*))]
+            #[inline(never)]
+            unsafe extern "C" fn hook($($argument: $type),*) $(-> $result)? $body
+        };
+    };
+}
+
+mod arena;
+mod atomics;
+mod image;
+mod journal;
+mod locals;
+mod plain;
+mod processor;
+mod races;
+pub(crate) mod run;
+mod sites;
+mod symbols;
+mod system;
+mod unwinding;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::{io, mem, thread};
+
+/// Readies this process to fork a worker. Keep the guard until it has.
+pub(crate) fn prepare() -> io::Result<MutexGuard<'static, bool>> {
+    static IS_PREPARED: Mutex<bool> = Mutex::new(false);
+    let mut is_prepared = IS_PREPARED.lock().unwrap_or_else(PoisonError::into_inner);
+    if !mem::replace(&mut *is_prepared, true) {
+        unwinding::prepare();
+        // `std` sets these up on first use. A run must take the same steps whether or not this
+        // process happened to use them before.
+        let set_up = || drop((thread::current(), io::stdout(), std::hash::RandomState::new()));
+        let _ = thread::Builder::new().spawn(set_up)?.join();
+    }
+    sites::get().map_err(io::Error::other)?.catch_up();
+    Ok(is_prepared)
+}
+
+#[cfg(not(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu")))]
+compile_error!("the compiler hooks work only on x86_64-unknown-linux-gnu");

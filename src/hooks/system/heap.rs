@@ -1,0 +1,160 @@
+//! `malloc` and its kin. What a subject's Rust code allocates in the simulator comes from the arena.
+//! What C code allocates does not, since its writes cannot be undone and it may keep the block.
+
+use super::site_of;
+use crate::hooks::arena;
+use crate::hooks::processor::Caller;
+use crate::hooks::run::{self, Run};
+use crate::seam::{self, Access, Kind, Shape, Site};
+use std::cell::Cell;
+use std::ffi::{c_int, c_void};
+use std::sync::atomic::Ordering::Relaxed;
+use std::{hint, ptr};
+
+unsafe extern "C" {
+    safe fn __libc_malloc(size: usize) -> *mut c_void;
+    safe fn __libc_calloc(count: usize, size: usize) -> *mut c_void;
+    safe fn __libc_memalign(alignment: usize, size: usize) -> *mut c_void;
+    fn __libc_realloc(block: *mut c_void, size: usize) -> *mut c_void;
+    fn __libc_free(block: *mut c_void);
+}
+
+thread_local! {
+    static HAS_ALLOCATED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether Rust's global allocator calls `malloc`.
+pub(in crate::hooks) fn serves_rust() -> bool {
+    HAS_ALLOCATED.set(false);
+    let _block = hint::black_box(Box::new(0_u8));
+    HAS_ALLOCATED.get()
+}
+
+/// The run and the site, if the caller is a subject's Rust code in the simulator.
+#[inline(always)]
+fn customer() -> Option<(&'static Run, Site)> {
+    let run = run::of_subject()?;
+    Some((run, site_of(Caller::of_hook())?))
+}
+
+/// A block of zeros from the arena, or null if the run has been ended for want of room.
+pub(in crate::hooks) fn allocate(run: &Run, size: usize, alignment: usize) -> *mut c_void {
+    run.arena.allocate(size, alignment).unwrap_or_else(|| {
+        let most = arena::CAPACITY >> 30;
+        run.host().refuse(format!("a run allocated more than {most} GiB"));
+        ptr::null_mut()
+    })
+}
+
+fn serve(run: &Run, size: usize, alignment: usize) -> *mut c_void {
+    seam::own(|| {
+        let block = allocate(run, size, alignment);
+        run.host().allocated(block.cast(), size);
+        block
+    })
+}
+
+/// # Safety
+///
+/// `block` must have come from one of these functions, and not have gone back to the C library.
+unsafe fn size_of_block(block: *mut c_void) -> usize {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if arena::holds(block.addr()) {
+            arena::size_of_block(block)
+        } else {
+            libc::malloc_usable_size(block)
+        }
+    }
+}
+
+/// Tells the engine that the subject frees `block`. The memory stays as it is: the arena's until the
+/// next run, and an older block's for good, because the freeing is undone with the rest of the run.
+///
+/// # Safety
+///
+/// As for [`size_of_block`].
+unsafe fn retire(block: *mut c_void, site: Site) {
+    // SAFETY: the caller's promise.
+    let (address, size) = (block.addr(), unsafe { size_of_block(block) });
+    let (kind, shape) = (Kind::Free, Shape::Bytes);
+    seam::submit(&mut Access { address, size, kind, ordering: Relaxed, shape, site });
+}
+
+#[unsafe(no_mangle)]
+#[inline(never)]
+extern "C" fn malloc(size: usize) -> *mut c_void {
+    HAS_ALLOCATED.set(true);
+    customer().map_or_else(|| __libc_malloc(size), |(run, _)| serve(run, size, 1))
+}
+
+#[unsafe(no_mangle)]
+#[inline(never)]
+extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
+    match customer() {
+        Some((run, _)) => serve(run, count.saturating_mul(size), 1),
+        None => __libc_calloc(count, size),
+    }
+}
+
+#[unsafe(no_mangle)]
+#[inline(never)]
+extern "C" fn posix_memalign(result: &mut *mut c_void, alignment: usize, size: usize) -> c_int {
+    if !alignment.is_power_of_two() || alignment < size_of::<usize>() {
+        return libc::EINVAL;
+    }
+    let block = match customer() {
+        Some((run, _)) => serve(run, size, alignment),
+        None => __libc_memalign(alignment, size),
+    };
+    if block.is_null() {
+        return libc::ENOMEM;
+    }
+    *result = block;
+    0
+}
+
+#[unsafe(no_mangle)]
+#[inline(never)]
+unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
+    let customer = customer();
+    // SAFETY: the caller promises that the block is null or live, and the new one is distinct from it.
+    unsafe {
+        let moved = match customer {
+            Some((run, _)) => serve(run, size, 1),
+            None if arena::holds(block.addr()) => __libc_malloc(size),
+            None => return __libc_realloc(block, size),
+        };
+        if !moved.is_null() && !block.is_null() {
+            moved.copy_from_nonoverlapping(block, size.min(size_of_block(block)));
+            customer.inspect(|&(_, site)| retire(block, site));
+        }
+        moved
+    }
+}
+
+#[unsafe(no_mangle)]
+#[inline(never)]
+unsafe extern "C" fn free(block: *mut c_void) {
+    if block.is_null() {
+        return;
+    }
+    // SAFETY: the caller promises that the block is live. In a run, a freed one still has its size.
+    unsafe {
+        if let Some((_, site)) = customer() {
+            retire(block, site);
+        } else if !arena::holds(block.addr()) {
+            // The journal may yet write to the block.
+            run::with_current(|run| run.afterwards(Box::new(move || __libc_free(block))))
+                .unwrap_or_else(|| __libc_free(block));
+        }
+    }
+}
+
+replace! {
+    fn munmap(start: *mut c_void, size: usize) -> c_int = |run, _| {
+        // SAFETY: the subject has asked for this, and only the journal uses the memory until then.
+        run.afterwards(Box::new(move || _ = unsafe { libc::munmap(start, size) }));
+        Some(0)
+    };
+}

@@ -1,0 +1,43 @@
+//! Failures from before the campaign, which it replays first and does not call new.
+
+use super::cause::Cause;
+use super::paths::{file_name, find};
+use super::plan::{Cell, Plan};
+use crate::failure::{Failure, Recipe};
+use crate::util::error::Error;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Known {
+    /// The name of its file.
+    pub file: String,
+    pub cause: Cause,
+    pub recipe: Recipe,
+}
+
+impl Known {
+    pub(super) fn cell(&self) -> Cell {
+        Cell { subject: self.recipe.subject.clone(), engine: self.recipe.engine, threads: None }
+    }
+}
+
+/// The failures of the plan's subjects among `paths`, which are failure files or folders of them.
+pub(crate) fn load(paths: &[PathBuf], plan: &Plan) -> Result<Vec<Known>, Error> {
+    let mut known: Vec<Known> = Vec::new();
+    for path in paths {
+        for file in find(path, &|file| file.extension().is_some_and(|ending| ending == "json"))? {
+            let failure = Failure::load(&file)?;
+            let wanted = plan.subjects.iter().any(|member| member.name == failure.subject());
+            // A failure with tweaks of its own is not one of the subject as it stands.
+            if wanted
+                && failure.recipe.tweaks.is_empty()
+                && known.iter().all(|other| other.recipe != failure.recipe)
+            {
+                let (file, cause) = (file_name(&file), Cause::of(&failure));
+                known.push(Known { file, cause, recipe: failure.recipe });
+            }
+        }
+    }
+    Ok(known)
+}

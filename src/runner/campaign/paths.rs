@@ -1,0 +1,37 @@
+//! Finds files, and names them in errors.
+
+use crate::util::error::Error;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+/// How many folders deep a search goes. It also ends a circle of links.
+const DEEPEST: usize = 8;
+
+/// Turns what the operating system said of `path` into an error that names it.
+pub(super) fn about(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |source| Error::File { path: path.to_owned(), source }
+}
+
+pub(super) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// `path` itself if it is a file, or else the `wanted` files under it, in order.
+pub(super) fn find(path: &Path, wanted: &dyn Fn(&Path) -> bool) -> Result<Vec<PathBuf>, Error> {
+    if !fs::metadata(path).map_err(about(path))?.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let (mut found, mut folders) = (Vec::new(), vec![(path.to_owned(), 0)]);
+    while let Some((folder, depth)) = folders.pop() {
+        for entry in fs::read_dir(&folder).map_err(about(&folder))? {
+            let path = entry.map_err(about(&folder))?.path();
+            if path.is_dir() && depth < DEEPEST {
+                folders.push((path, depth + 1));
+            } else if path.is_file() && wanted(&path) {
+                found.push(path);
+            }
+        }
+    }
+    found.sort();
+    Ok(found)
+}

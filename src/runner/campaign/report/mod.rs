@@ -1,0 +1,167 @@
+//! Merges journals into one summary, and writes that in each form.
+
+mod causes;
+mod coverage;
+mod grid;
+mod ledger;
+mod page;
+mod render;
+mod shards;
+mod text;
+mod timeline;
+
+use super::journal::{self, Journal};
+use super::machine::Machine;
+use super::paths::{file_name, find};
+use crate::util::error::Error;
+use crate::util::files;
+use causes::{Group, Novelty, Recheck};
+use ledger::Ledger;
+use serde::Serialize;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+/// What some shards did, found and left undone. Its serialised form is `report.json`.
+#[derive(Serialize)]
+pub(crate) struct Summary {
+    format: &'static str,
+    version: u32,
+    pub status: Conclusion,
+    #[serde(flatten)]
+    totals: grid::Totals,
+    /// Each reason why the lack of a failure is not to be trusted.
+    gaps: Vec<Gap>,
+    campaigns: Vec<shards::Set>,
+    cells: Vec<grid::Square>,
+    failures: Vec<Group>,
+    known: Vec<Recheck>,
+    coverage: coverage::Growth,
+    machines: Vec<Machine>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Conclusion {
+    Passed,
+    /// No failure counts against it, but it has gaps.
+    Incomplete,
+    Failed,
+}
+
+/// Something that should have been checked, and was not.
+#[derive(Clone, Debug, Serialize)]
+struct Gap {
+    kind: GapKind,
+    message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+enum GapKind {
+    NoResults,
+    MissingArchitecture,
+    MissingShards,
+    UnfinishedShards,
+    Damaged,
+    NotReplayed,
+    Unrunnable,
+    NotRun,
+    Undecided,
+    Missed,
+}
+
+/// What a summary is held against.
+pub(crate) struct Scope<'a> {
+    /// Whether the journals should be a whole campaign. If not, other shards may do what these did not.
+    pub whole: bool,
+    /// The architectures that must have run, and not under emulation.
+    pub architectures: &'a [String],
+    /// Makes the command that replays a file or a token.
+    pub replay_command: fn(&str) -> String,
+}
+
+impl Summary {
+    /// Merges every journal under `folders`. One that cannot be read is a gap.
+    pub(crate) fn read(folders: &[PathBuf], scope: &Scope<'_>) -> Result<Self, Error> {
+        let (mut journals, mut gaps) = (Vec::new(), Vec::new());
+        for folder in folders {
+            let paths = find(folder, &|path| file_name(path) == journal::FILE)?;
+            if paths.is_empty() {
+                let message = format!("{} holds no campaign's results", folder.display());
+                gaps.push(Gap { kind: GapKind::NoResults, message });
+            }
+            for path in paths {
+                match Journal::read(&path) {
+                    Ok(journal) => journals.push(journal),
+                    Err(error) => {
+                        gaps.push(Gap { kind: GapKind::Damaged, message: error.to_string() })
+                    }
+                }
+            }
+        }
+        Ok(Self::merge(&journals, gaps, scope))
+    }
+
+    pub(crate) fn of(journal: Journal, scope: &Scope<'_>) -> Self {
+        Self::merge(&[journal], Vec::new(), scope)
+    }
+
+    fn merge(journals: &[Journal], mut gaps: Vec<Gap>, scope: &Scope<'_>) -> Self {
+        let ledger = Ledger::new(journals);
+        let campaigns = shards::sets(journals, scope, &mut gaps);
+        let failures = causes::groups(&ledger, scope);
+        let known = causes::rechecks(&ledger, &mut gaps);
+        let cells = grid::squares(&ledger, &failures, scope, &mut gaps);
+        let mut machines: Vec<Machine> = Vec::new();
+        for machine in journals.iter().flat_map(|journal| &journal.machines) {
+            match machines.iter_mut().find(|listed| listed.is_like(machine)) {
+                Some(listed) => {
+                    super::calibration::unite(&mut listed.calibration, &machine.calibration)
+                }
+                None => machines.push(machine.clone()),
+            }
+        }
+        let mut messages = BTreeSet::new();
+        gaps.retain(|gap| messages.insert(gap.message.clone()));
+        let status = match (failures.iter().any(|group| group.fails), gaps.is_empty()) {
+            (true, _) => Conclusion::Failed,
+            (false, false) => Conclusion::Incomplete,
+            (false, true) => Conclusion::Passed,
+        };
+        Self {
+            format: "lurcher-report",
+            version: 1,
+            status,
+            totals: grid::Totals::of(&ledger.entries.iter().collect::<Vec<_>>()),
+            gaps,
+            campaigns,
+            cells,
+            failures,
+            known,
+            coverage: coverage::Growth::of(&ledger),
+            machines,
+        }
+    }
+
+    /// Writes every form of the report into `folder`, and returns the page's path.
+    pub(crate) fn write(&self, folder: &Path) -> Result<PathBuf, Error> {
+        let json = serde_json::to_string_pretty(self).map_err(std::io::Error::from)?;
+        let forms = [
+            ("summary.txt", self.to_string()),
+            ("report.json", json),
+            ("junit.xml", render::junit(self)?),
+            (page::FILE, page::render(self)?),
+        ];
+        for (name, text) in forms {
+            files::write_atomically(&folder.join(name), (text + "\n").as_bytes())?;
+        }
+        Ok(folder.join(page::FILE))
+    }
+
+    /// Saves the simplest failure of each new cause into `folder`, for later campaigns to know.
+    pub(crate) fn remember(&self, folder: &Path) -> Result<(), Error> {
+        let new = self.failures.iter().filter(|group| group.novelty == Novelty::New);
+        new.filter_map(|group| group.example.as_ref())
+            .try_for_each(|example| example.failure.save(folder).map(drop))
+    }
+}

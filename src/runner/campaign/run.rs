@@ -1,0 +1,168 @@
+//! Runs or resumes one shard.
+
+use super::agenda::Agenda;
+use super::crew::Crew;
+use super::job::{Done, Job};
+use super::journal::Journal;
+use super::known::Known;
+use super::machine::{self, Machine};
+use super::plan::{Plan, Shard, Target};
+use super::record::{Header, Outcome, Record};
+use super::store::{Claim, Store};
+use crate::failure::Failure;
+use crate::subject::Subject;
+use crate::util::error::Error;
+use crate::util::random;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+/// How often a job is tried if its worker is lost, as to the kernel when memory is short.
+const ATTEMPTS: u32 = 3;
+
+/// One shard of a campaign, on this machine.
+pub(crate) struct Campaign<'a> {
+    pub plan: Plan,
+    pub shard: Shard,
+    pub subjects: Vec<&'a Subject>,
+    pub targets: Vec<Target>,
+    pub known: Vec<Known>,
+    pub machine: Machine,
+    /// How many hunts the simulator runs at once.
+    pub workers: usize,
+    pub max_disk: u64,
+    /// Whether to discard what the shard has recorded.
+    pub restart: bool,
+}
+
+/// What a running shard tells its user.
+pub(crate) enum News<'a> {
+    /// It is about to go on from this journal.
+    Opened(&'a Journal),
+    /// It found the first failure of a cause on an engine, and is about to record it.
+    Found(&'a Failure),
+    Recorded(&'a Outcome),
+    /// So much of its time has gone.
+    Elapsed(Duration),
+}
+
+/// A job in a worker's hands.
+struct Attempt {
+    job: Job,
+    number: u32,
+    since: Instant,
+}
+
+impl Campaign<'_> {
+    /// Works in `folder` until the shard is finished or a signal asks it to stop.
+    pub(crate) fn run(
+        &self,
+        folder: &Path,
+        tell: &mut dyn FnMut(News<'_>),
+    ) -> Result<Journal, Error> {
+        let mut store = self.open(folder)?;
+        tell(News::Opened(&store.journal));
+        if !store.journal.finished {
+            self.work(&mut store, tell)?;
+        }
+        Ok(store.journal)
+    }
+
+    fn open(&self, folder: &Path) -> Result<Store, Error> {
+        let (claim, build) = (Claim::new(folder)?, machine::build()?);
+        let earlier = if self.restart { None } else { claim.journal()? };
+        let Some(journal) = earlier else {
+            let header = Header {
+                id: random::fresh_seed(),
+                plan: self.plan.clone(),
+                shard: self.shard,
+                build,
+                targets: self.targets.clone(),
+                known: self.known.clone(),
+                machine: self.machine.calibrated(),
+            };
+            let journal = claim.begin(&header, self.max_disk)?;
+            return Store::open(claim, journal, self.max_disk);
+        };
+        let changes = [
+            (journal.header.plan != self.plan, "other settings"),
+            (journal.header.build != build, "another build of this program"),
+        ];
+        if let Some((_, change)) = changes.iter().find(|(changed, _)| *changed) {
+            return Err(Error::Input(format!(
+                "{} holds results from {change}; pass --restart to discard them, or another --out",
+                folder.display()
+            )));
+        }
+        let moved = journal.machines.last().is_none_or(|last| !last.is_like(&self.machine));
+        let mut store = Store::open(claim, journal, self.max_disk)?;
+        if moved && !store.journal.finished {
+            store.append(Record::Machine(self.machine.calibrated()))?;
+        }
+        Ok(store)
+    }
+
+    fn work(&self, store: &mut Store, tell: &mut dyn FnMut(News<'_>)) -> Result<(), Error> {
+        let header = store.journal.header.clone();
+        let recorded = store.journal.outcomes.iter().map(|(outcome, _)| outcome);
+        let mut agenda = Agenda::new(&header, self.workers, recorded);
+        let before = Duration::try_from_secs_f64(store.journal.elapsed()).unwrap_or(Duration::MAX);
+        let (start, mut crew) = (Instant::now(), Crew::<Attempt>::new());
+        let elapsed = || before.saturating_add(start.elapsed());
+        let mut ended: Option<Done> = None;
+        loop {
+            while !crew.must_stop()
+                && let Some(job) =
+                    agenda.next(elapsed(), &crew.jobs().map(|held| &held.job).collect::<Vec<_>>())
+            {
+                self.start(&mut crew, &header, job, 1)?;
+            }
+            // The workers are busy again before the wait for the disk.
+            if let Some(Done { outcome, failure, exact }) = ended.take() {
+                if let Some((finding, failure)) = outcome.finding.as_ref().zip(failure.as_ref())
+                    && !store.has(finding, outcome.cell.engine)
+                {
+                    tell(News::Found(failure));
+                }
+                tell(News::Recorded(&store.record(outcome, failure.as_ref(), exact.as_ref())?));
+            }
+            if crew.must_stop() {
+                return Ok(());
+            }
+            if crew.jobs().len() == 0 {
+                return store.append(Record::Finished);
+            }
+            tell(News::Elapsed(elapsed()));
+            let Some((attempt, answer)) = crew.wait::<Result<Done, String>>() else { continue };
+            let mut done = match answer.unwrap_or_else(|| Err("the worker was lost".to_owned())) {
+                Ok(done) => done,
+                // The signal that stops this process has often reached its workers too.
+                Err(_) if crew.must_stop() => continue,
+                Err(_) if attempt.number < ATTEMPTS => {
+                    self.start(&mut crew, &header, attempt.job, attempt.number + 1)?;
+                    continue;
+                }
+                Err(error) => attempt.job.abandon(&header, error),
+            };
+            done.outcome.spent = attempt.since.elapsed().as_secs_f64();
+            done.outcome.elapsed = elapsed().as_secs_f64();
+            agenda.note(&done.outcome);
+            ended = Some(done);
+        }
+    }
+
+    fn start(
+        &self,
+        crew: &mut Crew<Attempt>,
+        header: &Header,
+        job: Job,
+        number: u32,
+    ) -> Result<(), Error> {
+        let subject = self.subjects.iter().find(|subject| subject.name() == job.cell.subject);
+        let subject = subject.ok_or_else(|| {
+            Error::Stored(format!("the journal names {:?}, which the plan lacks", job.cell.subject))
+        })?;
+        let work =
+            |held: &Attempt| held.job.run(header, subject).map_err(|error| error.to_string());
+        Ok(crew.start(Attempt { job, number, since: Instant::now() }, work)?)
+    }
+}

@@ -1,0 +1,225 @@
+//! Finds the events in a file, among wrappers, comments and other people's log lines.
+
+use super::syntax::{Parsed, Parser, ends_line, line_length, too_deep};
+use super::window::Window;
+use super::{DEEPEST, Event, LARGEST_EVENT, contains, log};
+use crate::oracle::Undecided;
+use crate::runner::check::error::{ReadError, excerpt, malformed};
+use std::io::Read;
+
+/// Takes the events of a file.
+pub(super) trait Sink {
+    fn event(&mut self, event: &Event<'_>, line: u32) -> Result<(), String>;
+
+    /// Asked now and then, so that a long file cannot outlast the budget.
+    fn within_budget(&self) -> Result<(), Undecided>;
+}
+
+/// The first event settles the form. A text log may quote maps, which are then no events.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Form {
+    #[default]
+    Unknown,
+    Maps,
+    Log,
+}
+
+#[derive(Default)]
+struct Stream {
+    form: Form,
+    line: u32,
+    /// Whether the line so far has had a map or a bracket.
+    within_line: bool,
+    /// The closing bracket and the line of each open wrapper.
+    wrappers: Vec<(u8, u32)>,
+    /// The first thing that was skipped, as an error in case nothing better comes.
+    stranger: Option<ReadError>,
+    saw_logging: bool,
+    /// The first skipped line that mentions an event, and how many do.
+    suspects: Option<(u32, usize)>,
+}
+
+/// Hands each event to `sink`, and returns a warning if there is one.
+pub(super) fn read(
+    source: &mut dyn Read,
+    sink: &mut impl Sink,
+) -> Result<Option<String>, ReadError> {
+    let mut window = Window::open(source)?;
+    let mut stream = Stream { line: 1, ..Stream::default() };
+    let (mut used, mut checked) = (0, 0);
+    loop {
+        let (text, ended) = window.slide(std::mem::take(&mut used))?;
+        let safe = if ended { text.len() } else { text.len() - LARGEST_EVENT - 1 };
+        while used < safe {
+            if used.abs_diff(checked) > 1 << 16 {
+                sink.within_budget().map_err(ReadError::Exhausted)?;
+                checked = used;
+            }
+            used += match stream.step(&text[used..], sink) {
+                Ok(length) => length,
+                Err(error) => stream.resume_at_log(&text[used..]).ok_or(*error)?,
+            };
+        }
+        if ended {
+            return stream.finish();
+        }
+    }
+}
+
+impl Stream {
+    /// Deals with whatever starts `text`, and returns its length.
+    #[inline]
+    fn step(&mut self, text: &[u8], sink: &mut impl Sink) -> Parsed<usize> {
+        match text {
+            [b'\n' | b'\r', ..] => {
+                self.line = self.line.saturating_add(ends_line(text, 0).into());
+                self.within_line = false;
+                Ok(1)
+            }
+            [b' ' | b'\t' | b',', ..] => Ok(1),
+            // A byte-order mark, where files were joined.
+            [0xef, 0xbb, 0xbf, ..] => Ok(3),
+            [b';', ..] => self.whole_line(text).map(<[u8]>::len),
+            _ if self.form == Form::Log => self.other_line(text, sink),
+            [b'{', ..] => self.map(text, sink),
+            [b'#', b'_', ..] => {
+                let mut parser = Parser::new(&text[2..], self.line);
+                parser.value(0)?;
+                self.line = parser.line;
+                Ok(2 + parser.at)
+            }
+            [b'#', tag @ ..] if tags_a_map(tag) => self.map(text, sink),
+            [opener @ (b'[' | b'('), rest @ ..] if opens_events(rest) => {
+                self.wrappers.push((if *opener == b'[' { b']' } else { b')' }, self.line));
+                self.require(self.wrappers.len() <= DEEPEST, too_deep).map(|()| 1)
+            }
+            [closer @ (b']' | b')' | b'}'), ..] => {
+                let closes = self.wrappers.pop().is_some_and(|(awaited, _)| awaited == *closer);
+                self.require(closes, || format!("`{}` closes nothing", char::from(*closer)))
+                    .map(|()| 1)
+            }
+            _ => self.other_line(text, sink),
+        }
+    }
+
+    fn require(&self, holds: bool, cause: impl FnOnce() -> String) -> Parsed<()> {
+        if holds { Ok(()) } else { Err(malformed(self.line, cause()).into()) }
+    }
+
+    fn whole_line<'a>(&self, text: &'a [u8]) -> Parsed<&'a [u8]> {
+        let line = &text[..line_length(&text[..text.len().min(LARGEST_EVENT + 1)])];
+        let binary = || "this is binary data, not text in UTF-8 or UTF-16".to_owned();
+        self.require(!line.contains(&0), binary)?;
+        let too_long =
+            || format!("the line is longer than the limit of {} MiB", LARGEST_EVENT >> 20);
+        self.require(line.len() <= LARGEST_EVENT, too_long).map(|()| line)
+    }
+
+    #[inline]
+    fn map(&mut self, text: &[u8], sink: &mut impl Sink) -> Parsed<usize> {
+        let (mut parser, mut event) = (Parser::new(text, self.line), Event::default());
+        parser.event(&mut event)?;
+        if event.is_meant() {
+            self.form = Form::Maps;
+            sink.event(&event, self.line).map_err(|cause| malformed(self.line, cause))?;
+        } else {
+            self.skip(&text[..parser.at]);
+        }
+        (self.line, self.within_line) = (parser.line, true);
+        Ok(parser.at)
+    }
+
+    fn other_line(&mut self, text: &[u8], sink: &mut impl Sink) -> Parsed<usize> {
+        let line = self.whole_line(text)?;
+        if let Some(fields) = log::fields(line) {
+            self.require(self.form != Form::Maps, || {
+                "an event of a text log stands among maps".to_owned()
+            })?;
+            self.form = Form::Log;
+            self.wrappers.clear();
+            let mut event = Event::default();
+            log::event(fields, self.line, &mut event)?;
+            sink.event(&event, self.line).map_err(|cause| malformed(self.line, cause))?;
+        } else {
+            let remnant =
+                self.within_line || matches!(line[0], b':' | b'"') && mentions_event(line);
+            let cause = || format!("expected an event in braces, but found `{}`", excerpt(line));
+            self.require(self.form == Form::Log || !remnant, cause)?;
+            self.skip(line);
+        }
+        Ok(line.len())
+    }
+
+    fn skip(&mut self, text: &[u8]) {
+        if self.form != Form::Log && mentions_event(text) || contains(text, "\t:invoke\t") {
+            self.suspects.get_or_insert((self.line, 0)).1 += 1;
+        }
+        if self.form == Form::Unknown && !self.saw_logging {
+            let marks = ["INFO", "WARN", "DEBUG", "jepsen"];
+            self.saw_logging = marks.iter().any(|mark| contains(text, mark));
+            self.stranger.get_or_insert_with(|| {
+                let found = excerpt(text);
+                malformed(
+                    self.line,
+                    format!(
+                        "this is no history in EDN, JSON or Jepsen's log: `{found}` is no event"
+                    ),
+                )
+            });
+        }
+    }
+
+    /// A text log may open with anything. After an error in that, finds its first event.
+    #[cold]
+    fn resume_at_log(&mut self, text: &[u8]) -> Option<usize> {
+        let mut at = 0;
+        while self.form == Form::Unknown && at < text.len() {
+            let line = self.whole_line(&text[at..]).ok()?;
+            if log::fields(line).is_some() {
+                self.form = Form::Log;
+                return Some(at);
+            }
+            at += line.len() + 1;
+            self.line =
+                self.line.saturating_add((at <= text.len() && ends_line(text, at - 1)).into());
+        }
+        None
+    }
+
+    fn finish(self) -> Result<Option<String>, ReadError> {
+        if let Some(&(closer, line)) = self.wrappers.last() {
+            let closer = char::from(closer);
+            return Err(malformed(
+                line,
+                format!("the file is cut off: the list that opens here has no `{closer}`"),
+            ));
+        }
+        if let Some(stranger) = self.stranger
+            && self.form == Form::Unknown
+            && (!self.saw_logging || self.suspects.is_some())
+        {
+            return Err(stranger);
+        }
+        Ok(self.suspects.map(|(line, count)| {
+            format!("skipped {count} line(s) that mention an event but are none, first line {line}")
+        }))
+    }
+}
+
+fn mentions_event(text: &[u8]) -> bool {
+    contains(text, ":process ") && contains(text, ":type ")
+        || contains(text, "\"process\"") && contains(text, "\"type\"")
+}
+
+/// Whether `text`, which follows a `#`, is a tag and a map, as in `#jepsen.history.Op{`.
+fn tags_a_map(text: &[u8]) -> bool {
+    let in_tag = |byte: &&u8| byte.is_ascii_alphanumeric() || b"./-_".contains(byte);
+    let tag = text.iter().take(256).take_while(in_tag).count();
+    tag > 0 && matches!(text[tag..], [b'{', ..] | [b' ', b'{', ..])
+}
+
+/// Whether `text`, which follows a bracket, is more like events than like `[main] INFO ...`.
+fn opens_events(text: &[u8]) -> bool {
+    let next = text.iter().find(|byte| !b" \t,".contains(byte));
+    next.is_none_or(|byte| b"{#;[]()\r\n".contains(byte))
+}

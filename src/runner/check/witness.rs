@@ -1,0 +1,86 @@
+//! What the check of a file found, in the file's own terms.
+
+use crate::oracle::Undecided;
+use crate::util::text::Plain;
+use serde::Serialize;
+use std::fmt;
+
+/// Whether a [`Recording`](super::Recording) is linearizable.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub enum Conclusion {
+    /// It is.
+    Linearizable,
+    /// It is not.
+    Violation(Witness),
+    /// The budget ran out.
+    Undecided(Undecided),
+}
+
+/// The few operations that cannot be ordered, with their lines, and why. It displays as a table.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Witness {
+    /// By start.
+    pub(crate) operations: Vec<Shown>,
+    /// How many more culprits there are.
+    pub(crate) omitted: usize,
+    pub(crate) why: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct Shown {
+    pub process: i64,
+    pub operation: String,
+    pub line: u32,
+    pub end_line: Option<u32>,
+    pub part: Part,
+    #[serde(skip)]
+    pub start: u64,
+    #[serde(skip)]
+    pub end: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Part {
+    Impossible,
+    Culprit,
+    /// It overlaps the impossible operation, and cannot save it.
+    Bystander,
+}
+
+impl Shown {
+    pub(super) fn lines(&self) -> String {
+        match self.end_line {
+            Some(end) if end != self.line => format!("{}-{end}", self.line),
+            _ => self.line.to_string(),
+        }
+    }
+}
+
+impl Witness {
+    pub(crate) fn culprits(&self) -> impl Iterator<Item = &Shown> + Clone {
+        self.operations.iter().filter(|shown| shown.part != Part::Bystander)
+    }
+}
+
+impl fmt::Display for Witness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = self.culprits().map(|shown| shown.lines().len()).fold(5, usize::max);
+        writeln!(f, "  {:width$}  process  operation", "lines")?;
+        for shown in self.culprits() {
+            let mark = if shown.part == Part::Impossible { "   <- impossible" } else { "" };
+            writeln!(
+                f,
+                "  {:width$}  {:<7}  {}{mark}",
+                shown.lines(),
+                shown.process,
+                Plain(&shown.operation)
+            )?;
+        }
+        if self.omitted > 0 {
+            writeln!(f, "  and {} more, further from the impossible one", self.omitted)?;
+        }
+        write!(f, "  {}", Plain(&self.why))
+    }
+}

@@ -1,0 +1,289 @@
+//! Finds which of a passing subject's barriers are needed.
+//!
+//! Every weakening that is still standing is hunted in rounds, each longer than all before it, so the
+//! easy ones cost little and the time goes to the doubtful. The subject as it stands is hunted in
+//! every round too: a failure proves nothing of a barrier if it also happens with the barrier.
+
+use super::barrier::Placement;
+use super::cost::expense;
+use super::lab::Lab;
+use super::replays;
+use crate::failure::Failure;
+use crate::scenario::engine::Engine;
+use crate::seam::tweak::{Primitive, Strength};
+use crate::util::error::Error;
+
+/// The runs of the first round. Fewer are too few for a verdict, unless the user asks for fewer.
+pub(super) const FIRST_ROUND: u64 = 1_000;
+const GROWTH: u64 = 3;
+
+/// One weakening of one barrier, and what came of it.
+#[derive(Clone, Debug)]
+pub(crate) struct Trial {
+    pub place: usize,
+    pub from: Strength,
+    pub to: Strength,
+    /// Whether it decides the verdict: it is a single step, or drops a fence.
+    pub is_decisive: bool,
+    /// Whether the engine runs the subject just the same with it.
+    pub is_invisible: bool,
+    /// The runs of new scenarios.
+    pub runs: u64,
+    pub failure: Option<Failure>,
+    /// Whether an earlier witness gave the failure.
+    pub is_reused: bool,
+    /// How many of the lab's witnesses it has been tried on.
+    witnesses: usize,
+}
+
+/// Weakenings that were tried at once.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Joint {
+    pub members: Vec<(usize, Strength)>,
+    pub runs: u64,
+    pub failure: Option<Failure>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Audit {
+    /// By place, and the slightest weakening first. A barrier that was reached only while one thread
+    /// ran has trials with no runs.
+    pub trials: Vec<Trial>,
+    /// The runs of the subject as it stands.
+    pub runs: u64,
+    /// A set in which no failure was found.
+    pub together: Joint,
+    /// Sets that fail, though none was found for any member alone.
+    pub covering: Vec<Joint>,
+}
+
+/// Gives each weakening up to `most` runs. The subject as it stands has passed `runs` already; if it
+/// fails after all, that failure is returned.
+pub(super) fn run(
+    lab: &mut Lab<'_>,
+    runs: u64,
+    most: u64,
+) -> Result<Result<Audit, Failure>, Error> {
+    let audit =
+        Audit { trials: trials(lab), runs, together: Joint::default(), covering: Vec::new() };
+    let mut auditor = Auditor { standing: &lab.layout.standing, lab, audit, cleared: 0 };
+    let mut target = FIRST_ROUND.min(most);
+    loop {
+        auditor.round(target)?;
+        auditor.combine(target)?;
+        if let Some(failure) = auditor.control(target)? {
+            return Ok(Err(failure));
+        }
+        if target == most || auditor.lab.hunts.is_late() {
+            return Ok(Ok(auditor.finish()));
+        }
+        target = target.saturating_mul(GROWTH).min(most);
+    }
+}
+
+fn trials(lab: &Lab<'_>) -> Vec<Trial> {
+    let mut trials = Vec::new();
+    for (index, place) in lab.layout.places() {
+        let from = lab.layout.standing[index];
+        let steps = place.steps_below(from);
+        let drops = from != Strength::Relaxed && !steps.contains(&Strength::Relaxed);
+        trials.extend(steps.iter().copied().chain(drops.then_some(Strength::Relaxed)).map(|to| {
+            Trial {
+                place: index,
+                from,
+                to,
+                is_decisive: steps.contains(&to) || place.primitive() == Primitive::Fence,
+                is_invisible: lab.engine == Engine::Tso && !place.drains(from),
+                runs: 0,
+                failure: None,
+                is_reused: false,
+                witnesses: 0,
+            }
+        }));
+    }
+    trials
+}
+
+struct Auditor<'a, 'l> {
+    lab: &'a mut Lab<'l>,
+    standing: &'l Placement,
+    audit: Audit,
+    /// How many of the lab's witnesses the subject as it stands has passed.
+    cleared: usize,
+}
+
+impl Auditor<'_, '_> {
+    fn weakened(&self, members: &[(usize, Strength)]) -> Placement {
+        members
+            .iter()
+            .fold(self.standing.clone(), |placement, &(place, to)| placement.with(place, to))
+    }
+
+    fn placement(&self, trial: usize) -> Placement {
+        let Trial { place, to, .. } = self.audit.trials[trial];
+        self.standing.with(place, to)
+    }
+
+    /// Whether a trial can still tell anything: neither it nor a slighter weakening has failed.
+    fn is_open(&self, trial: usize) -> bool {
+        let Trial { place, to, is_invisible, .. } = self.audit.trials[trial];
+        let settles =
+            |other: &Trial| other.place == place && other.failure.is_some() && other.to.covers(to);
+        !is_invisible
+            && self.lab.layout.place(place).site.is_concurrent
+            && !self.audit.trials.iter().any(settles)
+    }
+
+    fn open(&self) -> Vec<usize> {
+        (0..self.audit.trials.len()).filter(|&trial| self.is_open(trial)).collect()
+    }
+
+    fn reuse(&mut self, index: usize) -> Result<(), Error> {
+        if self.is_open(index) && !self.lab.hunts.is_late() {
+            let failure =
+                self.lab.reuse(&self.placement(index), self.audit.trials[index].witnesses)?;
+            let trial = &mut self.audit.trials[index];
+            (trial.is_reused, trial.witnesses) = (failure.is_some(), self.lab.witnesses.len());
+            trial.failure = failure;
+        }
+        Ok(())
+    }
+
+    /// Brings the open trials up to `target` runs. In the first round each goes alone, since most fail
+    /// there, and each failure may serve the next.
+    fn round(&mut self, target: u64) -> Result<(), Error> {
+        let open = self.open();
+        for batch in open.chunks(if target <= FIRST_ROUND { 1 } else { usize::MAX }) {
+            batch.iter().try_for_each(|&trial| self.reuse(trial))?;
+            let batch: Vec<usize> =
+                batch.iter().copied().filter(|&trial| self.is_open(trial)).collect();
+            let hunt = |&trial: &usize| {
+                (
+                    self.lab.hunt(&self.placement(trial)),
+                    target.saturating_sub(self.audit.trials[trial].runs),
+                )
+            };
+            let hunts: Vec<_> = batch.iter().map(hunt).collect();
+            for (trial, searched) in batch.into_iter().zip(self.lab.hunts.run_all(&hunts, false)?) {
+                self.audit.trials[trial].runs += searched.runs;
+                if let Some(found) = searched.failure {
+                    self.audit.trials[trial].failure =
+                        Some(self.lab.adopt(&self.placement(trial), found)?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Hunts the subject as it stands, on the witnesses and up to `target` runs.
+    fn control(&mut self, target: u64) -> Result<Option<Failure>, Error> {
+        let cleared = std::mem::replace(&mut self.cleared, self.lab.witnesses.len());
+        if let Some(failure) = self.lab.reuse(self.standing, cleared)? {
+            return Ok(Some(failure));
+        }
+        let (failure, runs) =
+            self.lab.search(self.standing, target.saturating_sub(self.audit.runs))?;
+        self.audit.runs += runs;
+        Ok(failure)
+    }
+
+    /// The open weakenings, the greatest saving first, as far as no known failure is in their way.
+    fn propose(&self) -> Vec<(usize, Strength)> {
+        let (layout, engine) = (self.lab.layout, self.lab.engine);
+        let mut open: Vec<&Trial> =
+            self.open().iter().map(|&trial| &self.audit.trials[trial]).collect();
+        open.sort_by_key(|trial| {
+            let [from, to] =
+                [trial.from, trial.to].map(|has| expense(layout.place(trial.place), has, engine));
+            std::cmp::Reverse(from - to)
+        });
+        let mut members: Vec<(usize, Strength)> = Vec::new();
+        for trial in open {
+            if members.iter().all(|&(place, _)| place != trial.place) {
+                members.push((trial.place, trial.to));
+                let placement = self.weakened(&members);
+                let is_within = |set: &Joint| {
+                    set.members.iter().all(|&(place, to)| to.covers(placement[place]))
+                };
+                if self.audit.covering.iter().any(is_within) {
+                    members.pop();
+                }
+            }
+        }
+        members.sort_unstable();
+        members
+    }
+
+    /// Looks for a set of open weakenings that stands `target` runs together.
+    fn combine(&mut self, target: u64) -> Result<(), Error> {
+        while !self.lab.hunts.is_late() {
+            let members = self.propose();
+            let (placement, is_new) =
+                (self.weakened(&members), members != self.audit.together.members);
+            if is_new {
+                self.audit.together = Joint { members, ..Joint::default() };
+            }
+            if self.audit.together.members.len() < 2 {
+                break;
+            }
+            let mut failure = if is_new { self.lab.reuse(&placement, 0)? } else { None };
+            if failure.is_none() {
+                let runs;
+                (failure, runs) =
+                    self.lab.search(&placement, target.saturating_sub(self.audit.together.runs))?;
+                self.audit.together.runs += runs;
+            }
+            let Some(failure) = failure else { break };
+            let members = std::mem::take(&mut self.audit.together).members;
+            self.blame(members, failure)?;
+        }
+        Ok(())
+    }
+
+    /// Narrows `members` down to those that `failure` needs.
+    fn blame(&mut self, members: Vec<(usize, Strength)>, failure: Failure) -> Result<(), Error> {
+        let witness = self.lab.witnesses.len();
+        self.lab.witnesses.push(failure.clone());
+        let fewer = replays::with(self.lab, |replays| {
+            members.iter().fold(members.clone(), |kept, member| {
+                let rest: Vec<_> = kept.iter().copied().filter(|other| other != member).collect();
+                if !rest.is_empty() && replays.fails(&self.weakened(&rest), witness) {
+                    rest
+                } else {
+                    kept
+                }
+            })
+        })?;
+        let (members, failure) =
+            match self.lab.hunts.rerun(&self.lab.subject(&self.weakened(&fewer)), &failure)? {
+                Some(narrowed) => (fewer, narrowed),
+                None => (members, failure),
+            };
+        match self.audit.trials.iter_mut().find(|trial| members == [(trial.place, trial.to)]) {
+            Some(alone) => (alone.failure, alone.is_reused) = (Some(failure), true),
+            None => self.audit.covering.push(Joint { members, runs: 0, failure: Some(failure) }),
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Audit {
+        let open: Vec<(usize, Strength)> = self
+            .open()
+            .iter()
+            .map(|&trial| &self.audit.trials[trial])
+            .map(|trial| (trial.place, trial.to))
+            .collect();
+        let is_open = |set: &Joint| set.members.iter().all(|member| open.contains(member));
+        let audit = &mut self.audit;
+        audit.covering.retain(is_open);
+        if !is_open(&audit.together) || audit.together.runs == 0 {
+            audit.together = Joint::default();
+        }
+        audit
+            .trials
+            .iter_mut()
+            .filter(|trial| trial.is_invisible)
+            .for_each(|trial| trial.runs = audit.runs);
+        self.audit
+    }
+}

@@ -1,0 +1,165 @@
+//! Finds by experiment which barriers a subject needs, and which it lacks.
+//!
+//! A survey lists the sites that the runs reach. Then tweaks weaken or strengthen them with no change
+//! to the source: [`audit`] for a subject that passes, and [`repair`] for one that fails.
+
+mod audit;
+mod barrier;
+mod cost;
+mod cover;
+mod hunts;
+mod lab;
+mod repair;
+mod replays;
+pub(crate) mod source;
+
+pub(crate) use audit::{Audit, Joint, Trial};
+pub(crate) use barrier::{Layout, Part, Place};
+pub(crate) use cost::Cost;
+pub(crate) use repair::{Change, Mending, Repair};
+
+use crate::engine::sim::subject::Case;
+use crate::failure::Failure;
+use crate::scenario::engine::Engine;
+use crate::subject::Subject;
+use crate::subject::script::Script;
+use crate::util::error::Error;
+use hunts::Hunts;
+use lab::Lab;
+use std::time::Duration;
+
+/// The runs that list the sites, and those that look for a failure under `sc`.
+const SURVEY_RUNS: u64 = 12_000;
+
+pub(crate) struct Settings<'a> {
+    /// `tso` or `c11`.
+    pub engine: Engine,
+    pub seed: u64,
+    /// For everything, with the shrinking.
+    pub time: Option<Duration>,
+    /// The most runs of a weakening, and of a repair.
+    pub audit_runs: u64,
+    pub repair_runs: u64,
+    pub threads: Option<usize>,
+    /// How many workers run at once.
+    pub jobs: usize,
+    /// Whether to set the subject's barriers aside, and place new ones.
+    pub from_scratch: bool,
+    /// Hears how many runs have been made.
+    pub progress: &'a (dyn Fn(u64) + Sync),
+}
+
+impl Settings<'_> {
+    /// The fewest runs after which a weakening has a verdict.
+    pub(crate) fn least_runs(&self) -> u64 {
+        audit::FIRST_ROUND.min(self.audit_runs)
+    }
+}
+
+/// All that the experiments found.
+#[derive(Debug)]
+pub(crate) struct Findings {
+    pub layout: Layout,
+    /// The runs that the layout is from, and their operations.
+    pub surveyed: u64,
+    pub operations: u64,
+    /// A failure of the subject as it stands.
+    pub failure: Option<Failure>,
+    pub conclusion: Conclusion,
+    /// The runs of all hunts.
+    pub runs: u64,
+    /// Why some runs could not be decided.
+    pub doubts: Vec<String>,
+}
+
+#[derive(Debug)]
+pub(crate) enum Conclusion {
+    Audited(Audit),
+    Mended(Mending),
+    /// The survey was cut short or undecided, so nothing was tried.
+    Unsurveyed,
+}
+
+/// Runs the experiments. `stored` are failures from earlier times, which are tried first.
+pub(crate) fn examine(
+    subject: &Subject,
+    settings: &Settings<'_>,
+    mut stored: Vec<Failure>,
+) -> Result<Findings, Error> {
+    let (engine, hunts) = (settings.engine, Hunts::new(settings));
+    hunts.of(subject, engine).validate()?;
+    stored.retain(|witness| fits(witness, subject, engine));
+    let survey = hunts.survey(hunts.of(subject, engine), SURVEY_RUNS.min(settings.audit_runs))?;
+    let mut findings = Findings {
+        layout: Layout::new(survey.sightings, &subject.tweaks),
+        surveyed: survey.runs,
+        operations: survey.operations,
+        failure: None,
+        conclusion: Conclusion::Unsurveyed,
+        runs: 0,
+        doubts: Vec::new(),
+    };
+    let mut lab = Lab::new((subject, engine), &findings.layout, &hunts, stored);
+    let standing = &findings.layout.standing;
+    findings.failure = match survey.failure {
+        Some(found) => Some(lab.adopt(standing, found)?),
+        None => lab.replay(standing)?,
+    };
+    let is_unseen = findings.layout.sites().is_empty() && !hunts.doubts().is_empty();
+    let has_passed =
+        findings.failure.is_none() && survey.runs >= settings.least_runs() && !is_unseen;
+    if has_passed && !settings.from_scratch {
+        match audit::run(&mut lab, survey.runs, settings.audit_runs)? {
+            Ok(audit) => findings.conclusion = Conclusion::Audited(audit),
+            Err(failure) => findings.failure = Some(failure),
+        }
+    }
+    if findings.failure.is_some() || has_passed && settings.from_scratch {
+        let witnesses = lab.witnesses;
+        findings.conclusion =
+            Conclusion::Mended(mend(subject, settings, &hunts, &mut findings, witnesses)?);
+    }
+    Ok(Findings { runs: hunts.runs(), doubts: hunts.doubts(), ..findings })
+}
+
+/// Whether a stored failure can be run again.
+fn fits(witness: &Failure, subject: &Subject, engine: Engine) -> bool {
+    (witness.subject(), witness.engine()) == (subject.name(), engine)
+        && Script::new(subject, witness.scenario().clone())
+            .is_ok_and(|script| Case::of(&script, &witness.recipe).is_ok())
+}
+
+fn mend(
+    subject: &Subject,
+    settings: &Settings<'_>,
+    hunts: &Hunts<'_>,
+    findings: &mut Findings,
+    witnesses: Vec<Failure>,
+) -> Result<Mending, Error> {
+    let sequential =
+        |found: Failure| Ok(Mending::Sequential(hunts.rerun(subject, &found)?.unwrap_or(found)));
+    let under_sc = |witness: &Failure| -> Result<Option<Failure>, Error> {
+        let hunt = hunts.of(subject, Engine::Sc).scenario(witness.scenario().clone());
+        Ok(hunts.run(hunt, SURVEY_RUNS / 3)?.failure)
+    };
+    if let Some(witness) = &findings.failure {
+        if let Some(found) = under_sc(witness)? {
+            return sequential(found);
+        }
+        // A failure cuts a survey short. Under `sc` it goes on, to the sites that a repair may need.
+        let survey = hunts.survey(hunts.of(subject, Engine::Sc), SURVEY_RUNS)?;
+        if let Some(found) = survey.failure {
+            return sequential(found);
+        }
+        findings.layout =
+            Layout::new([findings.layout.sites(), &survey.sightings].concat(), &subject.tweaks);
+        findings.operations += survey.operations;
+    }
+    let mut lab = Lab::new((subject, settings.engine), &findings.layout, hunts, witnesses);
+    match repair::run(&mut lab, settings.from_scratch, settings.repair_runs)? {
+        Mending::Stubborn(failure) => {
+            under_sc(&failure)?.map_or(Ok(Mending::Stubborn(failure)), sequential)
+        }
+        mending => Ok(mending),
+    }
+}

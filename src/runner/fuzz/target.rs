@@ -1,0 +1,224 @@
+//! What a target runs, and how one of its inputs is run again outside libFuzzer.
+
+use super::input::{Input, repertoire};
+use super::token::{self, Header};
+use crate::engine::hw;
+use crate::engine::sim::decide::{Mirror, Recording};
+use crate::engine::sim::subject::{Case, Runner};
+use crate::failure::{Failure, Recipe, Schedule};
+use crate::process::Supervisor;
+use crate::runner::catalogue::Listing;
+use crate::runner::hunt::{DEFAULT_PATIENCE, Hunt, Replay, Report};
+use crate::scenario::engine::Engine;
+use crate::subject::Subject;
+use crate::subject::script::Script;
+use crate::util::error::Error;
+use crate::util::files;
+use crate::util::random::child;
+use serde::{Deserialize, Serialize};
+use std::ffi::OsString;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+/// The environment variable that names the one subject to run.
+const SUBJECT_VARIABLE: &str = "LURCHER_SUBJECT";
+/// How often an input is run on hardware, and for how long at most.
+pub(super) const HARDWARE_RUNS: u64 = 128;
+pub(super) const HARDWARE_TIME: Duration = Duration::from_millis(10);
+
+const SUPERVISOR: Supervisor<'static> =
+    Supervisor { patience: DEFAULT_PATIENCE, echo: false, progress: &|_| {} };
+
+/// The value of an environment variable, unless it is unset or empty.
+pub(super) fn setting(variable: &str) -> Option<OsString> {
+    std::env::var_os(variable).filter(|value| !value.is_empty())
+}
+
+/// The subject that the environment asks for.
+pub(crate) fn chosen_subject() -> Option<String> {
+    setting(SUBJECT_VARIABLE).map(|name| name.to_string_lossy().into_owned())
+}
+
+/// How a target runs its inputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Kind {
+    Simulated,
+    Hardware,
+    Sequential,
+}
+
+impl Kind {
+    /// How many bytes after the header are read.
+    pub(super) fn most_tokens(self) -> usize {
+        if self == Self::Sequential { token::MOST_TOKENS } else { 64 }
+    }
+
+    fn can_run(self, subject: &Subject) -> bool {
+        let fits = |engine: &&Engine| (**engine == Engine::Hw) != (self == Self::Simulated);
+        Engine::ALL.iter().filter(fits).any(|&engine| subject.runs_on(engine))
+    }
+}
+
+/// What a fuzz target runs: some subjects, and a way to run them.
+///
+/// Each input chooses one of the sound subjects, unless one is [`select`](Self::select)ed. Under
+/// libFuzzer the environment variable `LURCHER_SUBJECT` selects one.
+///
+/// ```
+/// use lurcher::spec::{Stack, StackOp};
+/// use lurcher::{Subject, Verdict, fuzz::Target, sync::Mutex};
+///
+/// let stack = Subject::builder("stack", Stack, |_| Mutex::new(Vec::new()))
+///     .anyone()
+///     .op_with_value("push", StackOp::Push, |stack, value| stack.lock().unwrap().push(value))
+///     .op("pop", StackOp::Pop, |stack| stack.lock().unwrap().pop())
+///     .build();
+/// let report = Target::simulated([stack]).run(b"any bytes are a run")?;
+/// assert_eq!(report.verdict(), Verdict::Clean);
+/// # Ok::<(), lurcher::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "a target does nothing until it is given to `fuzz_target!` or run"]
+pub struct Target {
+    pub(super) kind: Kind,
+    listings: Vec<Listing>,
+    selected: Option<String>,
+}
+
+impl Target {
+    /// A target on the simulator. An input is one run, exactly: a scenario, a memory model, a
+    /// schedule and what each load sees.
+    pub fn simulated(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> Self {
+        Self::new(Kind::Simulated, subjects)
+    }
+
+    /// A target on pinned threads. An input is a scenario, which is run many times with delays.
+    pub fn hardware(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> Self {
+        Self::new(Kind::Hardware, subjects)
+    }
+
+    /// A target with no concurrency. An input is a sequence of calls, made on one thread.
+    pub fn sequential(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> Self {
+        Self::new(Kind::Sequential, subjects)
+    }
+
+    pub(crate) fn new(kind: Kind, subjects: impl IntoIterator<Item = impl Into<Listing>>) -> Self {
+        let listings = subjects.into_iter().map(Into::<Listing>::into);
+        let listings = listings.filter(|listing| kind.can_run(listing.subject())).collect();
+        Self { kind, listings, selected: None }
+    }
+
+    /// Keeps only the subject `name` and its variants, whose names start with `name/`.
+    pub fn family(mut self, name: &str) -> Self {
+        self.listings.retain(|listing| {
+            let rest = listing.subject().name().strip_prefix(name);
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        });
+        self
+    }
+
+    /// Runs every input on the subject `name`, which may be a known-bad one.
+    pub fn select(self, name: &str) -> Self {
+        Self { selected: Some(name.to_owned()), ..self }
+    }
+
+    /// Runs one input with no need of libFuzzer, and shrinks its failure if it has one. As in a
+    /// [`Hunt`], the subject runs in a forked process.
+    pub fn run(&self, input: &[u8]) -> Result<Report, Error> {
+        let (subject, recipe) = self.recipe(input)?;
+        let start = Instant::now();
+        let mut report = if self.kind == Kind::Simulated {
+            Replay::new(recipe).run(subject)?.report
+        } else {
+            let runs = if self.kind == Kind::Hardware { HARDWARE_RUNS } else { 1 };
+            let found = hw::reproduce(subject, &recipe, runs, start + HARDWARE_TIME, SUPERVISOR)?;
+            Report::new(found, None, start.elapsed())
+        };
+        report.found.failure = report.found.failure.map(|failure| Self::shrink(subject, failure));
+        Ok(report)
+    }
+
+    /// The simplest form of a failure that an input led to. No seed stands behind it.
+    pub(crate) fn shrink(subject: &Subject, failure: Failure) -> Failure {
+        let hunt = Hunt::new(subject).engine(failure.engine());
+        let shrunk = hunt.shrink(failure.clone(), SUPERVISOR).map_or(failure, |(shrunk, _)| shrunk);
+        Failure { seed: None, ..shrunk }
+    }
+
+    /// The subjects that inputs choose from.
+    fn candidates(&self) -> impl Iterator<Item = &Subject> {
+        let is_wanted = |listing: &&Listing| match &self.selected {
+            Some(name) => listing.subject().name() == name,
+            None => listing.fault().is_none(),
+        };
+        self.listings.iter().filter(is_wanted).map(Listing::subject)
+    }
+
+    /// Says why no input can be run, if that is so.
+    pub(super) fn validate(&self) -> Result<(), Error> {
+        if self.candidates().next().is_none() {
+            let names: Vec<_> = self.listings.iter().map(|each| each.subject().name()).collect();
+            let (wanted, names) = (self.selected.as_ref(), names.join(", "));
+            let wanted =
+                wanted.map_or("sound subject".to_owned(), |name| format!("subject {name:?}"));
+            return Err(Error::Input(format!(
+                "this fuzz target has no {wanted} that it can run; it has {}",
+                if names.is_empty() { "none at all" } else { &names }
+            )));
+        }
+        self.candidates().try_for_each(|subject| {
+            subject.validate()?;
+            match repertoire(&subject.parts.traits).count() {
+                count if (1..=token::CALLS.into()).contains(&count) => Ok(()),
+                count => Err(Error::Input(format!(
+                    "{} has {count} operations, and a fuzz target needs from 1 to {}",
+                    subject.name(),
+                    token::CALLS
+                ))),
+            }
+        })
+    }
+
+    /// What `bytes` stand for. The target must be [valid](Self::validate).
+    pub(super) fn decode(&self, bytes: &[u8]) -> Input<'_> {
+        // The subjects bid for the input, so that a new one leaves the others most of theirs.
+        let pick = Header::split(bytes).0.pick.into();
+        let bid = |subject: &Subject| child(files::digest(subject.name().as_bytes()), pick);
+        let higher = |one, other| if bid(other) > bid(one) { other } else { one };
+        let subject = self.candidates().reduce(higher).expect("a valid target has a subject");
+        Input::decode(self.kind, subject, bytes)
+    }
+
+    /// The subject that `bytes` choose, and their run in the form that failures store.
+    pub(crate) fn recipe(&self, bytes: &[u8]) -> Result<(&Subject, Recipe), Error> {
+        self.validate()?;
+        let Input { subject, engine, mode, scenario, course } = self.decode(bytes);
+        let schedule = if self.kind == Kind::Simulated {
+            let (script, victim) = (Script::new(subject, scenario.clone())?, course.victim);
+            let (case, black_box) =
+                (Case { script: &script, engine, mode, victim }, Rc::new(Mirror::new()?));
+            // However the run ends, the black box has its decisions.
+            SUPERVISOR.run(1, |worker| {
+                let source = &mut course.follow(script.threads.len());
+                let mut runner = Runner::supervised(&worker.statuses()[0], &black_box);
+                runner.run(&case, &mut script.referee(), source);
+                Ok(())
+            })?;
+            Schedule::Decisions(Recording::new(&black_box.decisions(), victim).to_bytes())
+        } else {
+            Schedule::Delays(delays(bytes).0)
+        };
+        let name = subject.name().to_owned();
+        Ok((
+            subject,
+            Recipe { subject: name, tweaks: Vec::new(), engine, mode, scenario, schedule },
+        ))
+    }
+}
+
+/// The delay plan of an input on hardware.
+pub(super) fn delays(bytes: &[u8]) -> hw::Plan {
+    hw::Plan(files::digest(token::significant(bytes)) | 1 << 63)
+}

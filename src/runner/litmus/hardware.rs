@@ -1,0 +1,47 @@
+//! Litmus programs on this machine's cores.
+
+use super::memory::Memory;
+use super::{Effort, Program, Seen};
+use crate::engine::hw::rounds::{self, BATCH, Experiment};
+use crate::util::error::Error;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+const DEFAULT_TIME: Duration = Duration::from_millis(100);
+
+struct Trial<'a> {
+    program: &'a Program,
+    effort: Effort,
+    start: Instant,
+    rounds: Vec<Memory>,
+    seen: Mutex<Seen>,
+}
+
+impl Experiment for Trial<'_> {
+    #[inline]
+    fn step(&self, round: usize, thread: usize, index: usize) {
+        self.rounds[round].perform(self.program.threads[thread][index]);
+    }
+
+    fn next_batch(&self, finished: usize) -> usize {
+        let (mut seen, mut outcome) =
+            (self.seen.lock().unwrap_or_else(PoisonError::into_inner), Vec::new());
+        for memory in &self.rounds[..finished] {
+            memory.take_outcome(self.program, &mut outcome);
+            seen.count(&outcome);
+        }
+        let time = self.effort.time.or(self.effort.runs.is_none().then_some(DEFAULT_TIME));
+        if finished > 0 && time.is_some_and(|time| self.start.elapsed() >= time) {
+            return 0;
+        }
+        self.effort.runs.map_or(BATCH, |runs| (runs - seen.runs).min(BATCH as u64) as usize)
+    }
+}
+
+pub(super) fn run(program: &Program, effort: Effort) -> Result<Seen, Error> {
+    let rounds = (0..BATCH).map(|_| Memory::new(program)).collect();
+    let trial = Trial { program, effort, start: Instant::now(), rounds, seen: Mutex::default() };
+    let lengths: Vec<usize> = program.threads.iter().map(Vec::len).collect();
+    let cores = Some(rounds::repeat(&trial, &lengths, effort.seed)?);
+    Ok(Seen { cores, ..trial.seen.into_inner().unwrap_or_else(PoisonError::into_inner) })
+}

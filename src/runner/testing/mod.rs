@@ -1,0 +1,201 @@
+//! What makes a search a test: it panics unless it is clean, and saves its failure to try first next time.
+
+mod subjects;
+
+use crate::failure::{Failure, Recipe};
+use crate::runner::hunt::{Report, Verdict};
+use crate::scenario::engine::Engine;
+use crate::util::error::Error;
+use crate::util::files;
+use crate::util::text::Plain;
+use std::cell::Cell;
+use std::io::{self, Write};
+use std::panic::Location;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use std::{env, fmt, fs};
+
+const REPLAY: &str = "LURCHER_REPLAY";
+const FAILURES: &str = "LURCHER_FAILURES";
+const SEED: &str = "LURCHER_SEED";
+const TIME: &str = "LURCHER_TIME";
+
+/// One check in one test, with what the environment asks of it.
+pub(crate) struct Test {
+    /// The same from one `cargo test` to the next, and through edits that leave the test's name alone.
+    pub name: String,
+    pub seed: Option<u64>,
+    pub time: Option<Duration>,
+    wanted: Option<Recipe>,
+    /// Where its failures are kept, unless that is switched off.
+    folder: Option<PathBuf>,
+}
+
+/// Why a failure is run again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Occasion {
+    Asked,
+    Saved,
+}
+
+impl Test {
+    /// The caller's check. The test harness names each test's thread after the test.
+    ///
+    /// # Panics
+    ///
+    /// If an environment variable has a bad value.
+    #[track_caller]
+    pub(crate) fn current() -> Self {
+        std::thread_local!(static CHECKS: Cell<u32> = const { Cell::new(0) });
+        let nth = CHECKS.replace(CHECKS.get() + 1) + 1;
+        let (file, thread) = (Location::caller().file(), std::thread::current());
+        let suffix = if nth == 1 { String::new() } else { format!("#{nth}") };
+        let test = format!("{}{suffix}", thread.name().unwrap_or("unnamed"));
+        let root = match env::var_os(FAILURES).filter(|root| !root.is_empty()) {
+            Some(root) => (root != "off").then(|| root.into()),
+            None => Some(
+                Path::new(&env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default())
+                    .join("lurcher-failures"),
+            ),
+        };
+        let load = |text: &str| match Recipe::is_token(text) {
+            true => Recipe::from_token(text),
+            false => Failure::load(text).map(|failure| failure.recipe),
+        };
+        let positive = |text: &str| match humantime::parse_duration(text) {
+            Ok(Duration::ZERO) => Err("it must be more than 0".to_owned()),
+            parsed => parsed.map_err(|error| error.to_string()),
+        };
+        Self {
+            folder: root.map(|root| {
+                root.join(files::stem(file.trim_end_matches(".rs"))).join(files::stem(&test))
+            }),
+            name: format!("{file}::{test}"),
+            seed: variable(SEED, str::parse),
+            time: variable(TIME, positive),
+            wanted: variable(REPLAY, load),
+        }
+    }
+
+    /// Replays the failure that was asked for, if it is of this `target`: a name and an engine. If
+    /// not, replays the saved failures and then searches.
+    #[track_caller]
+    pub(crate) fn check(
+        &self,
+        target: (&str, Engine),
+        replay: impl Fn(&Recipe, Occasion) -> Result<Report, Error>,
+        search: impl FnOnce() -> Result<Report, Error>,
+    ) {
+        let is_own = |recipe: &Recipe| (&*recipe.subject, recipe.engine) == target;
+        let result = match &self.wanted {
+            Some(recipe) if is_own(recipe) => replay(recipe, Occasion::Asked).map(|report| {
+                if report.verdict() == Verdict::Clean {
+                    say(format_args!(
+                        "{}: the run in {REPLAY} does not fail; no other was tried",
+                        self.name
+                    ));
+                }
+                (report, None)
+            }),
+            other => {
+                if let Some(Recipe { subject, engine, .. }) = other {
+                    say(format_args!(
+                        "{}: {REPLAY} is for {subject} on {engine}, so this runs as usual",
+                        self.name
+                    ));
+                }
+                self.retry(is_own, replay)
+                    .transpose()
+                    .unwrap_or_else(|| search().map(|report| self.save(report)))
+            }
+        };
+        match result {
+            Ok((report, keeping)) => self.conclude(target, &report, keeping),
+            Err(error) => panic!("{error}"),
+        }
+    }
+
+    /// The first saved failure that happens again, and a line on where it is kept.
+    fn retry(
+        &self,
+        is_own: impl Fn(&Recipe) -> bool,
+        replay: impl Fn(&Recipe, Occasion) -> Result<Report, Error>,
+    ) -> Result<Option<(Report, Option<String>)>, Error> {
+        let entries = self.folder.iter().flat_map(fs::read_dir).flatten().flatten();
+        let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+        paths.retain(|path| path.extension().is_some_and(|extension| extension == "json"));
+        paths.sort();
+        for path in paths {
+            let recipe = Failure::load(&path)?.recipe;
+            match is_own(&recipe).then(|| replay(&recipe, Occasion::Saved)) {
+                Some(Ok(report)) if report.verdict() == Verdict::Bug => {
+                    return Ok(Some((
+                        report,
+                        Some(format!("Found by retrying {}", path.display())),
+                    )));
+                }
+                Some(Err(error @ (Error::Scenario(_) | Error::Stored(_)))) => {
+                    say(format_args!(
+                        "{} no longer fits its test, and can be deleted: {error}",
+                        path.display()
+                    ));
+                }
+                Some(Err(error)) => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    fn save(&self, report: Report) -> (Report, Option<String>) {
+        let saved = report
+            .failure()
+            .zip(self.folder.as_ref())
+            .map(|(failure, folder)| failure.save(folder));
+        let keeping = saved.map(|saved| match saved {
+            Ok(path) => format!("Saved, to be tried first from now on: {}", path.display()),
+            Err(error) => format!("It could not be saved: {error}"),
+        });
+        (report, keeping)
+    }
+
+    #[track_caller]
+    fn conclude(&self, (name, engine): (&str, Engine), report: &Report, keeping: Option<String>) {
+        let (verdict, notes) = (report.verdict(), report.notes());
+        if let Some(failure) = report.failure() {
+            let exact = report
+                .exact_failure()
+                .map(|exact| format!("\nThe simulator shows it too.\n\n{exact}"));
+            let lines: String =
+                notes.iter().chain(&keeping).map(|line| format!("{}\n", Plain(line))).collect();
+            panic!(
+                "{failure}{}\n{lines}To replay it: {REPLAY}={}\n",
+                exact.unwrap_or_default(),
+                failure.token()
+            );
+        }
+        assert!(
+            verdict == Verdict::Clean,
+            "{} on {engine}: {verdict}: {}",
+            Plain(name),
+            Plain(&notes.join("; "))
+        );
+        notes.iter().for_each(|note| say(format_args!("{}: {note}", self.name)));
+    }
+}
+
+/// The value of the environment variable `name`, if it is set and not empty.
+#[track_caller]
+fn variable<T, E: fmt::Display>(name: &str, parse: impl FnOnce(&str) -> Result<T, E>) -> Option<T> {
+    let value = env::var_os(name).filter(|value| !value.is_empty())?;
+    match parse(&value.to_string_lossy()) {
+        Ok(value) => Some(value),
+        Err(error) => panic!("{name} cannot be used: {}", Plain(&error.to_string())),
+    }
+}
+
+/// Tells the user, past the harness's capture, which would hide it when the test passes.
+pub(crate) fn say(text: fmt::Arguments<'_>) {
+    // A closed standard error must not fail the test.
+    let _ = io::stderr().write_all(format!("lurcher: {}\n", Plain(&text.to_string())).as_bytes());
+}

@@ -1,0 +1,101 @@
+//! What went wrong in one run.
+
+use crate::subject::payload::Imbalance;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// The kind of a failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// No order of the operations explains their replies.
+    NotLinearizable,
+    /// A value was made of parts of different values.
+    Torn,
+    /// A value came out that never went in.
+    Invented,
+    /// A value went in and never came out.
+    Lost,
+    /// A value came out more often than it went in.
+    Duplicated,
+    /// A payload was dropped twice.
+    DroppedTwice,
+    /// A payload outlived a structure that promises to be leak-free.
+    Leaked,
+    /// An invariant or a watched property did not hold.
+    Invariant,
+    /// Two accesses, one of them a write and one of them plain, were not ordered.
+    DataRace,
+    /// Freed memory was accessed.
+    UseAfterFree,
+    /// Memory was freed twice.
+    DoubleFree,
+    /// The subject panicked.
+    Panic,
+    /// The subject ended the process, by a signal or otherwise.
+    Crash,
+    /// Every unfinished thread was blocked.
+    Deadlock,
+    /// Threads kept running and never finished.
+    Livelock,
+    /// An operation that claims to be non-blocking waited for a frozen thread.
+    Blocking,
+    /// An operation that claims to be starvation-free was overtaken without bound.
+    Starvation,
+}
+
+impl fmt::Display for FailureKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The name in reports is the name in files.
+        self.serialize(f)
+    }
+}
+
+/// A failure's kind and explanation, with the entries of the history that show it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Fault {
+    pub kind: FailureKind,
+    pub message: String,
+    /// The entries that cannot all be right.
+    #[serde(default)]
+    pub culprits: Vec<usize>,
+    /// The entry whose reply is impossible, or in which things went wrong.
+    #[serde(default)]
+    pub marked: Option<usize>,
+}
+
+impl Fault {
+    /// A fault that no entry in particular shows.
+    pub(crate) fn new(kind: FailureKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), culprits: Vec::new(), marked: None }
+    }
+
+    /// The fault of a named property that does not hold.
+    pub(crate) fn broken(property: &str, detail: &str) -> Self {
+        Self::new(FailureKind::Invariant, format!("{property} does not hold: {detail}"))
+    }
+}
+
+impl From<Imbalance> for Fault {
+    fn from(imbalance: Imbalance) -> Self {
+        match imbalance {
+            Imbalance::DroppedTwice(value) => Self::new(
+                FailureKind::DroppedTwice,
+                format!("the payload {value} was dropped twice"),
+            ),
+            Imbalance::Leaked(value) => {
+                Self::new(FailureKind::Leaked, format!("the payload {value} was never dropped"))
+            }
+        }
+    }
+}
+
+/// What the checks made of one run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Judgement {
+    Passed,
+    /// The oracle ran out of budget.
+    Undecided,
+    Failed(Fault),
+}

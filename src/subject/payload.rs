@@ -1,0 +1,213 @@
+//! Values that show when a structure tears them, drops them twice or leaks them.
+
+use crate::oracle::history::Reply;
+use crate::seam::{self, Access, Kind};
+use crate::util::random::scramble;
+use std::cell::Cell;
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+use std::ptr;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// A value of four words that converts to [`Reply::Torn`] if they come from different values.
+///
+/// Cloning and comparing one are places where the hardware engine may delay the thread, even inside
+/// a crate that does not use [`crate::sync`]. Dropping one twice is a failure. It owns no memory, so
+/// a structure that mishandles it does not corrupt the heap.
+#[derive(Debug)]
+#[repr(C)]
+pub struct Payload {
+    value: u64,
+    serial: u64,
+    seals: [u64; 2],
+}
+
+/// The bits of a serial number that count payloads within one ledger; the rest name the ledger.
+const INDEX_BITS: u32 = 24;
+
+impl Payload {
+    /// A payload that holds `value`.
+    #[inline]
+    pub fn new(value: u64) -> Self {
+        let serial = with_ledger(|ledger| ledger.issue(value)).unwrap_or(0);
+        Self { value, serial, seals: seals(value, serial) }
+    }
+
+    /// The value, or `None` if the payload is torn.
+    #[inline]
+    pub fn value(&self) -> Option<u64> {
+        (self.seals == seals(self.value, self.serial)).then_some(self.value)
+    }
+
+    /// The first word, read after a possible delay.
+    fn delayed_value(&self) -> u64 {
+        seam::submit(&mut Access::event(Kind::Pause, Relaxed));
+        // SAFETY: a reference is valid for reads. The read is volatile to keep it after the delay.
+        unsafe { ptr::read_volatile(&self.value) }
+    }
+}
+
+#[inline]
+fn seals(value: u64, serial: u64) -> [u64; 2] {
+    let seal = scramble(value ^ serial.rotate_left(32));
+    [seal, seal.wrapping_add(value)]
+}
+
+impl Clone for Payload {
+    fn clone(&self) -> Self {
+        // SAFETY: references are valid for reads. Volatile keeps these reads before the delay.
+        let (serial, seen) =
+            unsafe { (ptr::read_volatile(&self.serial), ptr::read_volatile(&self.seals)) };
+        let value = self.delayed_value();
+        if seen == seals(value, serial) {
+            Self::new(value)
+        } else {
+            Self { value, serial, seals: seen }
+        }
+    }
+}
+
+impl Drop for Payload {
+    #[inline]
+    fn drop(&mut self) {
+        if self.value().is_some() {
+            with_ledger(|ledger| ledger.dropped.push(self.serial));
+        }
+    }
+}
+
+impl Ord for Payload {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.delayed_value().cmp(&other.value)
+    }
+}
+
+impl PartialOrd for Payload {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Payload {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Payload {}
+
+impl Hash for Payload {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.delayed_value().hash(state);
+    }
+}
+
+impl From<&Payload> for Reply {
+    #[inline]
+    fn from(payload: &Payload) -> Self {
+        payload.value().map_or(Self::Torn, Self::Value)
+    }
+}
+
+impl From<Payload> for Reply {
+    #[inline]
+    fn from(payload: Payload) -> Self {
+        Self::from(&payload)
+    }
+}
+
+impl From<Vec<Payload>> for Reply {
+    fn from(payloads: Vec<Payload>) -> Self {
+        payloads.iter().map(Payload::value).collect::<Option<_>>().map_or(Self::Torn, Self::Values)
+    }
+}
+
+/// The payloads that one thread made and dropped in one run. No other thread writes to it.
+#[derive(Debug, Default)]
+pub(crate) struct Ledger {
+    /// This run's name for the ledger, and how many further names it has reserved.
+    name: u64,
+    spare_names: u64,
+    /// Each payload's value and, once settled, how often it was dropped.
+    made: Vec<(u64, u32)>,
+    dropped: Vec<u64>,
+}
+
+/// A payload that was not dropped exactly once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Imbalance {
+    DroppedTwice(u64),
+    Leaked(u64),
+}
+
+thread_local! {
+    pub(crate) static OPEN: Cell<*mut Ledger> = const { Cell::new(ptr::null_mut()) };
+}
+
+#[inline]
+fn with_ledger<R>(change: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
+    // SAFETY: `Ledger::record` holds the exclusive borrow for as long as the pointer is set, and
+    // no `change` calls back into this function.
+    unsafe { OPEN.get().as_mut() }.map(|ledger| seam::own(|| change(ledger)))
+}
+
+impl Ledger {
+    /// Starts a new run. Payloads of earlier runs, which a collector may drop late, are ignored.
+    pub(crate) fn reset(&mut self) {
+        static NAMES: AtomicU64 = AtomicU64::new(1);
+        const RESERVED: u64 = 1 << 10;
+        if self.spare_names == 0 {
+            (self.name, self.spare_names) = (NAMES.fetch_add(RESERVED, Relaxed), RESERVED);
+        } else {
+            self.name += 1;
+        }
+        self.spare_names -= 1;
+        self.made.clear();
+        self.dropped.clear();
+    }
+
+    /// Runs `body`, entering here the payloads that this OS thread makes and drops.
+    pub(crate) fn record<R>(&mut self, body: impl FnOnce() -> R) -> R {
+        struct Close(*mut Ledger);
+        impl Drop for Close {
+            fn drop(&mut self) {
+                OPEN.set(self.0);
+            }
+        }
+        let _close = Close(OPEN.replace(self));
+        body()
+    }
+
+    /// The next serial number, or 0, which no ledger follows, once they run out.
+    #[inline]
+    fn issue(&mut self, value: u64) -> u64 {
+        let index = self.made.len() as u64;
+        if index >> INDEX_BITS != 0 {
+            return 0;
+        }
+        self.made.push((value, 0));
+        self.name << INDEX_BITS | index
+    }
+
+    /// Compares the drops of one run with its payloads, across all its threads. Call it once, after
+    /// the structure has been dropped.
+    pub(crate) fn settle(ledgers: &mut [&mut Self]) -> Option<Imbalance> {
+        for dropper in 0..ledgers.len() {
+            while let Some(serial) = ledgers[dropper].dropped.pop() {
+                let index = (serial & ((1 << INDEX_BITS) - 1)) as usize;
+                let maker = ledgers
+                    .iter_mut()
+                    .find(|ledger| ledger.name << INDEX_BITS == serial - index as u64);
+                if let Some((_, drops)) = maker.and_then(|ledger| ledger.made.get_mut(index)) {
+                    *drops += 1;
+                }
+            }
+        }
+        let made = || ledgers.iter().flat_map(|ledger| &ledger.made);
+        let twice =
+            made().find(|(_, drops)| *drops > 1).map(|(value, _)| Imbalance::DroppedTwice(*value));
+        twice.or_else(|| {
+            made().find(|(_, drops)| *drops == 0).map(|(value, _)| Imbalance::Leaked(*value))
+        })
+    }
+}

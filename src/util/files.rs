@@ -1,0 +1,69 @@
+//! Reads and writes whole files safely.
+
+use crate::util::error::Error;
+use encoding_rs::{Encoding, UTF_8};
+use std::fs::{self, File, Permissions};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+/// Writes `content` to `path`, making its folder if need be. The file appears whole or not at all.
+pub(crate) fn write_atomically(path: &Path, content: &[u8]) -> Result<(), Error> {
+    let write = || -> io::Result<()> {
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(folder)?;
+        // The umask narrows this, as it does for any other file.
+        let mut draft = tempfile::Builder::new()
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(folder)?;
+        draft.write_all(content)?;
+        draft.as_file().sync_all()?;
+        draft.persist(path)?;
+        Ok(())
+    };
+    write().map_err(|source| Error::File { path: path.to_owned(), source })
+}
+
+/// Reads a file of at most `limit` bytes: UTF-8, or UTF-16 with a byte-order mark.
+pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String, Error> {
+    let read = || -> io::Result<String> {
+        let too_large = || {
+            io::Error::other(format!("the file is larger than the limit of {} MiB", limit >> 20))
+        };
+        let file = File::open(path)?;
+        let mut bytes = Vec::new();
+        if file.metadata()?.len() > limit
+            || file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit
+        {
+            return Err(too_large());
+        }
+        let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+        Ok(text
+            .ok_or_else(|| io::Error::other(format!("the file is not {} text", encoding.name())))?
+            .into_owned())
+    };
+    read().map_err(|source| Error::File { path: path.to_owned(), source })
+}
+
+/// `name` as part of a file's name: short, and with nothing that a shell or a path gives meaning to.
+pub(crate) fn stem(name: &str) -> String {
+    let plain = name
+        .chars()
+        .take(80)
+        .map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '-' });
+    plain.collect::<String>().trim_start_matches('-').to_owned()
+}
+
+/// A checksum that is the same on every platform and in every release.
+pub(crate) fn digest(bytes: &[u8]) -> u64 {
+    bytes.iter().fold(bytes.len() as u64, |sum, &byte| crate::util::random::child(sum, byte.into()))
+}
+
+/// Makes `folder` if need be and tries it, so that a bad one is refused before the work and not after.
+#[cfg(feature = "cli")]
+pub(crate) fn check_writable(folder: &Path) -> Result<(), Error> {
+    let tried = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+    tried.map(drop).map_err(|source| Error::File { path: folder.to_owned(), source })
+}
