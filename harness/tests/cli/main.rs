@@ -1,6 +1,7 @@
 //! The commands `list`, `hunt` and `replay`, as a user runs them.
 
 mod regressions;
+mod released;
 
 use serde_json::Value;
 use std::path::Path;
