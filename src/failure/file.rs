@@ -2,7 +2,7 @@
 
 use super::Failure;
 use crate::util::error::Error;
-use crate::util::files;
+use crate::util::{files, json};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -31,8 +31,7 @@ impl Failure {
     /// is never overwritten.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
         let stored = Stored { format: FORMAT, version: VERSION, failure: self };
-        let mut text = serde_json::to_vec_pretty(&stored).map_err(std::io::Error::from)?;
-        text.push(b'\n');
+        let text = json::write(&stored)?;
         let name = format!(
             "{}-{}-{:012x}.json",
             files::stem(self.subject()),
@@ -55,14 +54,13 @@ impl Failure {
     /// Reads the text of a failure file.
     pub(crate) fn parse(text: &str) -> Result<Self, String> {
         let header: Header =
-            serde_json::from_str(text).map_err(|error| format!("not a failure file: {error}"))?;
+            json::read(text.as_bytes()).map_err(|error| format!("not a failure file: {error}"))?;
         if header.format.as_deref() != Some(FORMAT) {
             return Err(format!("not a failure file: it lacks \"format\": \"{FORMAT}\""));
         }
         match header.version {
-            Some(1) => {
-                serde_json::from_str(text).map_err(|error| format!("damaged failure file: {error}"))
-            }
+            Some(1) => json::read(text.as_bytes())
+                .map_err(|error| format!("damaged failure file: {error}")),
             Some(version) => Err(format!(
                 "its format is version {version}, and this Lurcher reads versions 1 to {VERSION}"
             )),

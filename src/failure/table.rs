@@ -2,6 +2,7 @@
 
 use super::Failure;
 use crate::scenario::engine::Mode;
+use crate::util::sort;
 use crate::util::text::Plain;
 use comfy_table::{Table, presets};
 use std::fmt;
@@ -85,10 +86,10 @@ impl Failure {
         };
         let mut own: Vec<&Shown> = shown.iter().filter(|shown| shown.phase == phase).collect();
         if phase != Phase::Concurrent {
-            own.sort_by_key(|shown| shown.entry.unwrap_or(usize::MAX));
+            sort::by_key(&mut own, |shown| shown.entry.unwrap_or(usize::MAX) as u64);
             return own.into_iter().map(|shown| vec![shown.clone()]).collect();
         }
-        own.sort_by_key(|shown| span(shown).map_or(u64::MAX, |(start, _)| start));
+        sort::by_key(&mut own, |shown| span(shown).map_or(u64::MAX, |(start, _)| start));
         let mut rows: Vec<Vec<Shown>> = Vec::new();
         for shown in own {
             let precedes = |earlier: &Shown| {

@@ -1,7 +1,6 @@
 //! Reads and writes whole files safely.
 
 use crate::util::error::Error;
-use encoding_rs::{Encoding, UTF_8};
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -28,23 +27,27 @@ pub(crate) fn write_atomically(path: &Path, content: &[u8]) -> Result<(), Error>
 /// Reads a file of at most `limit` bytes: UTF-8, or UTF-16 with a byte-order mark.
 pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String, Error> {
     let read = || -> io::Result<String> {
-        let too_large = || {
-            io::Error::other(format!("the file is larger than the limit of {} MiB", limit >> 20))
-        };
         let file = File::open(path)?;
         let mut bytes = Vec::new();
         if file.metadata()?.len() > limit
             || file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit
         {
-            return Err(too_large());
+            let problem = format!("the file is larger than the limit of {} MiB", limit >> 20);
+            return Err(io::Error::other(problem));
         }
-        let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
-        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
-        Ok(text
-            .ok_or_else(|| io::Error::other(format!("the file is not {} text", encoding.name())))?
-            .into_owned())
+        let (encoding, text) = match &bytes[..] {
+            [0xff, 0xfe, rest @ ..] => ("UTF-16LE", from_utf16(rest, u16::from_le_bytes)),
+            [0xfe, 0xff, rest @ ..] => ("UTF-16BE", from_utf16(rest, u16::from_be_bytes)),
+            [0xef, 0xbb, 0xbf, rest @ ..] | rest => ("UTF-8", String::from_utf8(rest.into()).ok()),
+        };
+        text.ok_or_else(|| io::Error::other(format!("the file is not {encoding} text")))
     };
     read().map_err(|source| Error::File { path: path.to_owned(), source })
+}
+
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
+    let (pairs, []) = bytes.as_chunks() else { return None };
+    String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok()
 }
 
 /// `name` as part of a file's name: short, and with nothing that a shell or a path gives meaning to.
