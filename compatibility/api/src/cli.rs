@@ -1,0 +1,25 @@
+// Written by `scripts/compatibility --record`. Do not edit it.
+/* lurcher::check */ const _: () = { use lurcher::check as _; };
+/* lurcher::check::Conclusion */ const _: () = { fn f(it: &lurcher::check::Conclusion) { match it { lurcher::check::Conclusion::Linearizable => {} lurcher::check::Conclusion::Violation { 0: a0, } => { let _: *const lurcher::check::Witness = std::ptr::from_ref(a0); } lurcher::check::Conclusion::Undecided { 0: a0, } => { let _: *const lurcher::oracle::Undecided = std::ptr::from_ref(a0); } } } };
+/* lurcher::check::Conclusion */ const _: () = { fn f(it: *const lurcher::check::Conclusion) -> *const (impl ?Sized + std::marker::Send + std::marker::Sync + std::marker::Unpin + std::panic::UnwindSafe + std::panic::RefUnwindSafe + std::clone::Clone + std::fmt::Debug + std::cmp::PartialEq + std::cmp::Eq) { it } };
+/* lurcher::check::Conclusion */ const _: () = { use lurcher::check::Conclusion as _; };
+/* lurcher::check::ReadError */ const _: () = { fn f(it: &lurcher::check::ReadError) { match it { lurcher::check::ReadError::Malformed { line: a0, cause: a1, } => { let _: *const u32 = std::ptr::from_ref(a0); let _: *const std::string::String = std::ptr::from_ref(a1); } lurcher::check::ReadError::Exhausted { 0: a0, } => { let _: *const lurcher::oracle::Undecided = std::ptr::from_ref(a0); } lurcher::check::ReadError::Io { 0: a0, } => { let _: *const std::io::Error = std::ptr::from_ref(a0); } _ => {} } } };
+/* lurcher::check::ReadError */ const _: () = { fn f(it: *const lurcher::check::ReadError) -> *const (impl ?Sized + std::marker::Send + std::marker::Sync + std::marker::Unpin + std::fmt::Debug + std::error::Error + std::fmt::Display + std::convert::From<std::io::Error>) { it } };
+/* lurcher::check::ReadError */ const _: () = { use lurcher::check::ReadError as _; };
+/* lurcher::check::Recording */ const _: () = { fn f(a0: (impl std::io::Read), a1: lurcher::check::SpecName, a2: lurcher::oracle::Budget) -> std::result::Result<lurcher::check::Recording, lurcher::check::ReadError> { <lurcher::check::Recording>::read(a0, a1, a2) } };
+/* lurcher::check::Recording */ const _: () = { fn f(it: &lurcher::check::Recording) { match it { lurcher::check::Recording { .. } => { } } } };
+/* lurcher::check::Recording */ const _: () = { fn f(it: *const lurcher::check::Recording) -> *const (impl ?Sized + std::marker::Unpin) { it } };
+/* lurcher::check::Recording */ const _: () = { fn f<'this>(a0: &'this lurcher::check::Recording) -> &'this [std::string::String] { <lurcher::check::Recording>::warnings(a0) } };
+/* lurcher::check::Recording */ const _: () = { fn f<'this>(a0: &'this lurcher::check::Recording) -> usize { <lurcher::check::Recording>::operations(a0) } };
+/* lurcher::check::Recording */ const _: () = { fn f<'this>(a0: &'this lurcher::check::Recording, a1: lurcher::oracle::Budget) -> lurcher::check::Conclusion { <lurcher::check::Recording>::check(a0, a1) } };
+/* lurcher::check::Recording */ const _: () = { fn f<'this>(a0: &'this lurcher::check::Recording, a1: lurcher::oracle::Budget) -> std::result::Result<bool, lurcher::oracle::Undecided> { <lurcher::check::Recording>::is_linearizable(a0, a1) } };
+/* lurcher::check::Recording */ const _: () = { use lurcher::check::Recording as _; };
+/* lurcher::check::SpecName */ const _: () = { fn f(it: &lurcher::check::SpecName) { match it { lurcher::check::SpecName::Register => {} lurcher::check::SpecName::CasRegister => {} lurcher::check::SpecName::Kv => {} lurcher::check::SpecName::Mutex => {} lurcher::check::SpecName::Set => {} lurcher::check::SpecName::Map => {} lurcher::check::SpecName::Queue => {} lurcher::check::SpecName::Stack => {} lurcher::check::SpecName::Deque => {} lurcher::check::SpecName::FifoDeque => {} lurcher::check::SpecName::Lace => {} lurcher::check::SpecName::Iwsq => {} _ => {} } } };
+/* lurcher::check::SpecName */ const _: () = { fn f(it: *const lurcher::check::SpecName) -> *const (impl ?Sized + std::marker::Send + std::marker::Sync + std::marker::Unpin + std::panic::UnwindSafe + std::panic::RefUnwindSafe + std::clone::Clone + std::marker::Copy + std::fmt::Debug + std::cmp::PartialEq + std::cmp::Eq + clap::ValueEnum) { it } };
+/* lurcher::check::SpecName */ const _: () = { use lurcher::check::SpecName as _; };
+/* lurcher::check::Witness */ const _: () = { fn f(it: &lurcher::check::Witness) { match it { lurcher::check::Witness { .. } => { } } } };
+/* lurcher::check::Witness */ const _: () = { fn f(it: *const lurcher::check::Witness) -> *const (impl ?Sized + std::marker::Send + std::marker::Sync + std::marker::Unpin + std::panic::UnwindSafe + std::panic::RefUnwindSafe + std::clone::Clone + std::fmt::Debug + std::cmp::PartialEq + std::cmp::Eq + std::fmt::Display) { it } };
+/* lurcher::check::Witness */ const _: () = { use lurcher::check::Witness as _; };
+/* lurcher::cli */ const _: () = { use lurcher::cli as _; };
+/* lurcher::cli::main */ const _: () = { fn f(a0: (impl std::iter::IntoIterator<Item = (impl std::convert::Into<lurcher::catalogue::Listing>)>)) -> std::process::ExitCode { lurcher::cli::main(a0) } };
+/* lurcher::cli::main */ const _: () = { use lurcher::cli::main as _; };
