@@ -49,7 +49,8 @@ pub(crate) fn parse(words: impl Iterator<Item = OsString>) -> Result<Request> {
     let mut arguments = Arguments::default();
     while let Some(word) = words.next() {
         let text = word.to_str().unwrap_or_default();
-        let (name, attached) = text.split_once('=').map_or((text, None), |(n, v)| (n, Some(v)));
+        let (name, attached) =
+            text.split_once('=').map_or((text, None), |(name, value)| (name, Some(value)));
         let mut value = || {
             let value = attached.map(str::to_owned).or_else(|| words.next()?.into_string().ok());
             value.with_context(|| format!("{name} needs a value, in UTF-8"))

@@ -3,13 +3,15 @@
 use crate::arguments::Arguments;
 use crate::project::Project;
 use crate::sysroot;
-use crate::toolchain::{TARGET, Toolchain, output};
+use crate::toolchain::{TARGET, Toolchain};
 use crate::wrapper::{self, Plan};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use cargo_config2::Config;
+use cargo_metadata::{CargoOpt, Metadata, MetadataCommand};
 use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::env;
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::symlink;
@@ -21,27 +23,27 @@ pub(crate) fn cargo(arguments: &Arguments) -> Result<Infallible> {
     let rustc = config.rustc.unwrap_or_else(|| "rustc".into());
     let toolchain = Toolchain::new(rustc, arguments.target.as_deref())?;
     let target_dir = match &arguments.target_dir {
-        Some(directory) => path::absolute(directory)?,
+        Some(given) => path::absolute(given)?,
         None => {
-            metadata(arguments, plain_cargo().args(["metadata", "--no-deps"]))?.target_directory
+            metadata(MetadataCommand::new().no_deps(), &arguments.shared)?.target_directory.into()
         }
     };
-    let home = Home(target_dir.join("lurcher"));
+    let directory = BuildDirectory(target_dir.join("lurcher"));
     let mut plan = Plan {
-        sysroot: home.sysroot(),
+        sysroot: directory.sysroot(),
         wrapper: config.rustc_wrapper,
         rustdoc: config.rustdoc.unwrap_or_else(|| "rustdoc".into()),
-        exempt: BTreeSet::new(),
+        unhooked: BTreeSet::new(),
     };
-    // Under another `cargo lurcher`, the tools that cargo is told of are that one's stand-ins.
+    // Under another `cargo lurcher`, the tools that cargo is told of are that one's wrappers.
     if let Ok(outer) = Plan::inherited() {
-        (plan.wrapper, plan.rustdoc) = (outer.wrapper, outer.rustdoc);
+        plan.wrapper = outer.wrapper;
+        plan.rustdoc = outer.rustdoc;
     }
 
-    let lock = home.lock()?;
-    home.furnish(&toolchain, arguments.quiet)?;
-    let everything = ["metadata", "--all-features", "--filter-platform", TARGET];
-    let project = metadata(arguments, home.cargo(&plan)?.args(everything))?;
+    let lock = directory.lock()?;
+    directory.prepare(&toolchain, arguments.quiet)?;
+    let project = resolve(arguments, directory.environment(&plan)?)?;
     ensure!(
         project.uses_lurcher(),
         "nothing in this workspace depends on lurcher, so nothing would listen to the hooks; \
@@ -50,12 +52,13 @@ pub(crate) fn cargo(arguments: &Arguments) -> Result<Infallible> {
     let mut settings = project.settings()?;
     settings.allow_races.extend_from_slice(&arguments.allow_races);
     let allowed = project.race_patterns(&settings.allow_races)?;
-    plan.exempt = home.exempt(project.needs_hooks())?;
+    plan.unhooked = directory.unhooked_packages(project.needs_hooks())?;
     drop(lock);
 
     let volatile_races = settings.volatile_races || arguments.volatile_races;
-    wrapper::become_(
-        home.cargo(&plan)?
+    wrapper::exec(
+        Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+            .envs(directory.environment(&plan)?)
             .args([&arguments.subcommand, "--target", TARGET])
             .args(&arguments.shared)
             .args(&arguments.rest)
@@ -64,19 +67,33 @@ pub(crate) fn cargo(arguments: &Arguments) -> Result<Infallible> {
     )
 }
 
-fn plain_cargo() -> Command {
-    Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+/// The variables that make cargo build with hooks.
+type Environment = [(&'static str, OsString); 5];
+
+/// The project with every dependency that it could have on the target.
+fn resolve(arguments: &Arguments, environment: Environment) -> Result<Project> {
+    let mut command = MetadataCommand::new();
+    command.features(CargoOpt::AllFeatures);
+    for (name, value) in environment {
+        command.env(name, value);
+    }
+    let mut options = vec![format!("--filter-platform={TARGET}")];
+    options.extend_from_slice(&arguments.shared);
+    metadata(&mut command, &options).map(Project)
 }
 
-fn metadata(arguments: &Arguments, command: &mut Command) -> Result<Project> {
-    let text = output(command.arg("--format-version=1").args(&arguments.shared))?;
-    serde_json::from_str(&text).context("cannot understand cargo metadata")
+fn metadata(command: &mut MetadataCommand, options: &[String]) -> Result<Metadata> {
+    // The error's own text already holds its cause, which a chain of errors would repeat.
+    command
+        .other_options(options)
+        .exec()
+        .map_err(|error| anyhow!("{}", error.to_string().trim_end()))
 }
 
-/// Our directory inside the project's target directory.
-struct Home(PathBuf);
+/// The directory for builds with hooks, inside the project's target directory.
+struct BuildDirectory(PathBuf);
 
-impl Home {
+impl BuildDirectory {
     fn sysroot(&self) -> PathBuf {
         self.0.join("sysroot")
     }
@@ -91,29 +108,29 @@ impl Home {
         lock().with_context(|| format!("cannot use {}", self.0.display()))
     }
 
-    /// Cargo, set to build here through the stand-ins.
-    fn cargo(&self, plan: &Plan) -> Result<Command> {
-        let mut cargo = plain_cargo();
-        cargo
-            .env("CARGO_TARGET_DIR", &self.0)
-            .env("CARGO_BUILD_BUILD_DIR", &self.0)
-            .env("RUSTC_WRAPPER", self.0.join(wrapper::RUSTC))
-            .env("RUSTDOC", self.0.join(wrapper::RUSTDOC))
-            .env(wrapper::PLAN, serde_json::to_string(plan)?);
-        Ok(cargo)
+    /// Sets cargo to build here, through the wrappers.
+    fn environment(&self, plan: &Plan) -> Result<Environment> {
+        Ok([
+            ("CARGO_TARGET_DIR", self.0.clone().into()),
+            ("CARGO_BUILD_BUILD_DIR", self.0.clone().into()),
+            ("RUSTC_WRAPPER", self.0.join(wrapper::RUSTC).into()),
+            ("RUSTDOC", self.0.join(wrapper::RUSTDOC).into()),
+            (wrapper::PLAN, serde_json::to_string(plan)?.into()),
+        ])
     }
 
-    /// Links the stand-ins, and builds and checks the sysroot unless this compiler has passed before.
-    fn furnish(&self, toolchain: &Toolchain, quiet: bool) -> Result<()> {
-        let this = env::current_exe()?;
+    /// Links the wrappers, and builds and checks the sysroot unless this compiler has passed before.
+    fn prepare(&self, toolchain: &Toolchain, quiet: bool) -> Result<()> {
+        let executable = env::current_exe()?;
         for link in [wrapper::RUSTC, wrapper::RUSTDOC].map(|name| self.0.join(name)) {
-            if fs::read_link(&link).ok().as_ref() != Some(&this) {
+            if fs::read_link(&link).ok().as_ref() != Some(&executable) {
                 remove(&link)?;
-                symlink(&this, link)?;
+                symlink(&executable, link)?;
             }
         }
-        let (stamp, recipe) = (self.sysroot().join("recipe"), sysroot::recipe(toolchain));
-        if fs::read_to_string(&stamp).is_ok_and(|old| old == recipe) {
+        let stamp = self.sysroot().join("fingerprint");
+        let fingerprint = sysroot::fingerprint(toolchain);
+        if fs::read_to_string(&stamp).is_ok_and(|old| old == fingerprint) {
             return Ok(());
         }
         if !quiet {
@@ -121,16 +138,16 @@ impl Home {
             let _ = writeln!(io::stderr(), "{:>12} std of {}", "Hooking", toolchain.name());
         }
         remove(&self.sysroot())?;
-        self.forget_crates()?;
+        self.clean_crates()?;
         sysroot::build(toolchain, &self.sysroot())
             .with_context(|| format!("the hooks do not work with {}", toolchain.name()))?;
-        Ok(fs::write(stamp, recipe)?)
+        Ok(fs::write(stamp, fingerprint)?)
     }
 
     /// The packages that get no hooks, given whether each `needs` them. Cargo does not know of our
     /// flags, so if one that was built without hooks now needs them, the build starts afresh. One that
     /// has had them keeps them, so that going back and forth costs nothing.
-    fn exempt(&self, needs: BTreeMap<PathBuf, bool>) -> Result<BTreeSet<PathBuf>> {
+    fn unhooked_packages(&self, needs: BTreeMap<PathBuf, bool>) -> Result<BTreeSet<PathBuf>> {
         let file = self.0.join("hooked.json");
         let old = fs::read(&file).ok().and_then(|text| serde_json::from_slice(&text).ok());
         let mut is_stale = old.is_none();
@@ -141,13 +158,14 @@ impl Home {
             *has_hooks |= needs_hooks;
         }
         if is_stale {
-            self.forget_crates()?;
+            self.clean_crates()?;
         }
         fs::write(file, serde_json::to_string(&hooked)?)?;
         Ok(hooked.into_iter().filter(|(_, has_hooks)| !has_hooks).map(|entry| entry.0).collect())
     }
 
-    fn forget_crates(&self) -> Result<()> {
+    /// Removes the compiled crates, so that cargo builds them again.
+    fn clean_crates(&self) -> Result<()> {
         remove(&self.0.join(TARGET))
     }
 }

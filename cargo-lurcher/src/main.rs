@@ -1,7 +1,7 @@
 //! `cargo lurcher`: builds a crate, its dependencies and `std` with compiler hooks, then does as
 //! cargo does.
 //!
-//! The one executable has three parts to play. Cargo calls it as the subcommand, and then, through
+//! The one executable has three roles. Cargo calls it as the subcommand, and then, through
 //! links of other names, in place of `rustc` and of `rustdoc`.
 
 mod arguments;
@@ -34,6 +34,7 @@ fn main() -> ExitCode {
 fn run() -> anyhow::Result<()> {
     let mut arguments = env::args_os();
     let program = PathBuf::from(arguments.next().unwrap_or_default());
+    // Each of these replaces the process, and so returns only an error.
     let failed = if program.ends_with(wrapper::RUSTC) {
         wrapper::rustc(arguments.collect())
     } else if program.ends_with(wrapper::RUSTDOC) {

@@ -1,45 +1,13 @@
 //! What `cargo metadata` says of the user's project.
 
 use anyhow::{Context, Result, bail, ensure};
+use cargo_metadata::{Metadata, NodeDep, Package, PackageId};
 use serde::Deserialize;
-use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-#[derive(Debug, Deserialize)]
-pub(crate) struct Project {
-    pub target_directory: PathBuf,
-    packages: Vec<Package>,
-    workspace_members: BTreeSet<String>,
-    resolve: Option<Resolve>,
-    #[serde(default)]
-    metadata: Value,
-}
-
-#[derive(Debug, Deserialize)]
-struct Package {
-    id: String,
-    name: String,
-    manifest_path: PathBuf,
-    #[serde(default)]
-    metadata: Value,
-}
-
-#[derive(Debug, Deserialize)]
-struct Resolve {
-    nodes: Vec<Node>,
-}
-
-#[derive(Debug, Deserialize)]
-struct Node {
-    id: String,
-    deps: Vec<Edge>,
-}
-
-#[derive(Debug, Deserialize)]
-struct Edge {
-    pkg: String,
-}
+/// A workspace, with all that it depends on.
+pub(crate) struct Project(pub Metadata);
 
 /// Which races go unreported: the `lurcher` tables of the workspace and its members, added up.
 #[derive(Debug, Default, Deserialize)]
@@ -49,42 +17,45 @@ pub(crate) struct Settings {
     pub volatile_races: bool,
 }
 
-impl Package {
-    fn directory(&self) -> &Path {
-        self.manifest_path.parent().unwrap_or(&self.manifest_path)
-    }
+fn directory(package: &Package) -> &Path {
+    package.manifest_path.parent().unwrap_or(&package.manifest_path).as_std_path()
+}
+
+fn is_lurcher(package: &Package) -> bool {
+    package.name == "lurcher"
 }
 
 impl Project {
-    fn members(&self) -> impl Iterator<Item = &Package> {
-        self.packages.iter().filter(|package| self.workspace_members.contains(&package.id))
-    }
-
     pub(crate) fn uses_lurcher(&self) -> bool {
-        self.packages.iter().any(|package| package.name == "lurcher")
+        self.0.packages.iter().any(is_lurcher)
     }
 
     /// For each package's directory, whether the workspace reaches it other than through Lurcher.
     pub(crate) fn needs_hooks(&self) -> BTreeMap<PathBuf, bool> {
-        let nodes = self.resolve.iter().flat_map(|resolve| &resolve.nodes);
-        let mut edges: BTreeMap<&str, &[Edge]> = nodes.map(|n| (&*n.id, &*n.deps)).collect();
-        for lurcher in self.packages.iter().filter(|package| package.name == "lurcher") {
-            edges.remove(&*lurcher.id);
+        let Metadata { packages, resolve, workspace_members, .. } = &self.0;
+        let nodes = resolve.iter().flat_map(|resolve| &resolve.nodes);
+        // A package leaves this map when its dependencies are followed. Lurcher's never are.
+        let mut dependencies: BTreeMap<&PackageId, &[NodeDep]> =
+            nodes.map(|node| (&node.id, &*node.deps)).collect();
+        for lurcher in packages.iter().filter(|package| is_lurcher(package)) {
+            dependencies.remove(&lurcher.id);
         }
-        let mut reached: BTreeSet<&str> = BTreeSet::new();
-        let mut open: Vec<&str> = self.members().map(|member| &*member.id).collect();
-        while let Some(id) = open.pop() {
+        let mut reached: BTreeSet<&PackageId> = BTreeSet::new();
+        let mut pending: Vec<&PackageId> = workspace_members.iter().collect();
+        while let Some(id) = pending.pop() {
             reached.insert(id);
-            open.extend(edges.remove(id).unwrap_or_default().iter().map(|edge| &*edge.pkg));
+            let direct = dependencies.remove(id).unwrap_or_default();
+            pending.extend(direct.iter().map(|dependency| &dependency.pkg));
         }
-        let need = |package: &Package| (package.directory().into(), reached.contains(&*package.id));
-        self.packages.iter().map(need).collect()
+        let need = |package: &Package| (directory(package).into(), reached.contains(&package.id));
+        packages.iter().map(need).collect()
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {
         let mut all = Settings::default();
-        let members = self.members().map(|member| (&member.metadata, &*member.name));
-        for (metadata, owner) in members.chain([(&self.metadata, "the workspace")]) {
+        let members = self.0.workspace_packages().into_iter();
+        let members = members.map(|member| (&member.metadata, member.name.as_str()));
+        for (metadata, owner) in members.chain([(&self.0.workspace_metadata, "the workspace")]) {
             let Some(table) = metadata.get("lurcher") else { continue };
             let own = Settings::deserialize(table)
                 .with_context(|| format!("metadata.lurcher in the Cargo.toml of {owner}"))?;
@@ -110,9 +81,10 @@ impl Project {
                 patterns.push(place.clone());
             } else {
                 let name = place.replace('_', "-");
-                let named = self.packages.iter().filter(|p| p.name.replace('_', "-") == name);
+                let named =
+                    self.0.packages.iter().filter(|package| package.name.replace('_', "-") == name);
                 let before = patterns.len();
-                patterns.extend(named.map(|package| format!("{}/", package.directory().display())));
+                patterns.extend(named.map(|package| format!("{}/", directory(package).display())));
                 if patterns.len() == before {
                     bail!(
                         "cannot allow races in {place:?}: the project has no such package; give a \
@@ -128,7 +100,7 @@ impl Project {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use serde_json::json;
+    use serde_json::{Value, json};
 
     fn project(settings: Value) -> Project {
         let graph = [
@@ -137,17 +109,22 @@ mod tests {
             ("shared_one", vec![]),
             ("private", vec![]),
         ];
-        let packages = graph.each_ref().map(
-            |(id, _)| json!({"id": id, "name": id, "manifest_path": format!("/{id}/Cargo.toml")}),
-        );
+        let packages = graph.each_ref().map(|(id, _)| {
+            json!({
+                "id": id, "name": id, "manifest_path": format!("/{id}/Cargo.toml"),
+                "version": "1.0.0", "dependencies": [], "targets": [], "features": {},
+            })
+        });
         let nodes = graph.map(|(id, deps)| {
-            json!({"id": id, "deps": Vec::from_iter(deps.iter().map(|pkg| json!({"pkg": pkg})))})
+            let edges = Vec::from_iter(deps.iter().map(|id| json!({"name": id, "pkg": id})));
+            json!({"id": id, "dependencies": deps, "deps": edges})
         });
         let metadata = json!({
             "target_directory": "/target", "packages": packages, "workspace_members": ["app"],
             "resolve": {"nodes": nodes}, "metadata": {"lurcher": settings},
+            "version": 1, "workspace_root": "/app",
         });
-        serde_json::from_value(metadata).unwrap()
+        Project(serde_json::from_value(metadata).unwrap())
     }
 
     #[test]

@@ -21,10 +21,14 @@ const FALLBACK: &str = include_str!("../embedded/fallback.rs");
 const PROBE: &str = include_str!("../embedded/probe.rs");
 
 /// All that a sysroot's contents, and the crates built against it, depend on.
-pub(crate) fn recipe(toolchain: &Toolchain) -> String {
-    let (version, home) = (env!("CARGO_PKG_VERSION"), toolchain.sysroot.display());
+pub(crate) fn fingerprint(toolchain: &Toolchain) -> String {
+    let version = env!("CARGO_PKG_VERSION");
+    let original = toolchain.sysroot.display();
     let flags = wrapper::flags(Path::new(""), &[], true);
-    format!("{version}\n{}{home}\n{flags:?}\n{UNHOOKED:?}\n{FALLBACK}{PROBE}", toolchain.version)
+    format!(
+        "{version}\n{}{original}\n{flags:?}\n{UNHOOKED:?}\n{FALLBACK}{PROBE}",
+        toolchain.version
+    )
 }
 
 /// Fills the new directory `sysroot`, or says why the hooks do not work with this compiler.
@@ -33,8 +37,8 @@ pub(crate) fn build(toolchain: &Toolchain, sysroot: &Path) -> Result<()> {
     let builder = Builder {
         toolchain,
         sysroot,
-        theirs: toolchain.sysroot.join(&rustlib),
-        ours: sysroot.join(&rustlib),
+        original: toolchain.sysroot.join(&rustlib),
+        hooked: sysroot.join(&rustlib),
         scratch: sysroot.join("scratch"),
     };
     builder.copy_libraries()?;
@@ -45,31 +49,32 @@ pub(crate) fn build(toolchain: &Toolchain, sysroot: &Path) -> Result<()> {
 struct Builder<'a> {
     toolchain: &'a Toolchain,
     sysroot: &'a Path,
-    /// The target's directory in the toolchain's sysroot, and in the new one.
-    theirs: PathBuf,
-    ours: PathBuf,
+    /// The target's directory in the toolchain's sysroot.
+    original: PathBuf,
+    /// The target's directory in the new sysroot.
+    hooked: PathBuf,
     scratch: PathBuf,
 }
 
 impl Builder<'_> {
     fn copy_libraries(&self) -> Result<()> {
-        fs::create_dir_all(self.ours.join("lib"))?;
+        fs::create_dir_all(self.hooked.join("lib"))?;
         fs::create_dir_all(&self.scratch)?;
         ensure!(
             self.linker().exists(),
             "it has no {}, as the toolchains from rustup do",
             self.linker().display()
         );
-        symlink(self.theirs.join("bin"), self.ours.join("bin"))?;
-        let mut hooked = Vec::new();
-        for entry in fs::read_dir(self.theirs.join("lib"))? {
+        symlink(self.original.join("bin"), self.hooked.join("bin"))?;
+        let mut archives = Vec::new();
+        for entry in fs::read_dir(self.original.join("lib"))? {
             let entry = entry?;
             let name = entry.file_name().to_string_lossy().into_owned();
-            let copy = self.ours.join("lib").join(&name);
+            let copy = self.hooked.join("lib").join(&name);
             if name.ends_with(".rlib") && !UNHOOKED.iter().any(|prefix| name.starts_with(prefix)) {
                 // Not `fs::copy`, which would keep the permissions of a read-only toolchain.
                 fs::write(&copy, fs::read(entry.path())?)?;
-                hooked.push((copy, name.starts_with("libstd-")));
+                archives.push((copy, name.starts_with("libstd-")));
             } else if !name.ends_with(".so") {
                 // The shared `std` is left out, because it has no hooks.
                 symlink(entry.path(), copy)?;
@@ -82,13 +87,13 @@ impl Builder<'_> {
                     if is_std { self.add_fallback(&archive) } else { Ok(()) }
                 })
             };
-            let jobs: Vec<_> = hooked.into_iter().map(hook).collect();
+            let jobs: Vec<_> = archives.into_iter().map(hook).collect();
             jobs.into_iter().try_for_each(|job| job.join().expect("a job returns its errors"))
         })
     }
 
     fn linker(&self) -> PathBuf {
-        self.theirs.join("bin/rust-lld")
+        self.original.join("bin/rust-lld")
     }
 
     fn tool(&self, program: impl AsRef<Path>) -> Command {

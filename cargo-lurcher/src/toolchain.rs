@@ -40,11 +40,11 @@ impl Toolchain {
 /// Runs `command`, and returns what it printed. If it fails, the error holds what it said.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
     let program = PathBuf::from(command.get_program());
-    let done = command.output().with_context(|| format!("cannot run {}", program.display()))?;
-    if !done.status.success() {
-        let said = String::from_utf8_lossy(&done.stderr);
-        bail!("{} failed ({}):\n{}", program.display(), done.status, said.trim_end());
+    let finished = command.output().with_context(|| format!("cannot run {}", program.display()))?;
+    if !finished.status.success() {
+        let errors = String::from_utf8_lossy(&finished.stderr);
+        bail!("{} failed ({}):\n{}", program.display(), finished.status, errors.trim_end());
     }
-    String::from_utf8(done.stdout)
+    String::from_utf8(finished.stdout)
         .with_context(|| format!("{} printed something other than UTF-8", program.display()))
 }

@@ -1,4 +1,4 @@
-//! Stands in for `rustc` and `rustdoc`, and adds the flags that insert the hooks.
+//! Wraps `rustc` and `rustdoc`, to add the flags that insert the hooks.
 
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
@@ -47,7 +47,7 @@ const COMMON_FLAGS: [&str; 4] = [
     "-Csplit-debuginfo=off",
 ];
 
-/// What the subcommand tells its stand-ins.
+/// What the subcommand tells its wrappers.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub sysroot: PathBuf,
@@ -55,7 +55,7 @@ pub(crate) struct Plan {
     pub wrapper: Option<PathBuf>,
     pub rustdoc: PathBuf,
     /// The directories of the packages that only Lurcher depends on.
-    pub exempt: BTreeSet<PathBuf>,
+    pub unhooked: BTreeSet<PathBuf>,
 }
 
 impl Plan {
@@ -77,7 +77,7 @@ impl Plan {
         let is_lurcher = |name| env::var_os(name).is_some_and(|value| value == "lurcher");
         let directory = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
         let library = is_lurcher("CARGO_PKG_NAME") && is_lurcher("CARGO_CRATE_NAME");
-        !library && !self.exempt.contains(&directory)
+        !library && !self.unhooked.contains(&directory)
     }
 }
 
@@ -125,17 +125,17 @@ pub(crate) fn rustc(given: Vec<OsString>) -> Result<Infallible> {
     let added = plan.additions(&given, plan.hooks_current_crate());
     let given = if added.is_empty() { given } else { without_lto(given) };
     let mut words = plan.wrapper.map(OsString::from).into_iter().chain(given).chain(added);
-    become_(Command::new(words.next().context("no compiler was named")?).args(words))
+    exec(Command::new(words.next().context("no compiler was named")?).args(words))
 }
 
 /// Runs `rustdoc`, whose doctests link to the hooked crates.
 pub(crate) fn rustdoc(given: Vec<OsString>) -> Result<Infallible> {
     let plan = Plan::inherited()?;
-    become_(Command::new(&plan.rustdoc).args(&given).args(plan.additions(&given, true)))
+    exec(Command::new(&plan.rustdoc).args(&given).args(plan.additions(&given, true)))
 }
 
 /// Replaces this process with `command`, which so gets its signals and gives its exit code.
-pub(crate) fn become_(command: &mut Command) -> Result<Infallible> {
+pub(crate) fn exec(command: &mut Command) -> Result<Infallible> {
     let error = command.exec();
     Err(error).with_context(|| format!("cannot run {}", command.get_program().display()))
 }
