@@ -10,6 +10,7 @@ mod heap;
 pub(crate) mod machine;
 mod memory;
 mod race;
+mod sanitizer;
 pub(crate) mod subject;
 mod switcher;
 mod table;

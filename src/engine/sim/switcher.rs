@@ -5,6 +5,7 @@ use corosensei::{Coroutine, Yielder};
 use std::cell::{Cell, RefCell};
 use std::{io, ptr};
 
+use super::sanitizer::{self, OtherStack};
 use super::threads::MAX_THREADS;
 
 /// As much as `std` gives a thread. Only the pages in use take memory.
@@ -20,6 +21,8 @@ pub(super) struct Switcher(Box<[Slot; MAX_THREADS]>);
 struct Slot {
     coroutine: RefCell<Option<Coroutine<Body, (), ()>>>,
     yielder: Cell<*const Yielder<Body, ()>>,
+    thread_stack: OtherStack,
+    root_stack: OtherStack,
 }
 
 impl Switcher {
@@ -29,16 +32,19 @@ impl Switcher {
 
     fn install(&self, thread: usize, stack: DefaultStack) {
         let slot = &self.0[thread];
-        let published = ptr::from_ref(&slot.yielder);
+        let published = ptr::from_ref(slot);
         let serve = move |yielder: &Yielder<Body, ()>, mut body: Body| {
             // SAFETY: the slots are boxed, and each outlives its coroutine.
-            unsafe { (*published).set(yielder) };
+            let slot = unsafe { &*published };
+            slot.root_stack.arrive();
+            slot.yielder.set(yielder);
             loop {
                 // SAFETY: the caller of `resume` keeps the body valid.
                 unsafe { (*body)(thread) };
-                body = yielder.suspend(());
+                body = slot.root_stack.visit(|| yielder.suspend(()));
             }
         };
+        slot.thread_stack.set(&stack);
         slot.coroutine.replace(Some(Coroutine::with_stack(stack, serve)));
     }
 
@@ -47,7 +53,7 @@ impl Switcher {
         // SAFETY: what is on the stack is leaked. Only the run's other threads can point into it,
         // and they are abandoned with it.
         unsafe { coroutine.force_reset() };
-        Some(coroutine.into_stack())
+        Some(coroutine.into_stack()).inspect(sanitizer::forget_frames)
     }
 
     /// Makes sure that `thread` can be resumed.
@@ -69,15 +75,18 @@ impl Switcher {
     pub(super) unsafe fn resume(&self, thread: usize, body: &dyn Fn(usize)) {
         // SAFETY: only the lifetime changes, and the caller vouches for that.
         let body = unsafe { std::mem::transmute::<&dyn Fn(usize), Body>(body) };
-        let mut coroutine = self.0[thread].coroutine.borrow_mut();
-        coroutine.as_mut().expect("a thread is prepared when it is spawned").resume(body);
+        let slot = &self.0[thread];
+        let mut coroutine = slot.coroutine.borrow_mut();
+        let coroutine = coroutine.as_mut().expect("a thread is prepared when it is spawned");
+        slot.thread_stack.visit(|| coroutine.resume(body));
     }
 
     /// Returns to the root. Only `thread` itself may call this.
     #[inline(always)]
     pub(super) fn suspend(&self, thread: usize) {
+        let slot = &self.0[thread];
         // SAFETY: the thread is running, so it has published the yielder on its own stack.
-        unsafe { (*self.0[thread].yielder.get()).suspend(()) };
+        slot.root_stack.visit(|| unsafe { (*slot.yielder.get()).suspend(()) });
     }
 
     /// Gives up a thread that is under way. None of its destructors run: they would meet a broken

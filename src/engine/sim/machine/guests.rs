@@ -7,6 +7,7 @@ use super::statics::Statics;
 use crate::engine::sim::clock::Clock;
 use crate::engine::sim::memory::Effect;
 use crate::engine::sim::race::Touch;
+use crate::engine::sim::sanitizer;
 use crate::engine::sim::switcher::STACK_BYTES;
 use crate::engine::sim::threads::Threads;
 use crate::seam::{self, Access, Belongings, Exploring, Manner, Scheduler, Site};
@@ -195,7 +196,7 @@ impl Scheduler for Execution<'_> {
         }
         if stack > STACK_BYTES {
             match DefaultStack::new(stack.min(isize::MAX as usize)) {
-                Ok(stack) => body = Box::new(|| corosensei::on_stack(stack, body)),
+                Ok(stack) => body = Box::new(|| sanitizer::on_stack(stack, body)),
                 Err(error) => refuse(format!("cannot map a stack of {stack} bytes: {error}")),
             }
         }
