@@ -74,6 +74,16 @@ fn steps(report: &str) -> Vec<String> {
     steps
 }
 
+#[track_caller]
+fn assert_same_steps(report: &str, stored: &Failure) {
+    let expected = steps(&stored.to_string());
+    // A crash leaves no interleaving. If another failure seems to have none, `steps` is out of date.
+    if stored.kind() != FailureKind::Crash {
+        assert!(!expected.is_empty(), "{stored}");
+        assert_eq!(steps(report), expected, "{report}");
+    }
+}
+
 #[test]
 fn every_file_opens_whole() {
     let folder = tempfile::tempdir().unwrap();
@@ -97,7 +107,7 @@ fn a_simulated_failure_of_a_subject_repeats_its_steps() {
             assert_eq!((again.engine(), again.mode()), (stored.engine(), stored.mode()));
             assert_eq!(again.scenario(), stored.scenario(), "{path:?}");
             assert_eq!(again.history(), stored.history(), "{path:?}");
-            assert_eq!(steps(&again.to_string()), steps(&stored.to_string()), "{path:?}");
+            assert_same_steps(&again.to_string(), stored);
         }
     }
 }
@@ -134,7 +144,7 @@ fn assert_fails_again(model: &str, stored: &Failure, variables: &[(&str, &str)])
     let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
     let heading = format!("{} on {}: {}", stored.subject(), stored.engine(), stored.kind());
     assert!(!output.status.success() && text.contains(&heading), "no {heading:?} in {text}");
-    assert_eq!(steps(&text), steps(&stored.to_string()), "{text}");
+    assert_same_steps(&text, stored);
     text
 }
 
