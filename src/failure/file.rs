@@ -32,13 +32,9 @@ impl Failure {
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
         let stored = Stored { format: FORMAT, version: VERSION, failure: self };
         let text = json::write(&stored)?;
-        let name = format!(
-            "{}-{}-{:012x}.json",
-            files::stem(self.subject()),
-            self.engine(),
-            files::digest(&text) >> 16
-        );
-        let path = folder.as_ref().join(name);
+        let subject = files::stem(self.subject());
+        let digest = files::digest(&text) >> 16;
+        let path = folder.as_ref().join(format!("{subject}-{}-{digest:012x}.json", self.engine()));
         files::write_atomically(&path, &text)?;
         Ok(path)
     }

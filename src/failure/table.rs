@@ -1,6 +1,8 @@
 //! Shows a failure as a table with one column a thread.
 
 use super::Failure;
+use crate::oracle::history::{Entry, Reply};
+use crate::scenario::Call;
 use crate::scenario::engine::Mode;
 use crate::util::sort;
 use crate::util::text::Plain;
@@ -18,9 +20,17 @@ pub(crate) enum Phase {
     Drain,
 }
 
+impl Phase {
+    pub(crate) const ALL: [Self; 3] = [Self::Setup, Self::Concurrent, Self::Drain];
+
+    pub(crate) fn title(self) -> &'static str {
+        ["set-up", "at once", "drain"][self as usize]
+    }
+}
+
 /// One operation, as a report shows it.
 #[derive(Clone, Debug)]
-pub(crate) struct Shown {
+pub(crate) struct ShownCall {
     pub thread: usize,
     pub phase: Phase,
     /// The call and its reply.
@@ -31,135 +41,110 @@ pub(crate) struct Shown {
 
 impl Failure {
     /// The operations that ran and those that never got to, each thread's in program order.
-    pub(crate) fn shown(&self) -> Vec<Shown> {
+    pub(crate) fn shown_calls(&self) -> Vec<ShownCall> {
         let scenario = self.scenario();
+        let entries = &self.history.entries;
         let mut shown = Vec::new();
         for (thread, own) in scenario.threads.iter().enumerate() {
-            let setup = scenario
-                .setup
-                .iter()
-                .filter(|step| step.thread == thread)
-                .map(|step| (Phase::Setup, &step.call));
-            let drain = scenario
-                .drain
-                .iter()
-                .filter(|step| step.thread == thread)
-                .map(|step| (Phase::Drain, &step.call));
-            let mut planned = setup
-                .chain(own.calls.iter().map(|call| (Phase::Concurrent, call)))
-                .chain(drain)
-                .peekable();
-            for (index, entry) in self
-                .history
-                .entries
-                .iter()
-                .enumerate()
-                .filter(|(_, entry)| entry.thread as usize == thread)
-            {
-                let phase = planned.next().map_or(Phase::Drain, |(phase, _)| phase);
-                let text = match &entry.reply {
-                    Some(crate::oracle::history::Reply::Done) => entry.op.to_string(),
-                    Some(reply) => format!("{} -> {reply}", entry.op),
-                    None => format!("{} ...", entry.op),
-                };
-                shown.push(Shown { thread, phase, text, entry: Some(index) });
+            let mut planned: Vec<(Phase, &Call)> = Vec::new();
+            for step in scenario.setup.iter().filter(|step| step.thread == thread) {
+                planned.push((Phase::Setup, &step.call));
             }
-            let unseen = planned
-                .filter(|&(phase, _)| phase != Phase::Drain || self.history.entries.is_empty());
-            shown.extend(unseen.map(|(phase, call)| Shown {
-                thread,
-                phase,
-                text: format!("{call} ?"),
-                entry: None,
-            }));
+            own.calls.iter().for_each(|call| planned.push((Phase::Concurrent, call)));
+            // Where there is a history, only the part of the drain that ran is shown.
+            for step in &scenario.drain {
+                if step.thread == thread && entries.is_empty() {
+                    planned.push((Phase::Drain, &step.call));
+                }
+            }
+            let mut planned = planned.iter();
+            for index in (0..entries.len()).filter(|&at| entries[at].thread as usize == thread) {
+                let Entry { op, reply, .. } = &entries[index];
+                let phase = planned.next().map_or(Phase::Drain, |&(phase, _)| phase);
+                let text = match reply {
+                    Some(Reply::Done) => op.to_string(),
+                    Some(reply) => format!("{op} -> {reply}"),
+                    None => format!("{op} ..."),
+                };
+                shown.push(ShownCall { thread, phase, text, entry: Some(index) });
+            }
+            for &(phase, call) in planned {
+                shown.push(ShownCall { thread, phase, text: format!("{call} ?"), entry: None });
+            }
         }
         shown
     }
 
     /// The rows of one phase. In the concurrent one, operations share a row only if they overlap.
-    fn rows(&self, shown: &[Shown], phase: Phase) -> Vec<Vec<Shown>> {
-        let span = |shown: &Shown| {
-            shown
-                .entry
-                .map(|entry| &self.history.entries[entry])
-                .map(|entry| (entry.start, entry.end))
-        };
-        let mut own: Vec<&Shown> = shown.iter().filter(|shown| shown.phase == phase).collect();
-        if phase != Phase::Concurrent {
-            sort::by_key(&mut own, |shown| shown.entry.unwrap_or(usize::MAX) as u64);
-            return own.into_iter().map(|shown| vec![shown.clone()]).collect();
-        }
-        sort::by_key(&mut own, |shown| span(shown).map_or(u64::MAX, |(start, _)| start));
-        let mut rows: Vec<Vec<Shown>> = Vec::new();
-        for shown in own {
-            let precedes = |earlier: &Shown| {
-                earlier.thread == shown.thread
-                    || span(earlier)
-                        .zip(span(shown))
-                        .is_some_and(|((_, end), (start, _))| end < start)
+    fn rows<'a>(&self, shown: &'a [ShownCall], phase: Phase) -> Vec<Vec<&'a ShownCall>> {
+        let entry = |call: &ShownCall| call.entry.map(|index| &self.history.entries[index]);
+        let mut calls: Vec<&ShownCall> = shown.iter().filter(|call| call.phase == phase).collect();
+        sort::by_key(&mut calls, |call| match phase {
+            Phase::Concurrent => entry(call).map_or(u64::MAX, |entry| entry.start),
+            _ => call.entry.map_or(u64::MAX, |index| index as u64),
+        });
+        let mut rows: Vec<Vec<&ShownCall>> = Vec::new();
+        for call in calls {
+            let precedes = |earlier: &&ShownCall| {
+                phase != Phase::Concurrent
+                    || earlier.thread == call.thread
+                    || entry(earlier).zip(entry(call)).is_some_and(|(a, b)| a.end < b.start)
             };
-            let row =
-                rows.iter().rposition(|row| row.iter().any(precedes)).map_or(0, |row| row + 1);
-            rows.resize_with(rows.len().max(row + 1), Vec::new);
-            rows[row].push(shown.clone());
+            let row = rows.iter().rposition(|row| row.iter().any(precedes)).map_or(0, |at| at + 1);
+            match rows.get_mut(row) {
+                Some(row) => row.push(call),
+                None => rows.push(vec![call]),
+            }
         }
         rows
     }
 
-    fn is_culprit(&self, shown: &Shown) -> bool {
-        shown.entry.is_some_and(|entry| {
+    fn is_culprit(&self, call: &ShownCall) -> bool {
+        call.entry.is_some_and(|entry| {
             self.fault.marked == Some(entry) || self.fault.culprits.contains(&entry)
         })
     }
 
-    fn cell(&self, shown: &Shown) -> String {
-        let marked = shown.entry.is_some() && shown.entry == self.fault.marked;
-        let finished = shown.entry.is_some_and(|entry| self.history.entries[entry].reply.is_some());
-        let mark = match (marked, finished) {
-            (true, true) => "  <== impossible",
-            (true, false) => "  <== here",
-            (false, _) => "",
+    fn cell(&self, call: &ShownCall) -> String {
+        let mark = match call.entry.filter(|_| call.entry == self.fault.marked) {
+            Some(entry) if self.history.entries[entry].reply.is_some() => "  <== impossible",
+            Some(_) => "  <== here",
+            None => "",
         };
-        format!("{}{mark}", Plain(&shown.text))
+        format!("{}{mark}", Plain(&call.text))
     }
 
     fn table(&self) -> Table {
-        let threads = &self.scenario().threads;
+        let mut header = vec![String::new()];
+        for (index, thread) in self.scenario().threads.iter().enumerate() {
+            header.push(format!("{} (thread {index})", Plain(&thread.role)));
+        }
         let mut table = Table::new();
-        let titles = threads
-            .iter()
-            .enumerate()
-            .map(|(index, thread)| format!("{} (thread {index})", Plain(&thread.role)));
-        table
-            .load_preset(presets::ASCII_MARKDOWN)
-            .set_header(std::iter::once(String::new()).chain(titles));
-        let shown = self.shown();
-        for (phase, title) in
-            [(Phase::Setup, "set-up"), (Phase::Concurrent, "at once"), (Phase::Drain, "drain")]
-        {
-            let mut title = Some(title);
-            let mut add = |cells: Vec<String>| {
-                table.add_row(std::iter::once(title.take().unwrap_or("").to_owned()).chain(cells));
-            };
+        table.load_preset(presets::ASCII_MARKDOWN).set_header(header.clone());
+        let shown = self.shown_calls();
+        for phase in Phase::ALL {
             let rows = self.rows(&shown, phase);
-            let wanted = |index: usize| {
+            let is_wanted = |index: usize| {
                 let near = &rows[index.saturating_sub(1)..rows.len().min(index + 2)];
                 rows.len() <= MAX_ROWS
                     || index < 2
                     || index + 2 >= rows.len()
-                    || near.iter().flatten().any(|shown| self.is_culprit(shown))
+                    || near.iter().any(|row| row.iter().any(|call| self.is_culprit(call)))
             };
-            for stretch in (0..rows.len())
-                .collect::<Vec<_>>()
-                .chunk_by(|&one, &next| !wanted(one) && !wanted(next))
-            {
-                let mut cells = vec![String::new(); threads.len()];
-                if let [index] = stretch {
-                    rows[*index].iter().for_each(|shown| cells[shown.thread] = self.cell(shown));
+            let mut index = 0;
+            while index < rows.len() {
+                let unwanted = (index..rows.len()).take_while(|&at| !is_wanted(at)).count();
+                let mut cells = vec![String::new(); header.len()];
+                if unwanted > 1 {
+                    cells[1..].fill(format!("({unwanted} rows)"));
                 } else {
-                    cells.fill(format!("({} rows)", stretch.len()));
+                    rows[index].iter().for_each(|call| cells[call.thread + 1] = self.cell(call));
                 }
-                add(cells);
+                if index == 0 {
+                    cells[0] = phase.title().to_owned();
+                }
+                table.add_row(cells);
+                index += unwanted.max(1);
             }
         }
         table
@@ -177,14 +162,12 @@ impl fmt::Display for Failure {
             writeln!(f, "\nThis is not the subject as it stands. For this run:")?;
             self.recipe.tweaks.iter().try_for_each(|tweak| writeln!(f, "  {tweak}"))?;
         }
-        if scenario.calls().next().is_some() {
-            writeln!(f, "\n{}\n", self.table())?;
-            match self.mode() {
-                Mode::Fenced => {
-                    write!(f, "Fenced: a full fence separates each thread's operations.")?
-                }
-                Mode::Unfenced => write!(f, "Unfenced: nothing separates a thread's operations.")?,
-            }
+        if scenario.call_count() > 0 {
+            let mode = match self.mode() {
+                Mode::Fenced => "Fenced: a full fence separates each thread's operations.",
+                Mode::Unfenced => "Unfenced: nothing separates a thread's operations.",
+            };
+            write!(f, "\n{}\n\n{mode}", self.table())?;
             if let Some(flavour) = &scenario.flavour {
                 write!(f, " Flavour {}.", Plain(flavour))?;
             }

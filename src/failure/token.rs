@@ -63,11 +63,12 @@ impl Names {
         Some(Call { op: self.0.get(op)?.clone(), key, value })
     }
 
-    fn unpack_steps(&self, steps: Vec<PackedStep>) -> Option<Vec<Step>> {
-        let unpack = |(thread, call, until_empty)| {
-            Some(Step { thread, call: self.unpack(call)?, until_empty })
-        };
-        steps.into_iter().map(unpack).collect()
+    fn unpack_steps(&self, packed: &[PackedStep]) -> Option<Vec<Step>> {
+        let mut steps = Vec::new();
+        for &(thread, call, until_empty) in packed {
+            steps.push(Step { thread, call: self.unpack(call)?, until_empty });
+        }
+        Some(steps)
     }
 }
 
@@ -148,33 +149,19 @@ fn unpack(body: &str) -> Option<Recipe> {
     let bytes = URL_SAFE_NO_PAD.decode(body.split_whitespace().collect::<String>()).ok()?;
     let (content, _) =
         bytes.split_last_chunk().filter(|(content, sum)| checksum(content) == **sum)?;
-    let Packed {
-        subject,
-        tweaks,
-        engine,
-        mode,
-        flavour,
-        capacity,
-        seed,
-        setup,
-        threads,
-        drain,
-        names,
-        schedule,
-    } = postcard::from_bytes(content).ok()?;
-    let names = Names(names);
-    let thread = |(role, calls): (usize, Vec<PackedCall>)| {
-        let calls = calls.into_iter().map(|call| names.unpack(call)).collect::<Option<_>>()?;
-        Some(Thread { role: names.0.get(role)?.clone(), calls })
-    };
-    let threads = threads.into_iter().map(thread).collect::<Option<_>>()?;
-    let scenario = Scenario {
-        flavour,
-        capacity,
-        seed,
-        setup: names.unpack_steps(setup)?,
-        threads,
-        drain: names.unpack_steps(drain)?,
-    };
+    let packed: Packed = postcard::from_bytes(content).ok()?;
+    let Packed { subject, tweaks, engine, mode, flavour, capacity, seed, schedule, .. } = packed;
+    let names = Names(packed.names);
+    let mut threads = Vec::new();
+    for (role, packed_calls) in packed.threads {
+        let mut calls = Vec::new();
+        for call in packed_calls {
+            calls.push(names.unpack(call)?);
+        }
+        threads.push(Thread { role: names.0.get(role)?.clone(), calls });
+    }
+    let setup = names.unpack_steps(&packed.setup)?;
+    let drain = names.unpack_steps(&packed.drain)?;
+    let scenario = Scenario { flavour, capacity, seed, setup, threads, drain };
     Some(Recipe { subject, tweaks, engine, mode, scenario, schedule })
 }

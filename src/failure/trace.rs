@@ -12,14 +12,14 @@ pub(crate) struct Trace(pub Vec<Line>);
 /// A step, a call or a return.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Line {
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub thread: Option<usize>,
     /// A step's file and line.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub site: Option<String>,
     pub text: String,
     /// The newer store that the step did not see.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub missed: Option<String>,
 }
 
@@ -36,10 +36,12 @@ impl fmt::Display for Trace {
         writeln!(f, "The interleaving, with locations numbered as they appear:")?;
         let mut running = None;
         for line in &self.0 {
-            let has_switched = std::mem::replace(&mut running, line.thread) != line.thread;
-            let thread =
-                line.thread.filter(|_| has_switched).map(|thread| format!("thread {thread}"));
-            let (thread, text) = (thread.unwrap_or_default(), Plain(&line.text).to_string());
+            let thread = match line.thread {
+                Some(thread) if line.thread != running => format!("thread {thread}"),
+                _ => String::new(),
+            };
+            running = line.thread;
+            let text = Plain(&line.text).to_string();
             match &line.site {
                 Some(site) => writeln!(f, "  {thread:9}   {text:width$}  {}", Plain(site))?,
                 None => writeln!(f, "  {thread:9} {text}")?,

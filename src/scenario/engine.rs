@@ -1,5 +1,6 @@
 //! The names of the engines and of the two modes of a run.
 
+use crate::util::error::Error;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::str::FromStr;
@@ -41,11 +42,11 @@ impl fmt::Display for Engine {
 }
 
 impl FromStr for Engine {
-    type Err = crate::util::error::Error;
+    type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
         let known = Self::ALL.iter().copied().find(|engine| engine.name() == name);
-        known.ok_or_else(|| crate::util::error::Error::UnknownEngine(name.to_owned()))
+        known.ok_or_else(|| Error::UnknownEngine(name.to_owned()))
     }
 }
 

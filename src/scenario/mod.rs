@@ -22,10 +22,10 @@ pub struct Call {
     /// The operation's name.
     pub op: String,
     /// The key, if the operation takes one.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub key: Option<u32>,
     /// The value, if the operation takes one.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<u32>,
 }
 
@@ -70,6 +70,7 @@ pub struct Thread {
 
 /// A call made while nothing else runs, through one thread's handle.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(from = "FlatStep")]
 #[non_exhaustive]
 pub struct Step {
     /// The index of the thread.
@@ -78,8 +79,25 @@ pub struct Step {
     #[serde(flatten)]
     pub call: Call,
     /// Whether the call is repeated until it finds the structure empty.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub until_empty: bool,
+}
+
+/// A [`Step`] as it is read. Reading a flattened field compiles much more code.
+#[derive(Deserialize)]
+struct FlatStep {
+    thread: usize,
+    op: String,
+    key: Option<u32>,
+    value: Option<u32>,
+    #[serde(default)]
+    until_empty: bool,
+}
+
+impl From<FlatStep> for Step {
+    fn from(FlatStep { thread, op, key, value, until_empty }: FlatStep) -> Self {
+        Self { thread, call: Call { op, key, value }, until_empty }
+    }
 }
 
 /// A test case: a set-up, each thread's calls, and a final drain.
@@ -97,7 +115,7 @@ pub struct Step {
 #[non_exhaustive]
 pub struct Scenario {
     /// Which of the subject's flavours to build, if it has any.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub flavour: Option<String>,
     /// The capacity to build the structure with, at least 1.
     pub capacity: usize,
@@ -120,14 +138,7 @@ impl Default for Scenario {
 impl Scenario {
     /// A scenario with no threads and a capacity of 2.
     pub fn new() -> Self {
-        Self {
-            flavour: None,
-            capacity: 2,
-            seed: 0,
-            setup: Vec::new(),
-            threads: Vec::new(),
-            drain: Vec::new(),
-        }
+        Self { flavour: None, capacity: 2, seed: 0, setup: vec![], threads: vec![], drain: vec![] }
     }
 
     /// Sets the capacity.
@@ -172,11 +183,13 @@ impl Scenario {
 
     /// Every call: the set-up's, each thread's, then the drain's.
     pub(crate) fn calls(&self) -> impl Iterator<Item = &Call> {
+        let setup = self.setup.iter().map(|step| &step.call);
         let concurrent = self.threads.iter().flat_map(|thread| &thread.calls);
-        self.setup
-            .iter()
-            .map(|step| &step.call)
-            .chain(concurrent)
-            .chain(self.drain.iter().map(|step| &step.call))
+        setup.chain(concurrent).chain(self.drain.iter().map(|step| &step.call))
+    }
+
+    pub(crate) fn call_count(&self) -> usize {
+        let concurrent: usize = self.threads.iter().map(|thread| thread.calls.len()).sum();
+        self.setup.len() + concurrent + self.drain.len()
     }
 }

@@ -1,151 +1,150 @@
 //! The scenarios that are one step simpler than a given one.
 
 use super::{Call, Scenario, Step};
-use std::collections::BTreeSet;
+use crate::util::sort;
 use std::ops::Range;
 
 /// Above this many calls, removing every pair would make too many candidates.
 const PAIRS_UP_TO: usize = 14;
-/// The most pieces into which the calls are cut.
-const FINEST_CUT: usize = 256;
+/// The most pieces into which the calls are divided.
+const MOST_PIECES: usize = 256;
+
+/// One way to simplify a scenario.
+enum Edit {
+    RemoveThread(usize),
+    /// Removes two ranges of calls, numbered as in [`Scenario::calls`], and sets the capacity.
+    RemoveCalls([Range<usize>; 2], usize),
+    /// Appends the first thread's calls to those of the second, an earlier one in the same role.
+    MergeThreads(usize, usize),
+    FirstCallToSetup(usize),
+    LastCallToDrain(usize),
+    DrainOnce,
+    /// Numbers the keys, or the values, from 1 in their old order.
+    Renumber(fn(&mut Call) -> &mut Option<u32>),
+}
 
 impl Scenario {
     /// A measure that each of [`simpler`](Self::simpler)'s scenarios has less of, so that shrinking
     /// ends.
-    pub(crate) fn weight(&self) -> impl Ord + use<> {
-        let concurrent: usize = self.threads.iter().map(|thread| thread.calls.len()).sum();
-        let repeats = self.drain.iter().filter(|step| step.until_empty).count();
-        let numbers = self.calls().flat_map(|call| [call.key, call.value]).flatten();
-        let numbers: u64 = numbers.map(u64::from).sum();
-        (self.calls().count(), repeats, self.threads.len(), concurrent, self.capacity, numbers)
-    }
-
-    /// Simpler scenarios, the boldest first, made as they are needed. Each fits any subject that this
-    /// one fits.
-    pub(crate) fn simpler(&self) -> impl Iterator<Item = Self> + '_ {
-        let calls = self.calls().count();
-        let threads = (0..self.threads.len()).map(|thread| self.without_thread(thread));
-        let sizes = std::iter::successors(Some(calls.div_ceil(2).max(1)), |&size| {
-            (size > 1).then(|| size.div_ceil(2))
-        });
-        let sizes = sizes.take_while(move |size| calls / size <= FINEST_CUT);
-        let pieces = sizes.flat_map(move |size| {
-            (0..calls)
-                .step_by(size)
-                .map(move |at| self.without(|call| (at..at + size).contains(&call)))
-        });
-        let small = if calls <= PAIRS_UP_TO { calls } else { 0 };
-        let pairs = (0..small).flat_map(move |one| {
-            (one + 1..small).map(move |other| self.without(|call| call == one || call == other))
-        });
-        // In a larger scenario, a call often matters only to one at the far end, such as the drain's.
-        let far_pairs =
-            (0..if small == 0 { calls.min(FINEST_CUT) } else { 0 }).flat_map(move |one| {
-                [one + 1, self.setup.len(), calls - self.drain.len().max(1)]
-                    .map(|other| self.without(|call| call == one || call == other))
-            });
-        let rearranged =
-            self.smaller_capacities().chain(self.merged_threads()).chain(self.less_concurrent());
-        let all = threads
-            .chain(pieces)
-            .chain(pairs)
-            .chain(far_pairs)
-            .chain(rearranged)
-            .chain(self.plainer());
-        let weight = self.weight();
-        all.filter(move |candidate| !candidate.threads.is_empty() && candidate.weight() < weight)
-    }
-
-    /// Without the calls whose place in [`calls`](Self::calls) is `doomed`.
-    fn without(&self, doomed: impl Fn(usize) -> bool) -> Self {
-        let mut simpler = self.clone();
-        let mut places = 0..;
-        let mut keep = || !places.next().is_some_and(&doomed);
-        simpler.setup.retain(|_| keep());
-        for thread in &mut simpler.threads {
-            thread.calls.retain(|_| keep());
+    pub(crate) fn weight(&self) -> [u64; 6] {
+        let calls = self.call_count() as u64;
+        let repeats = self.drain.iter().filter(|step| step.until_empty).count() as u64;
+        let concurrent = calls - (self.setup.len() + self.drain.len()) as u64;
+        let mut numbers = 0;
+        for call in self.calls() {
+            numbers += u64::from(call.key.unwrap_or(0)) + u64::from(call.value.unwrap_or(0));
         }
-        simpler.drain.retain(|_| keep());
-        simpler
+        [calls, repeats, self.threads.len() as u64, concurrent, self.capacity as u64, numbers]
     }
 
-    /// Without one thread. Another in the same role takes over its part in set-up and drain.
-    fn without_thread(&self, gone: usize) -> Self {
-        let mut simpler = self.clone();
-        let role = simpler.threads.remove(gone).role;
-        let heir = simpler.threads.iter().position(|thread| thread.role == role);
-        for steps in [&mut simpler.setup, &mut simpler.drain] {
-            steps.retain_mut(|step| {
-                let thread = if step.thread == gone {
-                    heir
-                } else {
-                    Some(step.thread - usize::from(step.thread > gone))
+    /// Simpler scenarios, the largest change first, made as they are needed. Each fits any subject
+    /// that this one fits.
+    pub(crate) fn simpler(&self) -> impl Iterator<Item = Self> + '_ {
+        let weight = self.weight();
+        let candidates = self.edits().into_iter().map(|edit| self.edited(edit));
+        candidates.filter(move |other| !other.threads.is_empty() && other.weight() < weight)
+    }
+
+    fn edits(&self) -> Vec<Edit> {
+        let calls = self.call_count();
+        let mut edits: Vec<Edit> = (0..self.threads.len()).map(Edit::RemoveThread).collect();
+        let mut remove = |ranges| edits.push(Edit::RemoveCalls(ranges, self.capacity));
+        let mut size = calls.div_ceil(2).max(1);
+        while size > 0 && calls / size <= MOST_PIECES {
+            (0..calls).step_by(size).for_each(|at| remove([at..at + size, 0..0]));
+            size = if size > 1 { size.div_ceil(2) } else { 0 };
+        }
+        for one in 0..calls.min(MOST_PIECES) {
+            let partners = match calls <= PAIRS_UP_TO {
+                true => (one + 1..calls).collect(),
+                // In a large scenario a call often matters only to a distant one, as in the drain.
+                false => vec![one + 1, self.setup.len(), calls - self.drain.len().max(1)],
+            };
+            partners.iter().for_each(|&other| remove([one..one + 1, other..other + 1]));
+        }
+        let mut last = 0;
+        for capacity in [1, self.capacity / 2, self.capacity - 1] {
+            if capacity > last {
+                // A smaller capacity is tried with a set-up that is shorter by as much, and alone.
+                let spare = (self.capacity - capacity).min(self.setup.len());
+                edits.push(Edit::RemoveCalls([0..spare, 0..0], capacity));
+                edits.push(Edit::RemoveCalls([0..0, 0..0], capacity));
+                last = capacity;
+            }
+        }
+        for (from, thread) in self.threads.iter().enumerate() {
+            let into = self.threads[..from].iter().rposition(|other| other.role == thread.role);
+            edits.extend(into.map(|into| Edit::MergeThreads(from, into)));
+        }
+        for thread in (0..self.threads.len()).filter(|&at| !self.threads[at].calls.is_empty()) {
+            edits.push(Edit::FirstCallToSetup(thread));
+            edits.push(Edit::LastCallToDrain(thread));
+        }
+        edits.push(Edit::DrainOnce);
+        edits.push(Edit::Renumber(|call| &mut call.key));
+        edits.push(Edit::Renumber(|call| &mut call.value));
+        edits
+    }
+
+    fn edited(&self, edit: Edit) -> Self {
+        let mut new = self.clone();
+        match edit {
+            Edit::RemoveThread(thread) => new.remove_thread(thread),
+            Edit::RemoveCalls(ranges, capacity) => {
+                let mut next = 0;
+                let mut keep = || {
+                    next += 1;
+                    !ranges.iter().any(|range| range.contains(&(next - 1)))
                 };
+                new.setup.retain(|_| keep());
+                new.threads.iter_mut().for_each(|thread| thread.calls.retain(|_| keep()));
+                new.drain.retain(|_| keep());
+                new.capacity = capacity;
+            }
+            Edit::MergeThreads(from, into) => {
+                new.remove_thread(from);
+                new.threads[into].calls.extend_from_slice(&self.threads[from].calls);
+            }
+            Edit::FirstCallToSetup(thread) => {
+                let call = new.threads[thread].calls.remove(0);
+                new.setup.push(Step { thread, call, until_empty: false });
+            }
+            Edit::LastCallToDrain(thread) => {
+                let call = new.threads[thread].calls.pop().expect("the thread has a call");
+                new.drain.insert(0, Step { thread, call, until_empty: false });
+            }
+            Edit::DrainOnce => new.drain.iter_mut().for_each(|step| step.until_empty = false),
+            Edit::Renumber(argument) => new.renumber(argument),
+        }
+        new
+    }
+
+    /// Removes a thread. Another in the same role takes over its part in set-up and drain.
+    fn remove_thread(&mut self, gone: usize) {
+        let role = self.threads.remove(gone).role;
+        let heir = self.threads.iter().position(|thread| thread.role == role);
+        for steps in [&mut self.setup, &mut self.drain] {
+            steps.retain_mut(|step| {
+                let moved = step.thread - usize::from(step.thread > gone);
+                let thread = if step.thread == gone { heir } else { Some(moved) };
                 thread.inspect(|&thread| step.thread = thread).is_some()
             });
         }
-        simpler
     }
 
-    /// A smaller capacity, alone and with a set-up that is shorter by as much.
-    fn smaller_capacities(&self) -> impl Iterator<Item = Self> + '_ {
-        let smaller = BTreeSet::from([1, self.capacity / 2, self.capacity - 1]);
-        smaller.into_iter().filter(|&capacity| capacity > 0).flat_map(move |capacity| {
-            let spare: [Range<usize>; 2] =
-                [0..(self.capacity - capacity).min(self.setup.len()), 0..0];
-            spare.map(|spare| Self { capacity, ..self.without(|call| spare.contains(&call)) })
-        })
-    }
-
-    /// One thread's calls handed to an earlier thread in the same role.
-    fn merged_threads(&self) -> impl Iterator<Item = Self> + '_ {
-        (0..self.threads.len()).filter_map(|from| {
-            let into = self.threads[..from]
-                .iter()
-                .rposition(|thread| thread.role == self.threads[from].role)?;
-            let mut simpler = self.without_thread(from);
-            simpler.threads[into].calls.extend_from_slice(&self.threads[from].calls);
-            Some(simpler)
-        })
-    }
-
-    /// A thread's first call moved into the set-up, or its last into the drain.
-    fn less_concurrent(&self) -> impl Iterator<Item = Self> + '_ {
-        (0..self.threads.len()).filter(|&thread| !self.threads[thread].calls.is_empty()).flat_map(
-            |thread| {
-                let step = |call: Call| Step { thread, call, until_empty: false };
-                let (mut early, mut late) = (self.clone(), self.clone());
-                early.setup.push(step(early.threads[thread].calls.remove(0)));
-                late.drain.splice(0..0, late.threads[thread].calls.pop().map(step));
-                [early, late]
-            },
-        )
-    }
-
-    /// Drains that do not repeat, and keys and values numbered from 1 in their old order.
-    fn plainer(&self) -> [Self; 3] {
-        let mut once = self.clone();
-        for step in &mut once.drain {
-            step.until_empty = false;
+    fn renumber(&mut self, argument: fn(&mut Call) -> &mut Option<u32>) {
+        let mut numbers: Vec<&mut u32> = Vec::new();
+        for step in self.setup.iter_mut().chain(&mut self.drain) {
+            numbers.extend(argument(&mut step.call));
         }
-        [once, self.renumbered(|call| &mut call.key), self.renumbered(|call| &mut call.value)]
-    }
-
-    fn renumbered(&self, argument: fn(&mut Call) -> &mut Option<u32>) -> Self {
-        let mut simpler = self.clone();
-        let concurrent = simpler.threads.iter_mut().flat_map(|thread| &mut thread.calls);
-        let calls = simpler
-            .setup
-            .iter_mut()
-            .chain(&mut simpler.drain)
-            .map(|step| &mut step.call)
-            .chain(concurrent);
-        let numbers: Vec<&mut u32> = calls.filter_map(|call| argument(call).as_mut()).collect();
-        let used: Vec<u32> =
-            numbers.iter().map(|number| **number).collect::<BTreeSet<_>>().into_iter().collect();
+        for call in self.threads.iter_mut().flat_map(|thread| &mut thread.calls) {
+            numbers.extend(argument(call));
+        }
+        let mut used: Vec<u32> = numbers.iter().map(|number| **number).collect();
+        sort::by_key(&mut used, |&number| number.into());
+        used.dedup();
         for number in numbers {
             *number = used.partition_point(|used| used <= number) as u32;
         }
-        simpler
     }
 }

@@ -1,14 +1,14 @@
 //! Describes a subject, step by step.
 
 use super::judge::{Judge, Meanings, SpecJudge};
-use super::{Action, Create, Operation, Parts, Progress, Role, Setup, Subject, Traits};
+use super::{Action, Apply, Create, Invariant, Operation, Parts, Progress};
+use super::{Role, Setup, Subject, Traits};
 use crate::oracle::history::Reply;
 use crate::oracle::spec::Spec;
 use crate::scenario::engine::Engine;
 use crate::subject::watch::Moment;
 use std::any::Any;
 use std::marker::PhantomData;
-use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 /// A [`Subject`] under description. `S` is the structure, `P` its spec, and `H` the handle of the
@@ -19,23 +19,18 @@ pub struct Builder<S, P: Spec, H> {
     handle: PhantomData<fn(H)>,
 }
 
-type Shared<T, R> = Box<dyn Fn(&T) -> R + Send + Sync>;
-type Exclusive<S> = Box<dyn Fn(&mut S) -> Box<dyn Any> + Send + Sync>;
+type Function<T, R> = Box<dyn Fn(&T) -> R + Send + Sync>;
+/// Makes the handle of a thread in one role. With `None`, the thread shares the structure itself.
+type Handle<S> = Option<Box<dyn Fn(&mut S) -> Box<dyn Any> + Send + Sync>>;
 
 struct Draft<S, P: Spec> {
     name: String,
-    create: Shared<Setup, S>,
-    spec: Shared<Setup, P>,
+    create: Function<Setup, S>,
+    spec: Function<Setup, P>,
     handles: Vec<Handle<S>>,
     /// For each operation, the spec's operation that it stands for.
-    meanings: Vec<Shared<Action, P::Op>>,
+    meanings: Vec<Function<Action, P::Op>>,
     traits: Traits,
-}
-
-/// How a thread comes by its handle.
-enum Handle<S> {
-    Made(Exclusive<S>),
-    Structure,
 }
 
 impl Subject {
@@ -68,7 +63,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
     where
         S: Send + Sync,
     {
-        self.role("anyone", false, Handle::Structure)
+        self.role("anyone", false, None)
     }
 
     /// Adds a role that exactly one thread holds. `handle` is called once for each structure.
@@ -77,7 +72,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         name: &'static str,
         handle: impl Fn(&mut S) -> G + Send + Sync + 'static,
     ) -> Builder<S, P, G> {
-        self.role(name, true, Handle::Made(Box::new(move |structure| Box::new(handle(structure)))))
+        self.role(name, true, Some(Box::new(move |structure| Box::new(handle(structure)))))
     }
 
     /// Adds a role that any number of threads hold. `handle` is called once for each of them.
@@ -86,7 +81,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         name: &'static str,
         handle: impl Fn(&mut S) -> G + Send + Sync + 'static,
     ) -> Builder<S, P, G> {
-        self.role(name, false, Handle::Made(Box::new(move |structure| Box::new(handle(structure)))))
+        self.role(name, false, Some(Box::new(move |structure| Box::new(handle(structure)))))
     }
 
     fn role<G>(mut self, name: &'static str, single: bool, handle: Handle<S>) -> Builder<S, P, G> {
@@ -116,12 +111,8 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
     where
         P::Op: Send + Sync,
     {
-        self.operation(
-            name,
-            (false, false),
-            move |_| meaning.clone(),
-            move |handle, _, _| run(handle),
-        )
+        let meaning = move |_, _| meaning.clone();
+        self.operation(name, (false, false), meaning, move |handle, _, _| run(handle))
     }
 
     /// Adds an operation that takes a value. Generated values start at 1 and are never repeated.
@@ -131,12 +122,8 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         meaning: impl Fn(u64) -> P::Op + Send + Sync + 'static,
         run: impl Fn(&mut H, u64) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.operation(
-            name,
-            (false, true),
-            move |a| meaning(a.value.into()),
-            move |handle, _, value| run(handle, value),
-        )
+        let meaning = move |_, value| meaning(value);
+        self.operation(name, (false, true), meaning, move |handle, _, value| run(handle, value))
     }
 
     /// Adds an operation that takes a key. Generated keys start at 1 and are few, so they collide.
@@ -146,12 +133,8 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         meaning: impl Fn(u64) -> P::Op + Send + Sync + 'static,
         run: impl Fn(&mut H, u64) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.operation(
-            name,
-            (true, false),
-            move |a| meaning(a.key.into()),
-            move |handle, key, _| run(handle, key),
-        )
+        let meaning = move |key, _| meaning(key);
+        self.operation(name, (true, false), meaning, move |handle, key, _| run(handle, key))
     }
 
     /// Adds an operation that takes a key and a value.
@@ -161,14 +144,14 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         meaning: impl Fn(u64, u64) -> P::Op + Send + Sync + 'static,
         run: impl Fn(&mut H, u64, u64) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.operation(name, (true, true), move |a| meaning(a.key.into(), a.value.into()), run)
+        self.operation(name, (true, true), meaning, run)
     }
 
     fn operation<R: Into<Reply>>(
         mut self,
         name: &'static str,
         (takes_key, takes_value): (bool, bool),
-        meaning: impl Fn(&Action) -> P::Op + Send + Sync + 'static,
+        meaning: impl Fn(u64, u64) -> P::Op + Send + Sync + 'static,
         run: impl Fn(&mut H, u64, u64) -> R + Send + Sync + 'static,
     ) -> Self {
         if self.position(name).is_some() {
@@ -180,14 +163,12 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
             ));
             return self;
         };
-        let apply = Box::new(
-            move |handle: *mut (), key: u32, value: u32, reply: &mut MaybeUninit<Reply>| {
-                // SAFETY: `Instance::apply` passes this role's handle, and has it to itself. A checked
-                // downcast would cost stores, of which few fit between two operations on hardware.
-                reply.write(run(unsafe { &mut *handle.cast() }, key.into(), value.into()).into());
-            },
-        );
-        let operation = Operation {
+        let apply: Apply = Box::new(move |handle, key, value, reply| {
+            // SAFETY: `Instance::apply` passes this role's handle, and has it to itself. A checked
+            // downcast would cost stores, of which few fit between two operations on hardware.
+            reply.write(run(unsafe { &mut *handle.cast() }, key.into(), value.into()).into());
+        });
+        self.draft.traits.operations.push(Operation {
             name,
             role,
             takes_key,
@@ -195,9 +176,8 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
             drain_only: false,
             progress: None,
             apply,
-        };
-        self.draft.traits.operations.push(operation);
-        self.draft.meanings.push(Box::new(meaning));
+        });
+        self.draft.meanings.push(Box::new(move |call| meaning(call.key.into(), call.value.into())));
         self
     }
 
@@ -296,10 +276,8 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         name: &'static str,
         holds: impl Fn(&S) -> Result<(), String> + Send + Sync + 'static,
     ) -> Self {
-        self.draft
-            .traits
-            .invariants
-            .push((name, Box::new(move |structure| holds(restore(structure)))));
+        let holds: Invariant = Box::new(move |structure| holds(downcast(structure)));
+        self.draft.traits.invariants.push((name, holds));
         self
     }
 
@@ -312,7 +290,7 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
     ) -> Self {
         let new = move || -> super::Watcher {
             let mut memory = W::default();
-            Box::new(move |structure, moment| holds(&mut memory, restore(structure), moment))
+            Box::new(move |structure, moment| holds(&mut memory, downcast(structure), moment))
         };
         self.draft.traits.watchers.push((name, Box::new(new)));
         self
@@ -328,30 +306,26 @@ impl<S: 'static, P: Spec + 'static, H: 'static> Builder<S, P, H> {
         let judge = Box::new(move |setup: &Setup| -> Box<dyn Judge> {
             Box::new(SpecJudge::new(spec(setup), Arc::clone(&meanings), setup.calls))
         });
-        Subject {
-            name,
-            parts: Arc::new(Parts { traits, create: erase(create, handles), judge }),
-            tweaks: Vec::new(),
-            named_tweaks: 0,
-        }
+        let parts = Arc::new(Parts { traits, create: erase(create, handles), judge });
+        Subject { name, parts, tweaks: Vec::new(), named_tweaks: 0 }
     }
 }
 
-fn restore<S: 'static>(structure: &dyn Any) -> &S {
+fn downcast<S: 'static>(structure: &dyn Any) -> &S {
     structure.downcast_ref().expect("an instance holds its own subject's structure")
 }
 
-fn erase<S: 'static>(create: Shared<Setup, S>, handles: Vec<Handle<S>>) -> Create {
+fn erase<S: 'static>(create: Function<Setup, S>, handles: Vec<Handle<S>>) -> Create {
     Box::new(move |setup, roles| {
         let mut structure = create(setup);
         let made = |&role: &usize| match &handles[role] {
-            Handle::Made(make) => make(&mut structure),
-            Handle::Structure => Box::new(()),
+            Some(make) => make(&mut structure),
+            None => Box::new(()),
         };
         let mut held: Vec<Box<dyn Any>> = roles.iter().map(made).collect();
         let structure = Arc::new(structure);
         for (handle, &role) in held.iter_mut().zip(roles) {
-            if matches!(handles[role], Handle::Structure) {
+            if handles[role].is_none() {
                 *handle = Box::new(Arc::clone(&structure));
             }
         }

@@ -61,7 +61,6 @@ pub(crate) struct Fault {
     #[serde(default)]
     pub culprits: Vec<usize>,
     /// The entry whose reply is impossible, or in which things went wrong.
-    #[serde(default)]
     pub marked: Option<usize>,
 }
 
@@ -79,15 +78,11 @@ impl Fault {
 
 impl From<Imbalance> for Fault {
     fn from(imbalance: Imbalance) -> Self {
-        match imbalance {
-            Imbalance::DroppedTwice(value) => Self::new(
-                FailureKind::DroppedTwice,
-                format!("the payload {value} was dropped twice"),
-            ),
-            Imbalance::Leaked(value) => {
-                Self::new(FailureKind::Leaked, format!("the payload {value} was never dropped"))
-            }
-        }
+        let (kind, value, fate) = match imbalance {
+            Imbalance::DroppedTwice(value) => (FailureKind::DroppedTwice, value, "dropped twice"),
+            Imbalance::Leaked(value) => (FailureKind::Leaked, value, "never dropped"),
+        };
+        Self::new(kind, format!("the payload {value} was {fate}"))
     }
 }
 

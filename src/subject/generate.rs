@@ -7,8 +7,9 @@
 //! or empty it and fill it again, because that is where places are reused.
 
 use crate::scenario::{Call, Scenario, Step, Thread};
-use crate::subject::{Subject, Traits};
+use crate::subject::{Operation, Subject, Traits};
 use crate::util::random::Random;
+use crate::util::sort;
 use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use smallvec::SmallVec;
@@ -40,7 +41,7 @@ pub(crate) fn scenario(subject: &Subject, shape: Shape, random: &mut Random) -> 
     let traits = &subject.parts.traits;
     let mut generator = Generator { traits, keys: 1, values: 0, roles: Few::new(), random };
     generator.keys = generator.pick(&[1, 1, 2, 2, 3, 3, 4, 6, 8]);
-    let runners = generator.cast(shape.threads);
+    let running = generator.assign_roles(shape.threads);
     let mut scenario = Scenario {
         flavour: traits.flavours.choose(generator.random).map(|&flavour| flavour.to_owned()),
         capacity: generator.pick(&[1, 1, 2, 2, 2, 3, 4, 4, 8]),
@@ -53,7 +54,7 @@ pub(crate) fn scenario(subject: &Subject, shape: Shape, random: &mut Random) -> 
         generator.keys = level as u32;
     }
     scenario.setup = generator.setup(level, boundary);
-    scenario.threads = generator.threads(runners, shape.operations, boundary.then_some(level));
+    scenario.threads = generator.threads(running, shape.operations, boundary.then_some(level));
     if shape.operations.is_none() && generator.random.random_ratio(1, 12) {
         generator.add_refill(&mut scenario);
     }
@@ -81,44 +82,51 @@ impl Generator<'_> {
         choices[self.below(choices.len())]
     }
 
-    /// The operations that a thread in `role` may run before the drain.
-    fn repertoire(&self, role: usize) -> Few {
-        let usable = |&op: &usize| {
-            self.traits.operations[op].role == role && !self.traits.operations[op].drain_only
-        };
-        (0..self.traits.operations.len()).filter(usable).collect()
+    /// The operations that may run before the drain, and that are `wanted`.
+    fn operations(&self, wanted: &dyn Fn(&Operation) -> bool) -> Few {
+        let all = &self.traits.operations;
+        (0..all.len()).filter(|&op| !all[op].drain_only && wanted(&all[op])).collect()
     }
 
-    /// Gives every role a thread and open roles the rest. Returns the threads that run at once.
-    fn cast(&mut self, wanted: Option<usize>) -> Few {
-        let busy: Few = (0..self.traits.roles.len())
-            .filter(|&role| !self.repertoire(role).is_empty())
-            .collect();
-        let open: Few =
-            busy.iter().copied().filter(|&role| !self.traits.roles[role].single).collect();
+    fn operations_of(&self, role: usize) -> Few {
+        self.operations(&|operation| operation.role == role)
+    }
+
+    /// Gives every role a thread, and the other threads to the roles that several may hold. Returns
+    /// the threads that run at once.
+    fn assign_roles(&mut self, wanted: Option<usize>) -> Few {
+        let mut running = Few::new();
+        let mut shared_roles = Few::new();
+        for role in 0..self.traits.roles.len() {
+            self.roles.push(role);
+            if !self.operations_of(role).is_empty() {
+                running.push(role);
+                if !self.traits.roles[role].single {
+                    shared_roles.push(role);
+                }
+            }
+        }
         let count = wanted.unwrap_or_else(|| self.pick(&THREAD_COUNTS));
-        self.roles = (0..self.traits.roles.len()).collect();
-        let mut able = busy;
-        while able.len() < count && !open.is_empty() {
-            let role = self.pick(&open);
-            able.push(self.roles.len());
+        while running.len() < count && !shared_roles.is_empty() {
+            let role = self.pick(&shared_roles);
+            running.push(self.roles.len());
             self.roles.push(role);
         }
-        able.shuffle(self.random);
-        able.truncate(count);
-        able.sort_unstable();
-        able
+        running.shuffle(self.random);
+        running.truncate(count);
+        sort::by_key(&mut running, |&thread| thread as u64);
+        running
     }
 
     /// A bag of `role`'s operations in which some are missing and some repeated.
     fn mix(&mut self, role: usize) -> Few {
-        let repertoire = self.repertoire(role);
+        let operations = self.operations_of(role);
         let mut bag = Few::new();
-        for &op in &repertoire {
-            bag.extend(std::iter::repeat_n(op, self.pick(&[0, 0, 1, 1, 2, 2, 3])));
+        for &op in &operations {
+            (0..self.pick(&[0, 0, 1, 1, 2, 2, 3])).for_each(|_| bag.push(op));
         }
         if bag.is_empty() {
-            bag.extend(repertoire.choose(self.random).copied());
+            bag.extend(operations.choose(self.random).copied());
         }
         bag
     }
@@ -127,94 +135,77 @@ impl Generator<'_> {
         let operation = &self.traits.operations[op];
         self.values += u32::from(operation.takes_value);
         let key = operation.takes_key.then(|| self.random.random_range(1..=self.keys));
-        Call {
-            op: operation.name.to_owned(),
-            key,
-            value: operation.takes_value.then_some(self.values),
-        }
+        let value = operation.takes_value.then_some(self.values);
+        Call { op: operation.name.to_owned(), key, value }
     }
 
-    /// A call of `op` by the first thread that holds its role.
-    fn step(&mut self, op: usize) -> Step {
-        Step { thread: self.traits.operations[op].role, call: self.call(op), until_empty: false }
+    /// Appends `count` calls of `op`, by the first thread that holds its role.
+    fn add_steps(&mut self, steps: &mut Vec<Step>, op: usize, count: usize) {
+        let thread = self.traits.operations[op].role;
+        steps.extend((0..count).map(|_| Step { thread, call: self.call(op), until_empty: false }));
     }
 
-    /// Every role's repertoire.
-    fn operations(&self) -> Few {
-        (0..self.traits.roles.len()).flat_map(|role| self.repertoire(role)).collect()
-    }
-
-    /// An operation that probably adds to the structure.
+    /// An operation that probably adds to the structure: one that takes a value, or else a key.
     fn filler(&mut self) -> usize {
-        let all = self.operations();
-        // What takes a value probably adds it. Failing that, one of those that take a key does.
-        let taking = |value: bool| {
-            let fits = |&op: &usize| {
-                if value {
-                    self.traits.operations[op].takes_value
-                } else {
-                    self.traits.operations[op].takes_key
-                }
-            };
-            Some(all.iter().copied().filter(fits).collect::<Few>())
-                .filter(|found| !found.is_empty())
-        };
-        let fillers = taking(true).or_else(|| taking(false)).unwrap_or_else(|| all.clone());
+        let mut fillers = self.operations(&|operation| operation.takes_value);
+        if fillers.is_empty() {
+            fillers = self.operations(&|operation| operation.takes_key);
+        }
+        if fillers.is_empty() {
+            fillers = self.operations(&|_| true);
+        }
         self.pick(&fillers)
     }
 
     /// A prefill to about `level`, then perhaps some calls of any kind, which move indices on.
     fn setup(&mut self, level: usize, boundary: bool) -> Vec<Step> {
-        let (all, filler) = (self.operations(), self.filler());
-        let fill = if boundary {
-            level + 1 - self.below(4)
-        } else {
-            self.pick(&[0, 0, 1, 1, 2, 3, level - 1, level, level + 1])
+        let all = self.operations(&|_| true);
+        let filler = self.filler();
+        let fill = match boundary {
+            true => level + 1 - self.below(4),
+            false => self.pick(&[0, 0, 1, 1, 2, 3, level - 1, level, level + 1]),
         };
-        let mut steps: Vec<Step> = (0..fill).map(|_| self.step(filler)).collect();
+        let mut steps = Vec::new();
+        self.add_steps(&mut steps, filler, fill);
         for _ in 0..self.pick(&[0, 0, 0, 0, 1, 1, 2, 3, 5]) {
             let op = self.pick(&all);
-            steps.push(self.step(op));
+            self.add_steps(&mut steps, op, 1);
         }
         if boundary && self.random.random_ratio(1, 3) {
             // Another operation, repeated, takes the structure back towards a lower boundary.
             let op = self.pick(&all);
             let times = self.pick(&[level / 2, level * 3 / 4, level]) - self.below(3);
-            steps.extend((0..times).map(|_| self.step(op)));
+            self.add_steps(&mut steps, op, times);
         }
         steps
     }
 
-    fn threads(
-        &mut self,
-        runners: Few,
-        total: Option<usize>,
-        boundary: Option<usize>,
-    ) -> Vec<Thread> {
+    /// The threads, of which `running` make `total` calls. One runs bursts around the level `burst`.
+    fn threads(&mut self, running: Few, total: Option<usize>, burst: Option<usize>) -> Vec<Thread> {
         // Many threads get few calls each, which keeps the oracle's search small.
-        let longest = self.pick(&[2, 3, 3, 4, 4, 6, 8, 12]).min(32_usize.div_ceil(runners.len()));
-        let burster = boundary.map(|level| (self.pick(&runners), level));
-        let shared_mixes: Option<SmallVec<[Few; 2]>> = self
-            .random
-            .random::<bool>()
-            .then(|| (0..self.traits.roles.len()).map(|role| self.mix(role)).collect());
+        let longest = self.pick(&[2, 3, 3, 4, 4, 6, 8, 12]).min(32_usize.div_ceil(running.len()));
+        let burst = burst.map(|level| (self.pick(&running), level));
+        // Half of the time, all threads in a role draw from the same mix.
+        let mut mixes = SmallVec::<[Few; 2]>::new();
+        if self.random.random() {
+            (0..self.traits.roles.len()).for_each(|role| mixes.push(self.mix(role)));
+        }
         let mut threads = Vec::with_capacity(self.roles.len());
-        for (thread, role) in self.roles.clone().into_iter().enumerate() {
-            let mut calls = Vec::new();
-            if let Some(rank) = runners.iter().position(|&runner| runner == thread) {
-                let mix = shared_mixes
-                    .as_ref()
-                    .map_or_else(|| self.mix(role), |mixes| mixes[role].clone());
-                let length = total.map_or_else(
-                    || 1 + self.below(longest),
-                    |total| (total + rank) / runners.len(),
-                );
-                let mut ops: Few = (0..length).map(|_| self.pick(&mix)).collect();
-                if let Some((_, level)) = burster.filter(|&(burster, _)| burster == thread) {
+        for thread in 0..self.roles.len() {
+            let role = self.roles[thread];
+            let mut ops = Few::new();
+            if let Some(rank) = running.iter().position(|&other| other == thread) {
+                let mix = mixes.get(role).cloned().unwrap_or_else(|| self.mix(role));
+                let length = match total {
+                    Some(total) => (total + rank) / running.len(),
+                    None => 1 + self.below(longest),
+                };
+                (0..length).for_each(|_| ops.push(self.pick(&mix)));
+                if let Some((_, level)) = burst.filter(|&(bursting, _)| bursting == thread) {
                     self.add_bursts(&mut ops, role, level);
                 }
-                calls = ops.into_iter().map(|op| self.call(op)).collect();
             }
+            let calls = ops.iter().map(|&op| self.call(op)).collect();
             threads.push(Thread { role: self.traits.roles[role].name.to_owned(), calls });
         }
         threads
@@ -222,12 +213,12 @@ impl Generator<'_> {
 
     /// Puts one or two runs of a single operation among `ops`, long enough to cross a boundary.
     fn add_bursts(&mut self, ops: &mut Few, role: usize, level: usize) {
-        let repertoire = self.repertoire(role);
+        let operations = self.operations_of(role);
         let mut at = self.below(ops.len() + 1);
         for _ in 0..=self.below(2) {
-            let (op, length) =
-                (self.pick(&repertoire), self.pick(&[2, 4, 6, level / 2, level]) + self.below(3));
-            ops.insert_many(at, std::iter::repeat_n(op, length));
+            let op = self.pick(&operations);
+            let length = self.pick(&[2, 4, 6, level / 2, level]) + self.below(3);
+            (at..at + length).for_each(|at| ops.insert(at, op));
             at += length;
         }
     }
@@ -238,36 +229,35 @@ impl Generator<'_> {
     fn add_refill(&mut self, scenario: &mut Scenario) {
         let filler = self.filler();
         let role = self.traits.operations[filler].role;
-        let mut others = self.repertoire(role);
+        let mut others = self.operations_of(role);
         others.retain(|op| *op != filler);
-        let is_able = |&thread: &usize| {
-            self.roles[thread] == role && !scenario.threads[thread].calls.is_empty()
-        };
-        let Some(mover) = (0..self.roles.len()).find(is_able).filter(|_| !others.is_empty()) else {
-            return;
-        };
-        let (emptier, level) = (self.pick(&others), 8 << self.below(5));
-        let (start, peak) = (level - self.below(3), level + 1 + self.below(2));
-        let ebb = 1 + self.below(peak);
-        let flood = 1 + self.pick(&[0, 1, 3, ebb / 2]);
-        scenario.setup = (0..start).map(|_| self.step(filler)).collect();
+        let is_able =
+            |&at: &usize| self.roles[at] == role && !scenario.threads[at].calls.is_empty();
+        let able = (0..self.roles.len()).find(is_able);
+        let Some(thread) = able.filter(|_| !others.is_empty()) else { return };
+        let emptier = self.pick(&others);
+        let level = 8 << self.below(5);
+        let start = level - self.below(3);
+        let peak = level + 1 + self.below(2);
+        let removed = 1 + self.below(peak);
+        let refilled = 1 + self.pick(&[0, 1, 3, removed / 2]);
+        scenario.setup.clear();
+        self.add_steps(&mut scenario.setup, filler, start);
         scenario.threads.iter_mut().for_each(|thread| thread.calls.truncate(2));
-        let tides = [(filler, peak - start), (emptier, ebb), (filler, flood)];
-        let ops = tides.into_iter().flat_map(|(op, length)| std::iter::repeat_n(op, length));
-        scenario.threads[mover].calls = ops.map(|op| self.call(op)).collect();
+        let calls = &mut scenario.threads[thread].calls;
+        calls.clear();
+        for (op, count) in [(filler, peak - start), (emptier, removed), (filler, refilled)] {
+            calls.extend((0..count).map(|_| self.call(op)));
+        }
     }
 
     fn drain(&mut self) -> Vec<Step> {
         let mut steps = Vec::new();
         for &(op, until_empty) in &self.traits.drain {
-            let keyed = self.traits.operations[op].takes_key;
-            for key in 1..=if keyed { self.keys } else { 1 } {
-                let step = self.step(op);
-                steps.push(Step {
-                    call: Call { key: keyed.then_some(key), ..step.call },
-                    until_empty,
-                    ..step
-                });
+            let Operation { role: thread, takes_key, .. } = self.traits.operations[op];
+            for key in 1..=if takes_key { self.keys } else { 1 } {
+                let call = Call { key: takes_key.then_some(key), ..self.call(op) };
+                steps.push(Step { thread, call, until_empty });
             }
         }
         steps

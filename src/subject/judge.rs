@@ -13,8 +13,9 @@ const STEPS: u64 = 1 << 24;
 const STEPS_PER_ENTRY: u64 = 64;
 const BYTES: usize = 64 << 20;
 const BYTES_PER_ENTRY: usize = 1 << 10;
-/// Each step copies a state that may grow with the history, so a long one is left to the monitors.
-const LONGEST_STRAIGHT: usize = 256;
+/// The longest history that is checked in one given order. Each step of that check copies a state
+/// that may grow with the history, so a longer one is left to the monitors.
+const LONGEST_IN_GIVEN_ORDER: usize = 256;
 /// A longer history has its values counted before an order is sought.
 const LONGEST_UNAUDITED: usize = 64;
 
@@ -48,15 +49,10 @@ pub(super) struct SpecJudge<P: Spec> {
 impl<P: Spec> SpecJudge<P> {
     /// A judge of histories of about `length` entries.
     pub(super) fn new(spec: P, meanings: Meanings<P::Op>, length: usize) -> Self {
-        let budget = Budget::UNLIMITED
-            .steps(STEPS + STEPS_PER_ENTRY * length as u64)
-            .memory(BYTES + BYTES_PER_ENTRY * length);
-        Self {
-            checker: Checker::new(spec).with_budget(budget),
-            straight: Straight::default(),
-            meanings,
-            translated: History::default(),
-        }
+        let steps = STEPS + STEPS_PER_ENTRY * length as u64;
+        let budget = Budget::UNLIMITED.steps(steps).memory(BYTES + BYTES_PER_ENTRY * length);
+        let checker = Checker::new(spec).with_budget(budget);
+        Self { checker, straight: Straight::default(), meanings, translated: History::default() }
     }
 }
 
@@ -85,15 +81,14 @@ impl<P: Spec> Judge for SpecJudge<P> {
         if verdict.is_err() {
             return Judgement::Undecided;
         }
-        let mut fault = Fault::new(
-            FailureKind::NotLinearizable,
-            "no order of the operations explains the marked reply",
-        );
+        let message = "no order of the operations explains the marked reply";
+        let mut fault = Fault::new(FailureKind::NotLinearizable, message);
         if detail == Detail::Culprits {
             let Verdict::Violation(violation) = self.checker.check(&self.translated) else {
                 return Judgement::Undecided;
             };
-            (fault.culprits, fault.marked) = (violation.culprits, Some(violation.impossible));
+            fault.culprits = violation.culprits;
+            fault.marked = Some(violation.impossible);
         }
         Judgement::Failed(fault)
     }
@@ -104,7 +99,7 @@ impl<P: Spec> Judge for SpecJudge<P> {
             (self.meanings[usize::from(op.op)](op), reply.as_ref())
         };
         order.len() == entries.len()
-            && order.len() <= LONGEST_STRAIGHT
+            && order.len() <= LONGEST_IN_GIVEN_ORDER
             && self.straight.allows(self.checker.spec(), order.iter().map(translate))
     }
 }
@@ -117,11 +112,7 @@ impl From<Anomaly> for Fault {
             AnomalyKind::Duplicated => FailureKind::Duplicated,
             AnomalyKind::Lost => FailureKind::Lost,
         };
-        Self {
-            kind,
-            message: anomaly.to_string(),
-            marked: Some(anomaly.impossible),
-            culprits: anomaly.culprits,
-        }
+        let message = anomaly.to_string();
+        Self { kind, message, marked: Some(anomaly.impossible), culprits: anomaly.culprits }
     }
 }

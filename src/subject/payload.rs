@@ -19,10 +19,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 pub struct Payload {
     value: u64,
     serial: u64,
-    seals: [u64; 2],
+    /// Words computed from the other two, which a torn payload does not match.
+    checks: [u64; 2],
 }
 
-/// The bits of a serial number that count payloads within one ledger; the rest name the ledger.
+/// The bits of a serial number that count payloads within one ledger; the rest are the ledger's id.
 const INDEX_BITS: u32 = 24;
 
 impl Payload {
@@ -30,13 +31,13 @@ impl Payload {
     #[inline]
     pub fn new(value: u64) -> Self {
         let serial = with_ledger(|ledger| ledger.issue(value)).unwrap_or(0);
-        Self { value, serial, seals: seals(value, serial) }
+        Self { value, serial, checks: check_words(value, serial) }
     }
 
     /// The value, or `None` if the payload is torn.
     #[inline]
     pub fn value(&self) -> Option<u64> {
-        (self.seals == seals(self.value, self.serial)).then_some(self.value)
+        (self.checks == check_words(self.value, self.serial)).then_some(self.value)
     }
 
     /// The first word, read after a possible delay.
@@ -48,22 +49,20 @@ impl Payload {
 }
 
 #[inline]
-fn seals(value: u64, serial: u64) -> [u64; 2] {
-    let seal = scramble(value ^ serial.rotate_left(32));
-    [seal, seal.wrapping_add(value)]
+fn check_words(value: u64, serial: u64) -> [u64; 2] {
+    let hash = scramble(value ^ serial.rotate_left(32));
+    [hash, hash.wrapping_add(value)]
 }
 
 impl Clone for Payload {
     fn clone(&self) -> Self {
         // SAFETY: references are valid for reads. Volatile keeps these reads before the delay.
-        let (serial, seen) =
-            unsafe { (ptr::read_volatile(&self.serial), ptr::read_volatile(&self.seals)) };
+        let serial = unsafe { ptr::read_volatile(&self.serial) };
+        // SAFETY: as above.
+        let checks = unsafe { ptr::read_volatile(&self.checks) };
         let value = self.delayed_value();
-        if seen == seals(value, serial) {
-            Self::new(value)
-        } else {
-            Self { value, serial, seals: seen }
-        }
+        let is_whole = checks == check_words(value, serial);
+        if is_whole { Self::new(value) } else { Self { value, serial, checks } }
     }
 }
 
@@ -125,10 +124,10 @@ impl From<Vec<Payload>> for Reply {
 /// The payloads that one thread made and dropped in one run. No other thread writes to it.
 #[derive(Debug, Default)]
 pub(crate) struct Ledger {
-    /// This run's name for the ledger, and how many further names it has reserved.
-    name: u64,
-    spare_names: u64,
-    /// Each payload's value and, once settled, how often it was dropped.
+    /// The ledger's id in this run, and how many further ids it has reserved.
+    id: u64,
+    spare_ids: u64,
+    /// Each payload's value and, after [`settle`](Self::settle), how often it was dropped.
     made: Vec<(u64, u32)>,
     dropped: Vec<u64>,
 }
@@ -154,14 +153,15 @@ fn with_ledger<R>(change: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
 impl Ledger {
     /// Starts a new run. Payloads of earlier runs, which a collector may drop late, are ignored.
     pub(crate) fn reset(&mut self) {
-        static NAMES: AtomicU64 = AtomicU64::new(1);
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         const RESERVED: u64 = 1 << 10;
-        if self.spare_names == 0 {
-            (self.name, self.spare_names) = (NAMES.fetch_add(RESERVED, Relaxed), RESERVED);
+        if self.spare_ids == 0 {
+            self.id = NEXT_ID.fetch_add(RESERVED, Relaxed);
+            self.spare_ids = RESERVED;
         } else {
-            self.name += 1;
+            self.id += 1;
         }
-        self.spare_names -= 1;
+        self.spare_ids -= 1;
         self.made.clear();
         self.dropped.clear();
     }
@@ -186,7 +186,7 @@ impl Ledger {
             return 0;
         }
         self.made.push((value, 0));
-        self.name << INDEX_BITS | index
+        self.id << INDEX_BITS | index
     }
 
     /// Compares the drops of one run with its payloads, across all its threads. Call it once, after
@@ -195,19 +195,21 @@ impl Ledger {
         for dropper in 0..ledgers.len() {
             while let Some(serial) = ledgers[dropper].dropped.pop() {
                 let index = (serial & ((1 << INDEX_BITS) - 1)) as usize;
-                let maker = ledgers
-                    .iter_mut()
-                    .find(|ledger| ledger.name << INDEX_BITS == serial - index as u64);
+                let id = serial - index as u64;
+                let maker = ledgers.iter_mut().find(|ledger| ledger.id << INDEX_BITS == id);
                 if let Some((_, drops)) = maker.and_then(|ledger| ledger.made.get_mut(index)) {
                     *drops += 1;
                 }
             }
         }
-        let made = || ledgers.iter().flat_map(|ledger| &ledger.made);
-        let twice =
-            made().find(|(_, drops)| *drops > 1).map(|(value, _)| Imbalance::DroppedTwice(*value));
-        twice.or_else(|| {
-            made().find(|(_, drops)| *drops == 0).map(|(value, _)| Imbalance::Leaked(*value))
-        })
+        let mut leaked = None;
+        for &(value, drops) in ledgers.iter().flat_map(|ledger| &ledger.made) {
+            match drops {
+                0 => leaked = leaked.or(Some(Imbalance::Leaked(value))),
+                1 => {}
+                _ => return Some(Imbalance::DroppedTwice(value)),
+            }
+        }
+        leaked
     }
 }

@@ -9,3 +9,11 @@ pub(crate) mod panics;
 pub(crate) mod random;
 pub(crate) mod sort;
 pub(crate) mod text;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks `mutex`, even if a thread has panicked while it held it.
+#[inline]
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -18,11 +18,15 @@ use crate::subject::fault::{Fault, Judgement};
 use crate::subject::payload::Ledger;
 use crate::subject::script::{Referee, Script};
 use crate::subject::{Action, Instance};
-use crate::util::random;
+use crate::util::{locked, random};
 use crossbeam_utils::CachePadded;
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::Instant;
+
+/// One item for each of a run's threads, with no allocation if they are few.
+type Few<T> = smallvec::SmallVec<[T; 4]>;
 
 /// What a group's threads are to run next.
 pub(super) struct Batch<'a> {
@@ -36,7 +40,7 @@ pub(super) struct Batch<'a> {
     pub style: Style,
     /// For each of the group's threads that takes part, the script's thread that it runs.
     pub cast: Vec<usize>,
-    /// Whether there are more of them than cores.
+    /// Whether more threads take part than there are cores.
     pub crowded: bool,
     /// Whether runs are recorded and judged. Only a benchmark's baseline says no.
     pub checked: bool,
@@ -51,11 +55,8 @@ pub(super) struct Batch<'a> {
 
 impl Batch<'_> {
     pub(super) fn plan_of(&self, run: usize) -> Plan {
-        if self.fixed {
-            self.plan
-        } else {
-            self.plan.sibling(random::child(self.plan.0, run as u64) as u32)
-        }
+        let details = random::child(self.plan.0, run as u64) as u32;
+        if self.fixed { self.plan } else { self.plan.sibling(details) }
     }
 }
 
@@ -68,18 +69,12 @@ pub(super) struct Slot<'a> {
 
 impl Slot<'_> {
     pub(super) fn new(threads: usize) -> Self {
-        Self {
-            instance: RwLock::new(None),
-            logs: (0..threads).map(|_| CachePadded::default()).collect(),
-        }
-    }
-
-    fn log(&self, member: usize) -> MutexGuard<'_, Log> {
-        self.logs[member].lock().unwrap_or_else(PoisonError::into_inner)
+        let logs = (0..threads).map(|_| CachePadded::default()).collect();
+        Self { instance: RwLock::new(None), logs }
     }
 }
 
-/// An instance that its builder lends to the other threads.
+/// An instance that the thread which built it shares with the other threads.
 struct Lent<'a>(Instance<'a>);
 
 // SAFETY: one thread builds, inspects and drops an instance. The others only call `apply`, each through
@@ -94,12 +89,12 @@ struct Log {
     /// The set-up's replies, if this thread built the instance.
     setup: Vec<Reply>,
     replies: Vec<Reply>,
-    /// The time before each operation and after it, unless the run is bare.
+    /// The time before each operation and after it, if the run notes times.
     times: Vec<(u64, u64)>,
     ledger: Ledger,
 }
 
-/// Hears of a run that failed.
+/// What is called with each run that failed.
 pub(super) type OnFailure<'a> = &'a dyn Fn(&Batch<'_>, Plan, Fault, &History<Action>);
 
 /// One of a group's threads, with what it keeps between batches.
@@ -112,13 +107,8 @@ pub(super) struct Runner<'g, 'a> {
     pub history: History<Action>,
 }
 
-/// A run's plan and mode, as one number that its lane can hold: the mode rides on the script's index.
-pub(super) fn lane_scenario(index: u64, mode: Mode) -> u64 {
-    index << 1 | u64::from(mode == Mode::Fenced)
-}
-
 impl<'a> Runner<'_, 'a> {
-    /// Takes this thread's part in `batch`. A panic in the subject passes through, with the lane
+    /// Takes this thread's part in `batch`. A panic in the subject passes through, with the thread's status
     /// still saying where.
     pub(super) fn run(&mut self, batch: &Batch<'a>, planned: usize, on_failure: OnFailure<'_>) {
         let mut turnstile = Turnstile::new(&batch.gate, batch.cast.len(), batch.crowded);
@@ -145,7 +135,8 @@ impl<'a> Runner<'_, 'a> {
 
     fn begin(&self, batch: &Batch<'_>, run: usize) -> Plan {
         let plan = batch.plan_of(run);
-        self.status.begin(lane_scenario(batch.index, batch.mode), plan.0);
+        // The status holds one number for the scenario, whose lowest bit is the mode.
+        self.status.begin(batch.index << 1 | u64::from(batch.mode == Mode::Fenced), plan.0);
         plan
     }
 
@@ -153,7 +144,7 @@ impl<'a> Runner<'_, 'a> {
     fn build(&self, batch: &Batch<'a>, run: usize) {
         self.begin(batch, run);
         let slot = &self.slots[run];
-        let Log { setup, ledger, .. } = &mut *slot.log(self.member);
+        let Log { setup, ledger, .. } = &mut *locked(&slot.logs[self.member]);
         setup.clear();
         ledger.reset();
         let instance = record(batch, ledger, || {
@@ -172,11 +163,12 @@ impl<'a> Runner<'_, 'a> {
 
     /// Runs this thread's operations against the others'. Returns `false` if the batch ended first.
     fn race(&self, batch: &Batch<'a>, run: usize, turnstile: &mut Turnstile<'_>) -> bool {
-        let (slot, thread) = (&self.slots[run], batch.cast[self.member]);
+        let slot = &self.slots[run];
+        let thread = batch.cast[self.member];
         let actions = &batch.script.threads[thread];
         let instance = slot.instance.read().unwrap_or_else(PoisonError::into_inner);
         let Lent(instance) = instance.as_ref().expect("a barrier follows the building");
-        let Log { replies, times, ledger, .. } = &mut *slot.log(self.member);
+        let Log { replies, times, ledger, .. } = &mut *locked(&slot.logs[self.member]);
         if run % batch.cast.len() != self.member {
             ledger.reset();
         }
@@ -184,8 +176,8 @@ impl<'a> Runner<'_, 'a> {
         replies.reserve(actions.len());
         times.clear();
         times.reserve(actions.len());
-        let skew =
-            self.injector.prepare(self.begin(batch, run), batch.style, thread, batch.crowded);
+        let plan = self.begin(batch, run);
+        let skew = self.injector.prepare(plan, batch.style, thread, batch.crowded);
         let body = || {
             turnstile.pass();
             if run >= batch.runs.load(Ordering::Relaxed) {
@@ -201,26 +193,19 @@ impl<'a> Runner<'_, 'a> {
                     (true, Mode::Unfenced) if batch.hinted => {
                         lap.timed(replies, times, || self.clock.now())
                     }
-                    (true, Mode::Unfenced) => lap.bare(replies),
+                    (true, Mode::Unfenced) => lap.untimed(replies),
                 }
             }
             true
         };
-        let ran = record(batch, ledger, || {
-            seam::listen(&self.injector, &batch.script.subject.tweaks, body)
-        });
+        let tweaks = &batch.script.subject.tweaks;
+        let ran = record(batch, ledger, || seam::listen(&self.injector, tweaks, body));
         self.status.leave();
         ran
     }
 
     /// Drains, drops and judges a run that this thread built.
-    fn finish(
-        &mut self,
-        batch: &Batch<'a>,
-        run: usize,
-        referee: &mut Referee,
-        on_failure: OnFailure<'_>,
-    ) {
+    fn finish(&mut self, batch: &Batch<'a>, run: usize, referee: &mut Referee, tell: OnFailure) {
         let plan = self.begin(batch, run);
         let slot = &self.slots[run];
         let instance = slot.instance.write().unwrap_or_else(PoisonError::into_inner).take();
@@ -230,12 +215,13 @@ impl<'a> Runner<'_, 'a> {
             drop(instance);
             return self.status.leave();
         }
-        let mut logs: smallvec::SmallVec<[_; 4]> =
-            (0..batch.cast.len()).map(|member| slot.log(member)).collect();
+        let mut logs: Few<_> =
+            slot.logs[..batch.cast.len()].iter().map(|log| locked(log)).collect();
         self.history.entries.clear();
         let mut time = if batch.checked { self.gather(batch, &mut logs) } else { 0 };
-        let (status, entries) = (self.status, &mut self.history.entries);
-        let mut drained = 0;
+        let status = self.status;
+        let entries = &mut self.history.entries;
+        let race_end = time;
         let invariants = record(batch, &mut logs[self.member].ledger, || {
             status.enter(Place::Invariants.number());
             let invariants = if batch.checked { instance.check_invariants() } else { Ok(()) };
@@ -245,7 +231,7 @@ impl<'a> Runner<'_, 'a> {
                     // SAFETY: the other threads have passed the barrier that ends the race.
                     let reply = unsafe { instance.apply(action) };
                     let again = batch.script.repeats(action, &reply, times);
-                    (time, drained) = (time + 1, drained + 1);
+                    time += 1;
                     if batch.checked {
                         entries.push(Entry::new(action.thread.into(), action, reply, time, time));
                     }
@@ -261,9 +247,8 @@ impl<'a> Runner<'_, 'a> {
         status.leave();
         let judgement = if batch.checked {
             let hinted = batch.hinted && batch.mode == Mode::Unfenced;
-            self.history.clocks = hinted.then(|| rounds(&batch.script, &self.history));
-            let mut ledgers: smallvec::SmallVec<[_; 4]> =
-                logs.iter_mut().map(|log| &mut log.ledger).collect();
+            self.history.clocks = hinted.then(|| happens_before(&batch.script, &self.history));
+            let mut ledgers: Few<_> = logs.iter_mut().map(|log| &mut log.ledger).collect();
             let judgement = referee.history(&self.history, batch.mode);
             match (referee.run(judgement, &mut ledgers), invariants) {
                 (Judgement::Passed | Judgement::Undecided, Err(fault)) => Judgement::Failed(fault),
@@ -272,11 +257,9 @@ impl<'a> Runner<'_, 'a> {
         } else {
             Judgement::Undecided
         };
-        let before_drain =
-            batch.script.setup.len() + batch.script.threads.iter().map(Vec::len).sum::<usize>();
-        status.count(before_drain + drained, &judgement);
+        status.count(race_entries(&batch.script).end + (time - race_end) as usize, &judgement);
         if let Judgement::Failed(fault) = judgement {
-            on_failure(batch, plan, fault, &self.history);
+            tell(batch, plan, fault, &self.history);
         }
     }
 
@@ -285,48 +268,43 @@ impl<'a> Runner<'_, 'a> {
     /// that only program order separates them.
     fn gather(&mut self, batch: &Batch<'_>, logs: &mut [MutexGuard<'_, Log>]) -> u64 {
         let entries = &mut self.history.entries;
-        for (time, (&action, reply)) in
-            (0..).zip(batch.script.setup.iter().zip(logs[self.member].setup.drain(..)))
-        {
+        for (&action, reply) in batch.script.setup.iter().zip(logs[self.member].setup.drain(..)) {
+            let time = entries.len() as u64;
             entries.push(Entry::new(action.thread.into(), action, reply, time, time));
         }
         let first = entries.len() as u64;
-        let origin = logs
-            .iter()
-            .filter_map(|log| log.times.first())
-            .map(|&(start, _)| start)
-            .min()
-            .unwrap_or(0);
-        let (error, mut last) = (self.clock.error(), first);
+        let origin = logs.iter().filter_map(|log| Some(log.times.first()?.0)).min().unwrap_or(0);
+        let shifted = |time: u64| first + time.saturating_sub(origin);
+        let error = self.clock.error();
+        let mut last = first;
         for (log, &thread) in logs.iter_mut().zip(&batch.cast) {
             let Log { replies, times, .. } = &mut **log;
-            for (index, (&action, reply)) in
-                batch.script.threads[thread].iter().zip(replies.drain(..)).enumerate()
-            {
-                let (start, end) = times.get(index).map_or((0, 0), |&(start, end)| {
-                    (start.saturating_sub(origin), (end + error).saturating_sub(origin))
-                });
-                entries.push(Entry::new(
-                    action.thread.into(),
-                    action,
-                    reply,
-                    first + start,
-                    first + end,
-                ));
-                last = last.max(first + end);
+            for (index, reply) in replies.drain(..).enumerate() {
+                let action = batch.script.threads[thread][index];
+                let (start, end) = match times.get(index) {
+                    Some(&(start, end)) => (shifted(start), shifted(end + error)),
+                    None => (first, first),
+                };
+                entries.push(Entry::new(action.thread.into(), action, reply, start, end));
+                last = last.max(end);
             }
         }
         last
     }
 }
 
+/// Where the race's operations are in a gathered history.
+fn race_entries(script: &Script<'_>) -> Range<usize> {
+    script.setup.len()..script.setup.len() + script.threads.iter().map(Vec::len).sum::<usize>()
+}
+
 /// The happens-before order of a gathered history: the set-up, the race and the drain follow each other,
 /// and within the race only program order counts.
-fn rounds(script: &Script<'_>, history: &History<Action>) -> Clocks {
-    let race =
-        script.setup.len()..script.setup.len() + script.threads.iter().map(Vec::len).sum::<usize>();
+fn happens_before(script: &Script<'_>, history: &History<Action>) -> Clocks {
+    let race = race_entries(script);
     let mut clocks = Clocks::new(script.threads.len());
-    let (mut done, mut before_race) = (vec![0; script.threads.len()], Vec::new());
+    let mut done = vec![0; script.threads.len()];
+    let mut before_race = Vec::new();
     for (index, entry) in history.entries.iter().enumerate() {
         if index == race.start {
             before_race.clone_from(&done);

@@ -1,4 +1,4 @@
-//! Real time for fenced runs, trusted no further than it has been measured.
+//! Real time for fenced runs, with a measured bound on how far the cores' clocks disagree.
 
 use super::gate::Turnstile;
 use super::processor;
@@ -19,11 +19,8 @@ pub(super) struct Clock {
 
 impl Clock {
     pub(super) fn new(cores: usize) -> Self {
-        Self {
-            origin: Instant::now(),
-            error: AtomicU64::new(0),
-            readings: (0..cores).map(|_| AtomicI64::new(0)).collect(),
-        }
+        let readings = (0..cores).map(|_| AtomicI64::new(0)).collect();
+        Self { origin: Instant::now(), error: AtomicU64::new(0), readings }
     }
 
     /// The time, with no barrier: accesses before it may still be in flight.

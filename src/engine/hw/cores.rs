@@ -9,7 +9,7 @@ pub(super) fn allowed() -> io::Result<Vec<CoreId>> {
     cores.ok_or_else(|| io::Error::other("cannot learn which cores this process may use"))
 }
 
-/// Cuts `cores` into groups of about equal size for scenarios of up to `threads` threads. No group
+/// Divides `cores` into groups of about equal size for scenarios of up to `threads` threads. No group
 /// is larger than that, and none has a single core unless there is only one or `threads` is 1.
 pub(super) fn groups(cores: &[CoreId], threads: usize) -> Vec<&[CoreId]> {
     let count = cores.len().div_ceil(threads).min(cores.len() / threads.min(2)).max(1);

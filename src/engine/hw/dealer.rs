@@ -19,9 +19,9 @@ const BATCH_OPERATIONS: usize = 1024;
 /// The most runs of the first generated script, and how many scripts pass before one more is allowed.
 /// An easy fault shows sooner in a new scenario than in more runs of an old one.
 const FIRST_RUNS: usize = 16;
-const SCRIPTS_PER_RISE: usize = 16;
-/// What costly batches owe as a search of generated scripts begins, so that cheap ones go first.
-const FIRST_OVERDRAFT: Duration = Duration::from_millis(4);
+const SCRIPTS_PER_EXTRA_RUN: usize = 16;
+/// The [`Overrun`] with which a search of generated scripts begins, so that cheap batches go first.
+const FIRST_OVERRUN: Duration = Duration::from_millis(4);
 /// How long a batch may race before it leaves its other runs undone.
 const BATCH_TIME: Duration = Duration::from_millis(2);
 /// How many costly batches in a row may be passed over, in case there are no others.
@@ -34,22 +34,19 @@ const LONGEST_UNFENCED: usize = 1024;
 /// Reading a clock is no barrier, but takes stores, and so narrows the windows for reordering.
 const MOST_UNHINTED: usize = 100;
 
-/// What all groups share: the next script's number, and the runs that are left.
+/// Makes the batches of all groups.
 pub(super) struct Dealer<'a> {
     job: &'a Job<'a>,
-    next: AtomicU64,
+    next_script: AtomicU64,
     runs_left: AtomicU64,
 }
 
-/// How much longer one group has spent on costly batches than on cheap ones.
-pub(super) struct Account {
-    overdraft: f64,
-}
+/// The seconds that one group has spent on costly batches beyond their share of the time.
+pub(super) struct Overrun(f64);
 
-impl Account {
-    pub(super) fn charge(&mut self, batch: &Batch<'_>, time: Duration) {
-        self.overdraft +=
-            if is_costly(batch) { time.as_secs_f64() } else { -time.as_secs_f64() / 2.0 };
+impl Overrun {
+    pub(super) fn add(&mut self, batch: &Batch<'_>, time: Duration) {
+        self.0 += time.as_secs_f64() * if is_costly(batch) { 1.0 } else { -0.5 };
     }
 }
 
@@ -61,41 +58,35 @@ fn is_costly(batch: &Batch<'_>) -> bool {
 
 impl<'a> Dealer<'a> {
     pub(super) fn new(job: &'a Job<'a>) -> Self {
-        Self {
-            job,
-            next: AtomicU64::new(0),
-            runs_left: AtomicU64::new(job.search.runs.unwrap_or(u64::MAX)),
-        }
+        let runs_left = AtomicU64::new(job.search.runs.unwrap_or(u64::MAX));
+        Self { job, next_script: AtomicU64::new(0), runs_left }
     }
 
-    /// A group's account as it starts. A search with a limit of runs owes nothing: it could end before
-    /// the debt is paid, with no run of more threads than cores.
-    pub(super) fn account(&self) -> Account {
+    /// The overrun that a group starts with. A search with a limit of runs has none: it could end
+    /// before costly batches get a turn, with no run of more threads than cores.
+    pub(super) fn first_overrun(&self) -> Overrun {
         let search = &self.job.search;
-        let owes = matches!(search.source, Source::Generated(_)) && search.runs.is_none();
-        Account { overdraft: if owes { FIRST_OVERDRAFT.as_secs_f64() } else { 0.0 } }
+        let defers = matches!(search.source, Source::Generated(_)) && search.runs.is_none();
+        Overrun(if defers { FIRST_OVERRUN.as_secs_f64() } else { 0.0 })
     }
 
     /// The next batch for a group of `cores` cores, or `None` when the search is over.
-    pub(super) fn deal(&self, cores: usize, account: &Account) -> Result<Option<Batch<'a>>, Error> {
+    pub(super) fn next(&self, cores: usize, overrun: &Overrun) -> Result<Option<Batch<'a>>, Error> {
         let search = &self.job.search;
         let is_long =
             matches!(search.source, Source::Generated(shape) if shape.operations.is_some());
         for skips in 0.. {
-            let index = self.next.fetch_add(1, Relaxed);
+            let index = self.next_script.fetch_add(1, Relaxed);
             if index > 0 && search.out_of_time() {
                 break;
             }
             let mut batch = self.batch(index, search.script(index)?, cores);
-            if is_costly(&batch) && account.overdraft > 0.0 && skips < MOST_SKIPS && !is_long {
+            if is_costly(&batch) && overrun.0 > 0.0 && skips < MOST_SKIPS && !is_long {
                 continue;
             }
             let wanted = *batch.runs.get_mut() as u64;
-            let Ok(left) = self.runs_left.fetch_update(Relaxed, Relaxed, |left| {
-                (left > 0).then(|| left.saturating_sub(wanted))
-            }) else {
-                break;
-            };
+            let take = |left: u64| (left > 0).then(|| left.saturating_sub(wanted));
+            let Ok(left) = self.runs_left.fetch_update(Relaxed, Relaxed, take) else { break };
             *batch.runs.get_mut() = wanted.min(left) as usize;
             return Ok(Some(batch));
         }
@@ -103,14 +94,14 @@ impl<'a> Dealer<'a> {
     }
 
     /// Takes back runs that a batch left undone.
-    pub(super) fn refund(&self, runs: usize) {
+    pub(super) fn give_back(&self, runs: usize) {
         self.runs_left.fetch_add(runs as u64, Relaxed);
     }
 
     fn batch(&self, index: u64, script: Script<'a>, cores: usize) -> Batch<'a> {
         // The scenario has used the stream of `index` itself.
         let mut random = random::stream(!self.job.search.seed, index);
-        let calls = script.scenario.calls().count();
+        let calls = script.scenario.call_count();
         let mode =
             if calls > LONGEST_UNFENCED || random.random() { Mode::Fenced } else { Mode::Unfenced };
         let (mode, plan) = match self.job.plans {
@@ -120,21 +111,18 @@ impl<'a> Dealer<'a> {
             Plans::Any | Plans::Near(..) => (mode, Plan(random.random::<u64>() | 1 << 63)),
         };
         let style = plan.style();
-        let mut cast: Vec<usize> = (0..script.threads.len())
-            .filter(|&thread| !script.threads[thread].is_empty())
-            .collect();
+        let length = |thread: usize| script.threads[thread].len();
+        let mut cast: Vec<usize> = (0..script.threads.len()).filter(|&at| length(at) > 0).collect();
         if cast.is_empty() {
             cast.push(0);
         }
-        let orders = cast
-            .iter()
-            .map(|&thread| script.threads[thread].len() + 1)
-            .fold(1, usize::saturating_mul);
-        let hinted = orders > MOST_UNHINTED;
+        let states = cast.iter().map(|&thread| length(thread) + 1).fold(1, usize::saturating_mul);
         let turn = style.rotation % cast.len();
         cast.rotate_left(turn);
         let most_runs = match self.job.search.source {
-            Source::Generated(_) => BATCH_RUNS.min(FIRST_RUNS + index as usize / SCRIPTS_PER_RISE),
+            Source::Generated(_) => {
+                BATCH_RUNS.min(FIRST_RUNS + index as usize / SCRIPTS_PER_EXTRA_RUN)
+            }
             _ => BATCH_RUNS,
         };
         Batch {
@@ -147,7 +135,7 @@ impl<'a> Dealer<'a> {
             crowded: cast.len() > cores,
             cast,
             checked: self.job.checked,
-            hinted,
+            hinted: states > MOST_UNHINTED,
             deadline: Instant::now() + BATCH_TIME,
             runs: AtomicUsize::new((BATCH_OPERATIONS / calls.max(1)).clamp(1, most_runs)),
             gate: Gate::default(),
@@ -163,7 +151,7 @@ mod tests {
     use crate::subject::Subject;
     use crate::subject::generate::Shape;
 
-    /// The runs of a search's first batches on two cores, and whether each is costly. None is charged.
+    /// The runs of a search's first batches on two cores, and whether each is costly. None takes time.
     fn first_batches(runs: Option<u64>, count: usize) -> Vec<(usize, bool)> {
         let spec = Sequential::new((), |(): &mut (), (): &()| 0_u64);
         let subject = Subject::builder("idle", spec, |_| ())
@@ -174,12 +162,12 @@ mod tests {
         let search = Search { subject: &subject, seed: 1, source, deadline: None, runs };
         let job = Job { search, plans: Plans::Any, checked: true };
         let dealer = Dealer::new(&job);
-        let account = dealer.account();
-        let deal = |_| {
-            let batch = dealer.deal(2, &account).unwrap().unwrap();
+        let overrun = dealer.first_overrun();
+        let next = |_| {
+            let batch = dealer.next(2, &overrun).unwrap().unwrap();
             (batch.runs.load(Relaxed), is_costly(&batch))
         };
-        (0..count).map(deal).collect()
+        (0..count).map(next).collect()
     }
 
     #[test]

@@ -22,11 +22,10 @@ impl Plan {
     pub(crate) const NONE: Self = Self(0);
 
     pub(super) fn of(recipe: &Recipe) -> Result<Self, Error> {
+        let problem = "the failure names the engine hw, but holds no delay plan";
         match recipe.schedule {
             Schedule::Delays(seed) => Ok(Self(seed)),
-            _ => Err(Error::Stored(
-                "the failure names the engine hw, but holds no delay plan".to_owned(),
-            )),
+            _ => Err(Error::Stored(problem.to_owned())),
         }
     }
 
@@ -57,18 +56,18 @@ impl Plan {
 /// How often and how long a plan delays. Odds are out of 256, at each access.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Style {
-    /// Turns the assignment of the scenario's threads to cores.
+    /// Rotates the assignment of the scenario's threads to cores.
     pub rotation: usize,
     /// Threads start, and spins last, up to 2 to the power of this many cycles.
     skew_bits: u32,
     spin_bits: u32,
     spin_odds: u32,
-    /// Holding a store in the store buffer.
+    /// The odds of holding a store in the store buffer.
     pressure_odds: u32,
-    /// Evicting the accessed line.
+    /// The odds of evicting the accessed line.
     evict_odds: u32,
     yield_odds: u32,
-    /// Sleeping for long enough that the other threads finish.
+    /// The odds of sleeping for long enough that the other threads finish.
     stall_odds: u32,
     /// The odds of a yield when threads share a core, where nothing else interleaves them.
     crowded_yield_odds: u32,
@@ -81,17 +80,17 @@ impl Style {
     }
 }
 
-/// How many private cache lines a thread has to clog its store buffer with.
+/// How many private cache lines a thread has to fill its store buffer with.
 const LINES: usize = 8;
 /// The most yields and stalls in one thread's part of a run.
-const KERNEL_VISITS: u32 = 4;
+const MOST_SYSTEM_CALLS: u32 = 4;
 
 /// One thread's injector of delays. It writes only memory of its own, and uses no barrier, except
 /// that the kernel has some when a plan yields or stalls.
 pub(super) struct Injector {
     style: Cell<Style>,
     random: RefCell<Random>,
-    kernel_visits: Cell<u32>,
+    system_calls_left: Cell<u32>,
     lines: Box<[CachePadded<AtomicU8>; LINES]>,
 }
 
@@ -100,24 +99,16 @@ impl Injector {
         Self {
             style: Cell::default(),
             random: RefCell::new(random::stream(0, 0)),
-            kernel_visits: Cell::new(0),
+            system_calls_left: Cell::new(0),
             lines: Box::default(),
         }
     }
 
     /// Readies the delays of `thread` under `plan`, and returns its skew: the cycles to burn first.
-    pub(super) fn prepare(
-        &self,
-        plan: Plan,
-        mut style: Style,
-        thread: usize,
-        crowded: bool,
-    ) -> u32 {
-        if crowded {
-            style.yield_odds = style.crowded_yield_odds;
-        }
-        self.style.set(style);
-        self.kernel_visits.set(KERNEL_VISITS);
+    pub(super) fn prepare(&self, plan: Plan, style: Style, thread: usize, crowded: bool) -> u32 {
+        let yield_odds = if crowded { style.crowded_yield_odds } else { style.yield_odds };
+        self.style.set(Style { yield_odds, ..style });
+        self.system_calls_left.set(MOST_SYSTEM_CALLS);
         let mut random = random::stream(plan.0, thread as u64);
         let skew = random.next_u32() & ((1 << style.skew_bits) - 1);
         self.random.replace(random);
@@ -149,7 +140,7 @@ impl Injector {
             let fraction = u32::from(u16::from_le_bytes([dice[1], dice[2]]));
             burn(fraction << style.spin_bits >> 16 >> (dice[3] & 3));
         } else if u32::from(dice[4]) < style.yield_odds + style.stall_odds {
-            self.visit_kernel(u32::from(dice[4]) < style.stall_odds, dice[1]);
+            self.yield_or_stall(u32::from(dice[4]) < style.stall_odds, dice[1]);
         } else {
             return false;
         }
@@ -157,9 +148,9 @@ impl Injector {
     }
 
     #[cold]
-    fn visit_kernel(&self, stall: bool, length: u8) {
-        let Some(left) = self.kernel_visits.get().checked_sub(1) else { return };
-        self.kernel_visits.set(left);
+    fn yield_or_stall(&self, stall: bool, length: u8) {
+        let Some(left) = self.system_calls_left.get().checked_sub(1) else { return };
+        self.system_calls_left.set(left);
         if stall {
             std::thread::sleep(Duration::from_micros(length.into()));
         } else {
@@ -170,7 +161,7 @@ impl Injector {
     /// Issues stores that miss every cache. The subject's next store waits behind them while its later
     /// loads go ahead, which widens the window in which another thread can see them reordered.
     #[inline]
-    fn clog(&self, lines: usize) {
+    fn fill_store_buffer(&self, lines: usize) {
         for line in &self.lines[..lines] {
             // SAFETY: the line is ours.
             unsafe { processor::evict(line.as_ptr()) };
@@ -181,11 +172,11 @@ impl Injector {
 
 impl Listener for Injector {
     fn access(&self, access: &Access) -> Option<Outcome> {
-        match access.kind {
-            Kind::Mark(..) | Kind::Forget | Kind::Yield | Kind::Fence => return None,
-            _ => {}
+        if let Kind::Mark(..) | Kind::Forget | Kind::Yield | Kind::Fence = access.kind {
+            return None;
         }
-        let (dice, style) = (self.draw(), self.style.get());
+        let dice = self.draw();
+        let style = self.style.get();
         self.delay(dice);
         let atomic = matches!(
             access.kind,
@@ -197,7 +188,7 @@ impl Listener for Injector {
         }
         if matches!(access.kind, Kind::Store(_)) && u32::from(dice[6]) < style.pressure_odds {
             seam::hush(1 + u32::from(dice[7] >> 5));
-            self.clog(1 << (dice[7] & 3));
+            self.fill_store_buffer(1 << (dice[7] & 3));
         }
         None
     }

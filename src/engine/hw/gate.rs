@@ -1,14 +1,15 @@
-//! Lets pinned threads wait for each other: quickly on free cores, and politely on shared ones.
+//! Lets pinned threads wait for each other. They spin on free cores, and yield or sleep on shared ones.
 
+use crate::util::locked;
 use crossbeam_utils::CachePadded;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// How long a thread keeps its core in the hope that the others are running.
-const EAGERNESS: Duration = Duration::from_micros(400);
-/// How long it stays awake if nobody else wants the core.
-const WAKEFULNESS: Duration = Duration::from_millis(100);
+const SPIN_TIME: Duration = Duration::from_micros(400);
+/// How long it yields before it sleeps, if nobody else wants the core.
+const YIELD_TIME: Duration = Duration::from_millis(100);
 /// The bit of the count that says that a thread may be asleep.
 const SLEEPER: u64 = 1 << 63;
 
@@ -16,8 +17,8 @@ const SLEEPER: u64 = 1 << 63;
 #[derive(Default)]
 pub(super) struct Gate {
     count: CachePadded<AtomicU64>,
-    bed: Mutex<()>,
-    alarm: Condvar,
+    mutex: Mutex<()>,
+    condvar: Condvar,
 }
 
 impl Gate {
@@ -25,10 +26,10 @@ impl Gate {
     #[inline]
     pub(super) fn raise(&self) {
         if self.count.fetch_add(1, Ordering::AcqRel) & SLEEPER != 0 {
-            let bed = self.bed.lock();
+            let guard = self.mutex.lock();
             self.count.fetch_and(!SLEEPER, Ordering::AcqRel);
-            drop(bed);
-            self.alarm.notify_all();
+            drop(guard);
+            self.condvar.notify_all();
         }
     }
 
@@ -36,23 +37,23 @@ impl Gate {
     /// that it may be waiting for.
     #[inline]
     pub(super) fn wait(&self, target: u64, crowded: bool) {
-        let open = || self.count.load(Ordering::Acquire) & !SLEEPER >= target;
-        // No pause instruction: it would blur the moment at which the threads set off.
-        let spin = || (0..if crowded { 1 } else { 2000 }).any(|_| open());
+        let is_reached = || self.count.load(Ordering::Acquire) & !SLEEPER >= target;
+        // No pause instruction: it would blur the moment at which the threads start.
+        let spin = || (0..if crowded { 1 } else { 2000 }).any(|_| is_reached());
         if !spin() {
-            self.linger(target, if crowded { Duration::ZERO } else { EAGERNESS }, &spin);
+            self.wait_long(target, if crowded { Duration::ZERO } else { SPIN_TIME }, &spin);
         }
     }
 
-    /// Spins for `eagerness`, then offers the core to others, and sleeps once one keeps it. To sleep on
+    /// Spins for `spin_time`, then offers the core to others, and sleeps once one keeps it. To sleep on
     /// a core that nobody wants would halt it, and a virtual one can take milliseconds to come back.
-    fn linger(&self, target: u64, eagerness: Duration, spin: &dyn Fn() -> bool) {
+    fn wait_long(&self, target: u64, spin_time: Duration, spin: &dyn Fn() -> bool) {
         let start = Instant::now();
         while !spin() {
             let waited = start.elapsed();
-            if waited >= eagerness {
+            if waited >= spin_time {
                 std::thread::yield_now();
-                if waited > WAKEFULNESS || start.elapsed() - waited > EAGERNESS {
+                if waited > YIELD_TIME || start.elapsed() - waited > SPIN_TIME {
                     return self.sleep(target);
                 }
             }
@@ -62,9 +63,9 @@ impl Gate {
     /// Waits as [`wait`](Self::wait) does, but leaves the core at once.
     #[cold]
     pub(super) fn sleep(&self, target: u64) {
-        let mut bed = self.bed.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut guard = locked(&self.mutex);
         while self.count.fetch_or(SLEEPER, Ordering::AcqRel) & !SLEEPER < target {
-            bed = self.alarm.wait(bed).unwrap_or_else(PoisonError::into_inner);
+            guard = self.condvar.wait(guard).unwrap_or_else(PoisonError::into_inner);
         }
     }
 }

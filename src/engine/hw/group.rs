@@ -9,9 +9,10 @@ use super::gate::{Gate, Turnstile};
 use crate::oracle::history::History;
 use crate::process::ThreadStatus;
 use crate::util::error::Error;
+use crate::util::locked;
 use core_affinity::CoreId;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 pub(super) struct Group<'a> {
@@ -19,25 +20,27 @@ pub(super) struct Group<'a> {
     clock: Clock,
     calibration: Gate,
     slots: Vec<Slot<'a>>,
-    /// For each thread but the first, which leads: its next batch and that batch's planned runs.
-    orders: Vec<Order<'a>>,
+    /// One for each thread but the first, which leads.
+    mailboxes: Vec<Mailbox<'a>>,
 }
 
+/// Where the leader leaves a thread's next batch, with that batch's planned runs.
 #[derive(Default)]
-struct Order<'a> {
+struct Mailbox<'a> {
     batch: Mutex<Option<(Arc<Batch<'a>>, usize)>>,
-    given: Gate,
+    deliveries: Gate,
 }
 
 impl<'a> Group<'a> {
     /// A group of `threads` threads, no fewer than its cores.
     pub(super) fn new(cores: &'a [CoreId], threads: usize) -> Self {
         let slots = (0..BATCH_RUNS).map(|_| Slot::new(threads)).collect();
-        let orders = (1..threads).map(|_| Order::default()).collect();
-        Self { cores, clock: Clock::new(cores.len()), calibration: Gate::default(), slots, orders }
+        let mailboxes = (1..threads).map(|_| Mailbox::default()).collect();
+        let clock = Clock::new(cores.len());
+        Self { cores, clock, calibration: Gate::default(), slots, mailboxes }
     }
 
-    /// The life of the group's `member`th thread, which ends when the dealer has no more.
+    /// The life of the group's `member`th thread, which ends when there are no more batches.
     pub(super) fn serve(
         &self,
         member: usize,
@@ -45,63 +48,47 @@ impl<'a> Group<'a> {
         dealer: &Dealer<'a>,
         on_failure: OnFailure<'_>,
     ) -> Result<(), Error> {
-        cores::pin(self.cores[member % self.cores.len()])?;
-        if member < self.cores.len() {
-            self.clock
-                .calibrate(member, &mut Turnstile::new(&self.calibration, self.cores.len(), false));
+        let Self { cores, clock, slots, .. } = self;
+        cores::pin(cores[member % cores.len()])?;
+        if member < cores.len() {
+            clock.calibrate(member, &mut Turnstile::new(&self.calibration, cores.len(), false));
         }
-        let (injector, history) = (Injector::new(), History::default());
+        let history = History::default();
         let mut runner =
-            Runner { member, status, clock: &self.clock, slots: &self.slots, injector, history };
-        match member.checked_sub(1) {
-            None => return self.lead(&mut runner, dealer, on_failure),
-            Some(follower) => {
-                self.orders[follower].follow(&mut runner, self.cores.len(), on_failure)
-            }
+            Runner { member, status, clock, slots, injector: Injector::new(), history };
+        if member > 0 {
+            self.follow(&mut runner, on_failure);
+            return Ok(());
         }
-        Ok(())
-    }
-
-    fn lead(
-        &self,
-        runner: &mut Runner<'_, 'a>,
-        dealer: &Dealer<'a>,
-        on_failure: OnFailure<'_>,
-    ) -> Result<(), Error> {
-        let mut account = dealer.account();
-        while let Some(batch) = dealer.deal(self.cores.len(), &account)? {
-            let (start, planned, batch) =
-                (Instant::now(), batch.runs.load(Ordering::Relaxed), Arc::new(batch));
-            for order in &self.orders[..batch.cast.len() - 1] {
-                *order.batch.lock().unwrap_or_else(PoisonError::into_inner) =
-                    Some((Arc::clone(&batch), planned));
-                order.given.raise();
+        let mut overrun = dealer.first_overrun();
+        while let Some(batch) = dealer.next(cores.len(), &overrun)? {
+            let start = Instant::now();
+            let planned = batch.runs.load(Ordering::Relaxed);
+            let batch = Arc::new(batch);
+            for mailbox in &self.mailboxes[..batch.cast.len() - 1] {
+                *locked(&mailbox.batch) = Some((Arc::clone(&batch), planned));
+                mailbox.deliveries.raise();
             }
             runner.run(&batch, planned, on_failure);
-            dealer.refund(planned - batch.runs.load(Ordering::Relaxed));
-            account.charge(&batch, start.elapsed());
+            dealer.give_back(planned - batch.runs.load(Ordering::Relaxed));
+            overrun.add(&batch, start.elapsed());
         }
-        // An order with no batch dismisses its thread.
-        self.orders.iter().for_each(|order| order.given.raise());
+        // A delivery with no batch ends its thread.
+        self.mailboxes.iter().for_each(|mailbox| mailbox.deliveries.raise());
         Ok(())
     }
-}
 
-impl<'a> Order<'a> {
-    fn follow(&self, runner: &mut Runner<'_, 'a>, cores: usize, on_failure: OnFailure<'_>) {
+    fn follow(&self, runner: &mut Runner<'_, 'a>, on_failure: OnFailure<'_>) {
+        let mailbox = &self.mailboxes[runner.member - 1];
         let mut crowded = false;
         for count in 1.. {
             // A thread with no core of its own must not take time from a batch that it has no part in.
-            if runner.member < cores {
-                self.given.wait(count, crowded);
+            if runner.member < self.cores.len() {
+                mailbox.deliveries.wait(count, crowded);
             } else {
-                self.given.sleep(count);
+                mailbox.deliveries.sleep(count);
             }
-            let Some((batch, planned)) =
-                self.batch.lock().unwrap_or_else(PoisonError::into_inner).take()
-            else {
-                break;
-            };
+            let Some((batch, planned)) = locked(&mailbox.batch).take() else { break };
             crowded = batch.crowded;
             runner.run(&batch, planned, on_failure);
         }

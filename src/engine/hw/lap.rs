@@ -11,7 +11,8 @@ use crate::scenario::engine::Mode;
 use crate::subject::{Action, Instance};
 use std::sync::atomic::{Ordering, fence};
 
-/// Each method is unsafe as [`Instance::apply`] is: the caller must have the actions' handle to itself.
+/// One thread's part of a run. Each method is unsafe as [`Instance::apply`] is: the caller must have
+/// the actions' handle to itself.
 pub(super) struct Lap<'a> {
     pub status: &'a ThreadStatus,
     pub injector: &'a Injector,
@@ -27,7 +28,7 @@ impl Lap<'_> {
 
     /// Records the replies and nothing else. `replies` must be empty, with room for them all.
     #[inline(never)]
-    pub(super) unsafe fn bare(&self, replies: &mut Vec<Reply>) {
+    pub(super) unsafe fn untimed(&self, replies: &mut Vec<Reply>) {
         let room = &mut replies.spare_capacity_mut()[..self.actions.len()];
         for (index, (&action, reply)) in self.actions.iter().zip(room).enumerate() {
             self.injector.between_operations();

@@ -1,4 +1,4 @@
-//! Where in a run a thread is, as one number that its lane can hold.
+//! Where in a run a thread is, as one number that its status can hold.
 
 /// A part of a run that calls the subject's code, with the index of the action.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,8 @@ impl Place {
     }
 
     pub(super) fn from_number(number: u64) -> Self {
-        let (index, extra) = ((number as u32 >> 4) as usize, (number >> 32) as usize);
+        let index = (number as u32 >> 4) as usize;
+        let extra = (number >> 32) as usize;
         match number & 15 {
             0 => Self::Create,
             1 => Self::Setup(index),

@@ -5,7 +5,7 @@ use super::delays::{Injector, Plan};
 use super::gate::{Gate, Turnstile};
 use super::processor::burn;
 use crate::seam;
-use crate::util::random::{self, Random};
+use crate::util::random;
 use crossbeam_utils::CachePadded;
 use rand::Rng;
 use rand::seq::SliceRandom;
@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, fence};
 /// The most rounds in a batch.
 pub(crate) const BATCH: usize = 256;
 /// How often a core looks for the others before it starts a round without them.
-const LOOKS: u32 = 20_000;
+const MOST_POLLS: u32 = 20_000;
 
 /// Threads whose steps are known in advance.
 pub(crate) trait Experiment: Sync {
@@ -28,7 +28,8 @@ pub(crate) trait Experiment: Sync {
     fn next_batch(&self, finished: usize) -> usize;
 }
 
-struct Crew<'a, E> {
+/// What an experiment's pinned threads share.
+struct Shared<'a, E> {
     experiment: &'a E,
     /// How many steps each thread has.
     lengths: &'a [usize],
@@ -51,14 +52,8 @@ pub(crate) fn repeat(
     let mut cores = cores::allowed()?;
     cores.truncate(lengths.len());
     let reached = cores.iter().map(|_| CachePadded::default()).collect();
-    let crew = &Crew {
-        experiment,
-        lengths,
-        seed,
-        gate: Gate::default(),
-        rounds: AtomicUsize::new(0),
-        reached,
-    };
+    let rounds = AtomicUsize::new(0);
+    let shared = &Shared { experiment, lengths, seed, gate: Gate::default(), rounds, reached };
     std::thread::scope(|scope| {
         let mut starters = Vec::new();
         for (rank, &core) in cores.iter().enumerate() {
@@ -67,7 +62,7 @@ pub(crate) fn repeat(
             std::thread::Builder::new().spawn_scoped(scope, move || {
                 // An unpinned thread shows fewer outcomes, and none that is wrong.
                 let _ = cores::pin(core);
-                start.recv().map(|()| crew.serve(rank))
+                start.recv().map(|()| shared.serve(rank))
             })?;
             starters.push(starter);
         }
@@ -75,10 +70,11 @@ pub(crate) fn repeat(
     })
 }
 
-impl<E: Experiment> Crew<'_, E> {
+impl<E: Experiment> Shared<'_, E> {
+    /// The life of the thread on the `rank`th core.
     fn serve(&self, rank: usize) {
-        let (injector, cores) = (Injector::new(), self.reached.len());
-        let mut turnstile = Turnstile::new(&self.gate, cores, false);
+        let injector = Injector::new();
+        let mut turnstile = Turnstile::new(&self.gate, self.reached.len(), false);
         let mut rounds = 0;
         for batch in 0.. {
             if rank == 0 {
@@ -89,52 +85,43 @@ impl<E: Experiment> Crew<'_, E> {
             if rounds == 0 {
                 return;
             }
-            // Every core draws the same plan and the same deal of threads.
-            let mut random = random::stream(self.seed, batch);
-            let plan = std::iter::repeat_with(|| Plan(random.random()))
-                .find(|plan| !plan.style().is_costly());
-            let mut threads: Vec<usize> = (0..self.lengths.len()).collect();
-            threads.shuffle(&mut random);
-            let own = threads.into_iter().skip(rank).step_by(cores);
-            let order =
-                own.flat_map(|thread| std::iter::repeat_n(thread, self.lengths[thread])).collect();
-            self.run_batch(
-                (rank, batch, rounds),
-                plan.unwrap_or(Plan::NONE),
-                order,
-                &injector,
-                random,
-            );
+            self.run_batch(rank, batch, rounds, &injector);
             turnstile.pass();
         }
     }
 
-    /// `order` has each of this core's threads once for each of its steps.
-    fn run_batch(
-        &self,
-        (rank, batch, rounds): (usize, u64, usize),
-        plan: Plan,
-        mut order: Vec<usize>,
-        injector: &Injector,
-        mut random: Random,
-    ) {
+    fn run_batch(&self, rank: usize, batch: u64, rounds: usize, injector: &Injector) {
+        // Every core draws the same plan and the same assignment of threads to cores.
+        let mut random = random::stream(self.seed, batch);
+        let mut plan = Plan(random.random());
+        while plan.style().is_costly() {
+            plan = Plan(random.random());
+        }
+        let mut threads: Vec<usize> = (0..self.lengths.len()).collect();
+        threads.shuffle(&mut random);
+        // This lists each of this core's threads once for each of its steps.
+        let mut order = Vec::new();
+        for &thread in threads.iter().skip(rank).step_by(self.reached.len()) {
+            order.extend(std::iter::repeat_n(thread, self.lengths[thread]));
+        }
         if random.random() {
             order.shuffle(&mut random);
         }
         let mut done = vec![0; self.lengths.len()];
-        let mut number = |thread: usize| {
+        let number = |thread: usize| {
             done[thread] += 1;
             (thread, done[thread] - 1)
         };
-        let steps: Vec<(usize, usize)> = order.into_iter().map(&mut number).collect();
-        let (style, mut looks) = (plan.style(), LOOKS);
+        let steps: Vec<(usize, usize)> = order.into_iter().map(number).collect();
+        let style = plan.style();
+        let mut polls = MOST_POLLS;
         for round in 0..rounds {
             let skew = injector.prepare(plan.sibling(round as u32), style, rank, false);
             let count = batch * BATCH as u64 + round as u64 + 1;
             self.reached[rank].store(count, Relaxed);
-            if !(0..looks).any(|_| self.reached.iter().all(|other| other.load(Relaxed) >= count)) {
+            if !(0..polls).any(|_| self.reached.iter().all(|other| other.load(Relaxed) >= count)) {
                 // Another core is busy with other work. Waiting for it would only waste this one.
-                looks = 0;
+                polls = 0;
             }
             burn(skew);
             seam::listen(injector, &[], || {

@@ -66,7 +66,7 @@ impl Timeline {
 
 fn bars(failure: &Failure) -> Vec<Bar> {
     let (fault, entries) = (&failure.fault, &failure.history().entries);
-    let bars = failure.shown().into_iter().map(|shown| {
+    let bars = failure.shown_calls().into_iter().map(|shown| {
         let style = match shown.entry {
             None => "absent",
             entry if entry == fault.marked => "marked",
