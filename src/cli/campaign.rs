@@ -10,11 +10,12 @@ use super::tour;
 use crate::runner::campaign::machine::Machine;
 use crate::runner::campaign::plan::{Cell, Plan, Shard, Target, date_seed};
 use crate::runner::campaign::report::{Scope, Summary};
-use crate::runner::campaign::run::{Campaign, News};
+use crate::runner::campaign::run::{Campaign, Event};
 use crate::runner::campaign::{known, store};
 use crate::runner::catalogue::{Expectation, Listing};
 use crate::scenario::engine::Engine;
 use crate::util::error::Error;
+use crate::util::files;
 use crate::util::text::Plain;
 use file::File;
 use indicatif::{HumanCount, ProgressBar};
@@ -54,11 +55,11 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
     let campaign = prepare(args, subjects)?;
     let folder = store::folder(&args.out, &campaign.plan, args.shard);
     let progress = progress_line(format!("shard {}", args.shard));
-    let mut listener = Listener { campaign: &campaign, json, progress, runs: 0 };
-    let journal = campaign.run(&folder, &mut |news| listener.hear(news));
-    listener.progress.finish_and_clear();
+    let mut printer = Printer { campaign: &campaign, json, progress, runs: 0 };
+    let journal = campaign.run(&folder, &mut |event| printer.show(event));
+    printer.progress.finish_and_clear();
     let journal = journal.inspect_err(|_| {
-        if listener.runs > 0 {
+        if printer.runs > 0 {
             complain("the campaign stopped early; what it recorded is safe, and running it again resumes");
         }
     })?;
@@ -68,15 +69,13 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
     let summary = Summary::of(journal, &scope);
     if !json {
         say(format_args!("\n{summary}"));
-        say(match (finished, scope.whole) {
-            (false, _) => "Stopped by a signal. Run the same command again to resume.".to_owned(),
-            (true, true) => {
-                format!("For the report, run the command report on {}", shown(&args.out))
-            }
-            (true, false) => {
-                "This is one shard. Only the report of them all speaks for the campaign.".to_owned()
-            }
-        });
+        if !finished {
+            say("Stopped by a signal. Run the same command again to resume.");
+        } else if scope.whole {
+            say(format_args!("For the report, run the command report on {}", shown(&args.out)));
+        } else {
+            say("This is one shard. Only the report of them all speaks for the campaign.");
+        }
     }
     Ok(conclude(&summary))
 }
@@ -93,19 +92,18 @@ fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>, Erro
     file.time = args.time.or(file.time);
     file.known.extend_from_slice(&args.known);
     let blame = |problem: String| Error::Input(format!("{}: {problem}", args.file.display()));
-    let (given, now) = (args.seed.or(file.seed), SystemTime::now());
-    let (mut plan, listings) =
-        file.plan(given.unwrap_or(date_seed(now)), subjects).map_err(blame)?;
+    let given = args.seed.or(file.seed);
+    let now = SystemTime::now();
+    let seed = given.unwrap_or(date_seed(now));
+    let (mut plan, listings) = file.plan(seed, subjects).map_err(blame)?;
     // A night's campaign that is resumed after midnight is still that night's.
     let yesterdays = Plan { seed: date_seed(now - DAY), ..plan.clone() };
-    if given.is_none()
-        && !args.restart
-        && store::is_interrupted(&store::folder(&args.out, &yesterdays, args.shard))
-    {
+    let folder = store::folder(&args.out, &yesterdays, args.shard);
+    if given.is_none() && !args.restart && store::is_interrupted(&folder) {
         plan = yesterdays;
     }
     listings.iter().try_for_each(|listing| listing.subject().validate())?;
-    let machine = Machine::this(file::folder(&args.file));
+    let machine = Machine::this(files::folder_of(&args.file));
     let targets = targets(&plan, &listings, &machine);
     if targets.is_empty() {
         return Err(blame("none of its engines can run any of its subjects here".to_owned()));
@@ -147,8 +145,8 @@ fn shown(path: &Path) -> String {
     Plain(&quoted(&path.to_string_lossy())).to_string()
 }
 
-/// Shows a running shard's news.
-struct Listener<'a> {
+/// Shows a running shard's events.
+struct Printer<'a> {
     campaign: &'a Campaign<'a>,
     json: bool,
     progress: ProgressBar,
@@ -156,45 +154,40 @@ struct Listener<'a> {
     runs: u64,
 }
 
-impl Listener<'_> {
-    fn hear(&mut self, news: News<'_>) {
-        match news {
-            News::Opened(journal) => {
-                let (Campaign { plan, shard, .. }, folder) =
-                    (self.campaign, shown(&journal.folder));
+impl Printer<'_> {
+    fn show(&mut self, event: Event<'_>) {
+        match event {
+            Event::Opened(journal) => {
+                let Campaign { plan, shard, .. } = self.campaign;
+                let folder = shown(&journal.folder);
                 let state = match (journal.finished, journal.outcomes.len()) {
                     (true, _) => "already finished".to_owned(),
                     (false, 0) => "starting".to_owned(),
                     (false, results) => format!("resuming after {results} results"),
                 };
-                self.tell(format!(
-                    "{}, seed {}, shard {shard}: {state} in {folder}",
-                    Plain(&plan.name),
-                    plan.seed
-                ));
+                let title = format!("{}, seed {}, shard {shard}", Plain(&plan.name), plan.seed);
+                self.tell(format!("{title}: {state} in {folder}"));
             }
-            News::Found(failure) => {
-                let is_expected = |Target { cell, expected }: &Target| {
-                    (cell.subject.as_str(), cell.engine) == (failure.subject(), failure.engine())
-                        && *expected != Expectation::Clean
+            Event::Found(failure) => {
+                let is_expected = |target: &Target| {
+                    target.is_of(failure.subject(), failure.engine())
+                        && target.expected != Expectation::Clean
                 };
                 if !self.campaign.targets.iter().any(is_expected) {
                     self.tell(format!("\n{failure}    {}", replay_command(&failure.token())));
                 }
             }
-            News::Recorded(outcome) => {
+            Event::Recorded(outcome) => {
                 self.runs += outcome.runs;
                 if self.json {
                     self.progress.suspend(|| say_json(outcome));
                 }
             }
-            News::Elapsed(elapsed) => {
-                let seconds = |time: Duration| {
-                    humantime::format_duration(Duration::from_secs(time.as_secs()))
-                };
-                let left =
-                    self.campaign.plan.time.map(|time| seconds(time.saturating_sub(elapsed)));
-                let left = left.map(|left| format!(", {left} left")).unwrap_or_default();
+            Event::Elapsed(elapsed) => {
+                let left = self.campaign.plan.time.map_or(String::new(), |time| {
+                    let left = Duration::from_secs(time.saturating_sub(elapsed).as_secs());
+                    format!(", {} left", humantime::format_duration(left))
+                });
                 self.progress.set_message(format!("{} runs{left}", HumanCount(self.runs)));
             }
         }

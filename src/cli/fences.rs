@@ -59,7 +59,7 @@ pub(super) struct Args {
 }
 
 #[derive(Serialize)]
-struct FencesLine<'a> {
+struct Line<'a> {
     subject: &'a str,
     engine: Engine,
     seed: u64,
@@ -67,7 +67,7 @@ struct FencesLine<'a> {
     row: &'a Row<'a>,
     notes: &'a [String],
     caveat: &'a str,
-    /// The whole command's, on the wall and on all cores.
+    /// The whole command's wall-clock time, and its time on all cores.
     seconds: f64,
     cpu_seconds: f64,
 }
@@ -101,20 +101,14 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
     let findings = findings?;
 
     let table = Tabulator::new(&findings, &settings, folder).table();
-    let (seconds, cpu_seconds) = (start.elapsed().as_secs_f64(), cpu_time().as_secs_f64());
+    let seconds = start.elapsed().as_secs_f64();
+    let cpu_seconds = cpu_time().as_secs_f64();
     if json {
-        let (subject, notes, caveat) = (subject.name(), &table.notes, caveat(engine));
+        let subject = subject.name();
+        let notes = &table.notes;
+        let caveat = &caveat(engine);
         for row in &table.rows {
-            say_json(&FencesLine {
-                subject,
-                engine,
-                seed,
-                row,
-                notes,
-                caveat,
-                seconds,
-                cpu_seconds,
-            });
+            say_json(&Line { subject, engine, seed, row, notes, caveat, seconds, cpu_seconds });
         }
     } else {
         say(text::Report { subject, settings: &settings, findings: &findings, table: &table });
@@ -131,8 +125,8 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
 }
 
 fn choose_engine(subject: &Subject, wanted: Option<Engine>) -> Result<Engine, Error> {
-    const ABLE: [Engine; 2] = [Engine::C11, Engine::Tso];
-    if let Some(engine) = wanted.filter(|engine| !ABLE.contains(engine)) {
+    const SUPPORTED: [Engine; 2] = [Engine::C11, Engine::Tso];
+    if let Some(engine) = wanted.filter(|engine| !SUPPORTED.contains(engine)) {
         let reason = match engine {
             Engine::Sc => "under sc no barrier makes a difference",
             _ => "hardware cannot run a witness again under other barriers",
@@ -141,7 +135,7 @@ fn choose_engine(subject: &Subject, wanted: Option<Engine>) -> Result<Engine, Er
     }
     let fits =
         |&engine: &Engine| wanted.is_none_or(|wanted| wanted == engine) && subject.runs_on(engine);
-    ABLE.into_iter().find(fits).ok_or_else(|| {
+    SUPPORTED.into_iter().find(fits).ok_or_else(|| {
         let engines = wanted.map_or("tso or c11", Engine::name);
         Error::Input(format!("{:?} cannot run on {engines}", subject.name()))
     })
@@ -150,16 +144,14 @@ fn choose_engine(subject: &Subject, wanted: Option<Engine>) -> Result<Engine, Er
 /// The failures of `subject` on `engine` in `folder`. What cannot be read is passed over.
 fn stored(folder: &Path, subject: &Subject, engine: Engine) -> Vec<Failure> {
     let prefix = format!("{}-{engine}-", files::stem(subject.name()));
-    let mut found: Vec<_> = std::fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter(|entry| entry.file_name().to_string_lossy().starts_with(&prefix))
-        .filter_map(|entry| {
-            let about = entry.metadata().ok().filter(|about| about.is_file())?;
-            Some((about.modified().ok()?, entry.path()))
-        })
-        .collect();
+    let mut found = Vec::new();
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(&prefix)
+            && let Some(about) = entry.metadata().ok().filter(|about| about.is_file())
+        {
+            found.push((about.modified().ok(), entry.path()));
+        }
+    }
     found.sort();
     found.iter().rev().filter_map(|(_, path)| Failure::load(path).ok()).take(MOST_STORED).collect()
 }
@@ -175,17 +167,17 @@ fn status(findings: &Findings, rows: &[Row<'_>]) -> Status {
     }
 }
 
-fn caveat(engine: Engine) -> &'static str {
-    match engine {
+fn caveat(engine: Engine) -> String {
+    let limit = match engine {
         Engine::Tso => {
-            "Finding no failure is evidence, not proof, and never a reason to remove or weaken a barrier. \
-             The runs are a sample, and tso is x86 alone: it leaves out all that the compiler, aarch64 and POWER reorder."
+            "is x86 alone: it leaves out all that the compiler, aarch64 and POWER reorder"
         }
-        _ => {
-            "Finding no failure is evidence, not proof, and never a reason to remove or weaken a barrier. \
-             The runs are a sample, and c11 has no load buffering, which Rust, aarch64 and POWER all allow."
-        }
-    }
+        _ => "has no load buffering, which Rust, aarch64 and POWER all allow",
+    };
+    format!(
+        "Finding no failure is evidence, not proof, and never a reason to remove or weaken a barrier. \
+         The runs are a sample, and {engine} {limit}."
+    )
 }
 
 /// The time that this process and its finished workers have spent on a core.

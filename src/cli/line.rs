@@ -79,7 +79,8 @@ impl<'a> Line<'a> {
 /// The formatter's width is that of the subject's column.
 impl fmt::Display for Line<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (subject, width) = (Plain(self.subject).to_string(), f.width().unwrap_or(0));
+        let subject = Plain(self.subject).to_string();
+        let width = f.width().unwrap_or(0);
         write!(f, "{subject:width$}  {:3}  {:9}", self.engine, self.verdict)?;
         if self.verdict != Verdict::Skipped {
             write!(f, " {:>10} runs {:>7.2} s", HumanCount(self.runs).to_string(), self.seconds)?;

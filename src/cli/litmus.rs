@@ -5,18 +5,17 @@ use super::status::Status;
 use crate::runner::litmus::{self, Effort, Outcome, Program, Seen};
 use crate::scenario::engine::Engine;
 use crate::util::error::Error;
+use crate::util::files;
 use crate::util::text::Plain;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::collections::BTreeSet;
 use std::fmt;
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 const MAX_FILE_BYTES: u64 = 64 << 20;
-/// On hardware a file gets so long by default, within these limits for each program.
+/// A file's default time on hardware, and the least and the most of it that one program gets.
 const HARDWARE_TIME: Duration = Duration::from_secs(15);
 const PROGRAM_TIME: [Duration; 2] = [Duration::from_millis(20), Duration::from_secs(1)];
 /// With more programs than this, only the outcomes that need attention are listed.
@@ -92,15 +91,12 @@ pub(super) fn run(args: &Args, json: bool) -> Result<Status, Error> {
     let time = args.time.or((args.engine == Engine::Hw && args.runs.is_none()).then_some(shared));
     let effort = Effort { runs: args.runs, time, seed: args.seed };
     let width = programs.iter().map(|program| program.name.len()).max().unwrap_or(0).min(40);
-    let (mut verdicts, mut reordering, mut cores) = (Vec::new(), 0, None);
+    let mut verdicts = Vec::new();
+    let mut reordering = 0;
+    let mut cores = None;
     let progress = progress_line(format!("litmus on {}", args.engine));
-    for (index, program) in programs.iter().enumerate() {
-        progress.set_message(format!(
-            "{} of {}: {}",
-            index + 1,
-            programs.len(),
-            Plain(&program.name)
-        ));
+    for (number, program) in (1..).zip(&programs) {
+        progress.set_message(format!("{number} of {}: {}", programs.len(), Plain(&program.name)));
         let start = Instant::now();
         let seen = litmus::run(program, args.engine, effort)?;
         let mut line = Line::new(program, args.engine, &seen, start.elapsed());
@@ -119,15 +115,9 @@ pub(super) fn run(args: &Args, json: bool) -> Result<Status, Error> {
     progress.finish_and_clear();
     verdicts.sort();
     if !json {
-        let counts: Vec<String> = verdicts
-            .chunk_by(PartialEq::eq)
-            .map(|same| format!("{} {}", same.len(), same[0]))
-            .collect();
-        say(format_args!(
-            "\non {}: {}; {reordering} showed reordering",
-            args.engine,
-            counts.join(", ")
-        ));
+        let count = |same: &[Verdict]| format!("{} {}", same.len(), same[0]);
+        let counts = Vec::from_iter(verdicts.chunk_by(PartialEq::eq).map(count)).join(", ");
+        say(format_args!("\non {}: {counts}; {reordering} showed reordering", args.engine));
         if cores == Some(1) {
             say("only one core is available, so no reordering can show");
         }
@@ -153,28 +143,19 @@ fn interleaved(program: &Program, engine: Engine) -> Result<Option<BTreeSet<Outc
 }
 
 fn read(path: &Path) -> Result<Vec<Program>, Error> {
-    let mut text = String::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_string(&mut text))
-        .map_err(|source| Error::File { path: path.to_owned(), source })?;
     let refuse = |problem: String| Error::Input(format!("{}{problem}", path.display()));
-    if text.len() as u64 > MAX_FILE_BYTES {
-        return Err(refuse(format!(" is larger than {} MiB", MAX_FILE_BYTES >> 20)));
+    let mut programs = Vec::new();
+    for (number, line) in (1..).zip(files::read_text(path, MAX_FILE_BYTES)?.lines()) {
+        if !line.trim().is_empty() {
+            programs.push(Program::parse(line).map_err(|why| refuse(format!(":{number}: {why}")))?);
+        }
     }
-    let lines = (1..)
-        .zip(text.trim_start_matches('\u{feff}').lines())
-        .filter(|(_, line)| !line.trim().is_empty());
-    let parse = |(number, line): (usize, &str)| {
-        Program::parse(line).map_err(|problem| refuse(format!(":{number}: {problem}")))
-    };
-    let programs: Vec<Program> = lines.map(parse).collect::<Result<_, _>>()?;
     if programs.is_empty() { Err(refuse(" holds no program".to_owned())) } else { Ok(programs) }
 }
 
 fn select(mut programs: Vec<Program>, args: &Args) -> Result<Vec<Program>, Error> {
-    if let Some(name) =
-        args.names.iter().find(|name| programs.iter().all(|program| program.name != **name))
-    {
+    let is_unknown = |name: &&String| programs.iter().all(|program| program.name != **name);
+    if let Some(name) = args.names.iter().find(is_unknown) {
         return Err(Error::Input(format!("{} has no program {name:?}", args.file.display())));
     }
     programs.retain(|program| args.names.is_empty() || args.names.contains(&program.name));
@@ -187,11 +168,8 @@ impl<'a> Line<'a> {
         let is_forbidden =
             |outcome: &&Outcome| allowed.is_some_and(|allowed| !allowed.contains(*outcome));
         let forbidden: Vec<_> = seen.outcomes.keys().filter(is_forbidden).collect();
-        let missing: Vec<_> = allowed
-            .into_iter()
-            .flatten()
-            .filter(|outcome| !seen.outcomes.contains_key(*outcome))
-            .collect();
+        let mut missing: Vec<_> = allowed.into_iter().flatten().collect();
+        missing.retain(|outcome| !seen.outcomes.contains_key(*outcome));
         let verdict = match () {
             () if allowed.is_none() => Verdict::Uncompared,
             () if !forbidden.is_empty() => Verdict::Forbidden,
@@ -218,46 +196,33 @@ impl<'a> Line<'a> {
     }
 
     fn show(&self, width: usize, lists_all: bool) {
-        let (name, runs) = (Plain(self.name).to_string(), HumanCount(self.runs).to_string());
-        let reordered = match self.reordered.len() {
-            0 => String::new(),
-            count => format!(", {count} reordered"),
-        };
-        let (verdict, outcomes) = (self.verdict.to_string(), self.outcomes.len());
-        say(format_args!(
-            "{name:width$}  {verdict:10} {runs:>10} runs, {:8}  {outcomes} outcomes{reordered}",
-            self.search
-        ));
+        let Self { search, engine, .. } = *self;
+        let name = Plain(self.name).to_string();
+        let verdict = self.verdict.to_string();
+        let runs = HumanCount(self.runs).to_string();
+        let mut outcomes = format!("{} outcomes", self.outcomes.len());
+        if !self.reordered.is_empty() {
+            outcomes += &format!(", {} reordered", self.reordered.len());
+        }
+        say(format_args!("{name:width$}  {verdict:10} {runs:>10} runs, {search:8}  {outcomes}"));
         let lists_all = lists_all || self.verdict == Verdict::Uncompared;
         for (outcome, &count) in self.outcomes.iter().zip(&self.counts) {
-            let (is_forbidden, is_reordered) =
-                (self.forbidden.contains(outcome), self.reordered.contains(outcome));
-            if lists_all || is_forbidden || is_reordered && self.engine == Engine::Hw {
-                let note = if is_forbidden {
-                    "  FORBIDDEN"
-                } else if is_reordered {
-                    "  reordered"
-                } else {
-                    ""
-                };
-                say(format_args!(
-                    "    {}  {:>10} times{note}",
-                    self.values(outcome),
-                    HumanCount(count).to_string()
-                ));
-            }
+            let note = match (self.forbidden.contains(outcome), self.reordered.contains(outcome)) {
+                (true, _) => "  FORBIDDEN",
+                (_, true) if lists_all || engine == Engine::Hw => "  reordered",
+                _ if lists_all => "",
+                _ => continue,
+            };
+            let count = HumanCount(count).to_string();
+            say(format_args!("    {}  {count:>10} times{note}", self.values(outcome)));
         }
-        for outcome in self.missing.iter().filter(|_| lists_all || self.engine != Engine::Hw) {
+        for outcome in self.missing.iter().filter(|_| lists_all || engine != Engine::Hw) {
             say(format_args!("    {}  allowed, but not seen", self.values(outcome)));
         }
     }
 
     fn values(&self, outcome: &Outcome) -> String {
-        let pairs = self
-            .observed
-            .iter()
-            .zip(outcome)
-            .map(|(name, value)| format!("{}={value}", Plain(name)));
-        pairs.collect::<Vec<_>>().join(" ")
+        let pair = |(name, value): (&String, _)| format!("{}={value}", Plain(name));
+        Vec::from_iter(self.observed.iter().zip(outcome).map(pair)).join(" ")
     }
 }

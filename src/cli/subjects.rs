@@ -41,24 +41,22 @@ impl Subjects {
     pub(super) fn list(&self, json: bool) -> Status {
         let width = self.0.iter().map(|listing| listing.subject().name().len()).max().unwrap_or(0);
         for listing in &self.0 {
-            let (subject, fault) = (listing.subject(), listing.fault());
-            let engines: Vec<Engine> =
-                Engine::ALL.iter().copied().filter(|&engine| subject.runs_on(engine)).collect();
+            let subject = listing.subject().name();
+            let fault = listing.fault();
+            let mut engines = Engine::ALL.to_vec();
+            engines.retain(|&engine| listing.subject().runs_on(engine));
             if json {
-                let expected: BTreeMap<Engine, Expectation> =
-                    engines.iter().map(|&engine| (engine, listing.expects(engine))).collect();
-                say_json(
-                    &serde_json::json!({ "subject": subject.name(), "engines": engines, "fault": fault, "expected": expected }),
-                );
+                let expected = engines.iter().map(|&engine| (engine, listing.expects(engine)));
+                let expected: BTreeMap<Engine, Expectation> = expected.collect();
+                say_json(&serde_json::json!({
+                    "subject": subject, "engines": engines, "fault": fault, "expected": expected
+                }));
             } else {
-                let engines =
-                    engines.iter().map(|engine| engine.name()).collect::<Vec<_>>().join(" ");
-                let standing = fault
-                    .map_or("sound".to_owned(), |fault| format!("known bad: {}", Plain(fault)));
-                say(format_args!(
-                    "{:width$}  {engines:13}  {standing}",
-                    Plain(subject.name()).to_string()
-                ));
+                let subject = Plain(subject).to_string();
+                let engines = Vec::from_iter(engines.iter().map(|engine| engine.name())).join(" ");
+                let state =
+                    fault.map_or("sound".into(), |why| format!("known bad: {}", Plain(why)));
+                say(format_args!("{subject:width$}  {engines:13}  {state}"));
             }
         }
         Status::Clean

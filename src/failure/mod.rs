@@ -3,7 +3,7 @@
 #![cfg(feature = "hooks")]
 
 mod file;
-mod table;
+pub(crate) mod table;
 mod token;
 pub(crate) mod trace;
 

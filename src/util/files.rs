@@ -6,16 +6,19 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+/// The folder that holds `path`, which is `.` for a bare name.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// Writes `content` to `path`, making its folder if need be. The file appears whole or not at all.
 pub(crate) fn write_atomically(path: &Path, content: &[u8]) -> Result<(), Error> {
     let write = || -> io::Result<()> {
-        let folder =
-            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(path);
         fs::create_dir_all(folder)?;
         // The umask narrows this, as it does for any other file.
-        let mut draft = tempfile::Builder::new()
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(folder)?;
+        let permissions = Permissions::from_mode(0o666);
+        let mut draft = tempfile::Builder::new().permissions(permissions).tempfile_in(folder)?;
         draft.write_all(content)?;
         draft.as_file().sync_all()?;
         draft.persist(path)?;
@@ -52,11 +55,8 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
 
 /// `name` as part of a file's name: short, and with nothing that a shell or a path gives meaning to.
 pub(crate) fn stem(name: &str) -> String {
-    let plain = name
-        .chars()
-        .take(80)
-        .map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '-' });
-    plain.collect::<String>().trim_start_matches('-').to_owned()
+    let plain = |letter: char| if letter.is_ascii_alphanumeric() { letter } else { '-' };
+    name.chars().take(80).map(plain).skip_while(|&letter| letter == '-').collect()
 }
 
 /// A checksum that is the same on every platform and in every release.

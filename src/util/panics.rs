@@ -21,8 +21,7 @@ pub(crate) fn prepare() {
             if CATCHING.get() == 0 {
                 previous(info);
             } else {
-                PLACE
-                    .set(info.location().map(|place| format!("{}:{}", place.file(), place.line())));
+                PLACE.set(info.location().map(|at| format!("{}:{}", at.file(), at.line())));
             }
         }));
     });
@@ -40,10 +39,8 @@ pub(crate) fn catch<R>(body: impl FnOnce() -> R) -> Result<R, String> {
 
 /// Says where and why this thread last panicked, given the panic's payload.
 pub(crate) fn describe(payload: &(dyn Any + Send)) -> String {
-    let text = payload
-        .downcast_ref::<String>()
-        .map(String::as_str)
-        .or(payload.downcast_ref::<&str>().copied());
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(payload.downcast_ref::<&str>().copied());
     let text = text.unwrap_or("the payload is not text");
     match PLACE.take() {
         Some(place) => format!("panicked at {place}: {text}"),

@@ -67,11 +67,6 @@ fn size<'de, D: Deserializer<'de>>(input: D) -> Result<Option<ByteSize>, D::Erro
     amount(input, |text| text.parse().map_err(|_| "write a size as in 500MiB or 2GB".to_owned()))
 }
 
-/// The folder against which the file's relative paths are read.
-pub(super) fn folder(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 impl File {
     pub(super) fn read(path: &Path) -> Result<Self, Error> {
         Self::parse(&files::read_text(path, MAX_BYTES)?, path)
@@ -84,12 +79,12 @@ impl File {
             let number = before.matches('\n').count();
             let line: String =
                 text.lines().nth(number).unwrap_or("").trim().chars().take(80).collect();
-            let (path, number, problem) = (path.display(), number + 1, error.message().trim());
-            Error::Input(format!("{path}:{number}: {problem}, in `{line}`"))
+            let problem = error.message().trim();
+            Error::Input(format!("{}:{}: {problem}, in `{line}`", path.display(), number + 1))
         })?;
         file.name
             .get_or_insert_with(|| path.file_stem().unwrap_or_default().to_string_lossy().into());
-        file.known.iter_mut().for_each(|known| *known = folder(path).join(&known));
+        file.known.iter_mut().for_each(|known| *known = files::folder_of(path).join(&known));
         Ok(file)
     }
 
@@ -173,10 +168,8 @@ fn within<T: PartialOrd + Display>(
     values: impl IntoIterator<Item = T>,
     range: RangeInclusive<T>,
 ) -> Result<(), String> {
-    match values.into_iter().find(|value| !range.contains(value)) {
-        Some(value) => {
-            Err(format!("{key} is {value}, and must be from {} to {}", range.start(), range.end()))
-        }
-        None => Ok(()),
-    }
+    let Some(value) = values.into_iter().find(|value| !range.contains(value)) else {
+        return Ok(());
+    };
+    Err(format!("{key} is {value}, and must be from {} to {}", range.start(), range.end()))
 }

@@ -20,7 +20,7 @@ pub(super) enum Verdict {
     /// There were too few runs to say.
     #[default]
     Undecided,
-    /// Of the whole subject: it fails whatever its barriers.
+    /// The subject fails whatever its barriers.
     NoRepair,
 }
 
@@ -35,7 +35,7 @@ pub(super) struct Saved {
 
 /// Where a barrier is.
 #[derive(Clone, Debug, Serialize)]
-pub(super) struct Spot {
+pub(super) struct Location {
     #[serde(skip)]
     pub position: (String, u32),
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -71,7 +71,7 @@ pub(super) struct Member {
     place: usize,
     pub site: String,
     #[serde(flatten)]
-    pub spot: Spot,
+    pub location: Location,
     pub ordering: Strength,
     pub to: Strength,
 }
@@ -94,7 +94,7 @@ pub(super) struct Edit<'a> {
 pub(super) struct Row<'a> {
     pub site: Option<String>,
     #[serde(flatten)]
-    pub spot: Option<Spot>,
+    pub location: Option<Location>,
     pub ordering: Option<Strength>,
     pub verdict: Verdict,
     pub runs: u64,
@@ -117,7 +117,7 @@ pub(super) struct Row<'a> {
 
 #[derive(Debug, Default)]
 pub(super) struct Table<'a> {
-    /// There is at least one.
+    /// There is at least one row.
     pub rows: Vec<Row<'a>>,
     pub together: Option<Set>,
     pub covering: Vec<Set>,
@@ -126,6 +126,7 @@ pub(super) struct Table<'a> {
     pub unsaved: Option<Error>,
 }
 
+/// Builds the [`Table`], and saves each failure that it names.
 pub(super) struct Tabulator<'a> {
     findings: &'a Findings,
     settings: &'a Settings<'a>,
@@ -134,26 +135,29 @@ pub(super) struct Tabulator<'a> {
     table: Table<'a>,
 }
 
-impl Spot {
+impl Row<'_> {
+    fn explained(verdict: Verdict, runs: u64, reason: &'static str) -> Self {
+        Self { verdict, runs, reason: Some(reason), ..Self::default() }
+    }
+}
+
+impl Location {
     fn site(&self) -> String {
         format!("{}:{}", self.position.0, self.position.1)
     }
 }
 
 impl<'a> Tabulator<'a> {
-    pub(super) fn new(
-        findings: &'a Findings,
-        settings: &'a Settings<'a>,
-        folder: &'a Path,
-    ) -> Self {
+    pub(super) fn new(findings: &'a Findings, settings: &'a Settings, folder: &'a Path) -> Self {
         let table = Table { notes: findings.doubts.clone(), ..Table::default() };
         Self { findings, settings, folder, sources: Sources::find(&findings.layout), table }
     }
 
     pub(super) fn table(mut self) -> Table<'a> {
-        let whole = |verdict, reason| vec![Row { verdict, reason: Some(reason), ..Row::default() }];
+        let undecided = |reason| vec![Row::explained(Verdict::Undecided, 0, reason)];
         let mut rows = match &self.findings.conclusion {
             Conclusion::Audited(audit) => self.audit(audit),
+            Conclusion::Unsurveyed => undecided("too few runs were decided to list its barriers"),
             Conclusion::Mended(Mending::Repaired(repair)) => self.repair(repair),
             Conclusion::Mended(Mending::Sequential(failure)) => {
                 self.no_repair(failure, "it also fails under sc, so no barrier can mend it")
@@ -163,44 +167,42 @@ impl<'a> Tabulator<'a> {
                 "it still fails with the strongest barrier at every site that was reached",
             ),
             Conclusion::Mended(Mending::Unfinished) => {
-                whole(Verdict::Undecided, "the search for a repair did not finish")
-            }
-            Conclusion::Unsurveyed => {
-                whole(Verdict::Undecided, "too few runs were decided to list its barriers")
+                undecided("the search for a repair did not finish")
             }
         };
         let as_it_stands = self.findings.failure.as_ref().map(|failure| self.save(failure));
         for row in &mut rows {
-            (row.site, row.as_it_stands) =
-                (row.spot.as_ref().map(Spot::site), as_it_stands.clone());
+            row.site = row.location.as_ref().map(Location::site);
+            row.as_it_stands = as_it_stands.clone();
         }
         Table { rows, ..self.table }
     }
 
     fn save(&mut self, failure: &Failure) -> Saved {
-        let name = failure.save(self.folder).map_or_else(
-            |error| {
+        let name = match failure.save(self.folder) {
+            Ok(path) => path.to_string_lossy().into_owned(),
+            Err(error) => {
                 self.table.unsaved = Some(error);
                 failure.token()
-            },
-            |path| path.to_string_lossy().into_owned(),
-        );
+            }
+        };
         Saved { failure: name, kind: failure.kind(), operations: failure.operations() }
     }
 
-    fn spot(&self, Place { site, part }: Place<'_>) -> Spot {
-        Spot {
-            position: (site.file.clone(), site.line),
-            column: Some(site.written.column),
-            access: site.written.primitive,
-            part,
-            source: self.sources.line(&site.file, site.line).map(str::to_owned),
-        }
+    fn location(&self, Place { site, part }: Place<'_>) -> Location {
+        let location = self.location_on_line(&site.file, site.line, site.written.primitive);
+        Location { column: Some(site.written.column), part, ..location }
+    }
+
+    fn location_on_line(&self, file: &str, line: u32, access: Primitive) -> Location {
+        let source = self.sources.line(file, line).map(str::to_owned);
+        let position = (file.to_owned(), line);
+        Location { position, column: None, access, part: Part::Ordering, source }
     }
 
     fn no_repair(&mut self, failure: &Failure, reason: &'static str) -> Vec<Row<'a>> {
         let saved = Some(self.save(failure));
-        vec![Row { verdict: Verdict::NoRepair, reason: Some(reason), saved, ..Row::default() }]
+        vec![Row { saved, ..Row::explained(Verdict::NoRepair, 0, reason) }]
     }
 
     fn audit(&mut self, audit: &Audit) -> Vec<Row<'a>> {
@@ -209,17 +211,10 @@ impl<'a> Tabulator<'a> {
         let barriers = audit.trials.chunk_by(|one, next| one.place == next.place);
         let mut rows: Vec<Row<'a>> = barriers.map(|trials| self.barrier(trials)).collect();
         rows.extend(self.unreached());
-        rows.sort_by_key(|row| row.spot.as_ref().map(|spot| spot.position.clone()));
+        rows.sort_by_key(|row| row.location.as_ref().map(|location| location.position.clone()));
         if rows.is_empty() {
-            let reason = Some(
-                "its runs reach no fence and no ordering but Relaxed; those inside locks are not its own",
-            );
-            rows.push(Row {
-                verdict: Verdict::NotReached,
-                runs: audit.runs,
-                reason,
-                ..Row::default()
-            });
+            let reason = "its runs reach no fence and no ordering but Relaxed; those inside locks are not its own";
+            rows.push(Row::explained(Verdict::NotReached, audit.runs, reason));
         }
         rows
     }
@@ -231,18 +226,9 @@ impl<'a> Tabulator<'a> {
             self.table.notes.push(format!("barriers that no run reached are not listed for files that were not found from here: {files}"));
         }
         let rows = self.sources.unreached().into_iter().map(|(file, written)| Row {
-            spot: Some(Spot {
-                position: (file.to_owned(), written.line),
-                column: None,
-                access: written.primitive,
-                part: Part::Ordering,
-                source: self.sources.line(file, written.line).map(str::to_owned),
-            }),
+            location: Some(self.location_on_line(file, written.line, written.primitive)),
             ordering: Some(written.ordering),
-            verdict: Verdict::NotReached,
-            runs: self.findings.surveyed,
-            reason: Some("no run came here"),
-            ..Row::default()
+            ..Row::explained(Verdict::NotReached, self.findings.surveyed, "no run came here")
         });
         rows.collect()
     }
@@ -250,45 +236,33 @@ impl<'a> Tabulator<'a> {
     fn set(&mut self, joint: &Joint) -> Set {
         let layout = &self.findings.layout;
         let member = |&(place, to): &(usize, Strength)| {
-            let spot = self.spot(layout.place(place));
-            Member { place, site: spot.site(), spot, ordering: layout.standing(place), to }
+            let location = self.location(layout.place(place));
+            Member { place, site: location.site(), location, ordering: layout.standing(place), to }
         };
         let members = joint.members.iter().map(member).collect();
-        Set {
-            members,
-            runs: joint.runs,
-            saved: joint.failure.as_ref().map(|failure| self.save(failure)),
-        }
+        let saved = joint.failure.as_ref().map(|failure| self.save(failure));
+        Set { members, runs: joint.runs, saved }
     }
 
     /// The row of the barrier that has these `trials`.
     fn barrier(&mut self, trials: &[Trial]) -> Row<'a> {
         let Trial { place: index, from, is_invisible, .. } = trials[0];
         let place = self.findings.layout.place(index);
-        let mut row = Row { spot: Some(self.spot(place)), ordering: Some(from), ..Row::default() };
+        let mut row =
+            Row { location: Some(self.location(place)), ordering: Some(from), ..Row::default() };
         if !place.site.is_concurrent {
             let reason = Some("it was reached only while no other thread ran");
-            return Row {
-                verdict: Verdict::NotReached,
-                runs: self.findings.surveyed,
-                reason,
-                ..row
-            };
+            let runs = self.findings.surveyed;
+            return Row { verdict: Verdict::NotReached, runs, reason, ..row };
         }
-        for trial in trials {
-            let is_implied =
-                |earlier: &Weakening| earlier.saved.is_some() && earlier.to.covers(trial.to);
+        for &Trial { to, runs, is_reused, is_decisive, ref failure, .. } in trials {
+            let is_implied = |earlier: &Weakening| earlier.saved.is_some() && earlier.to.covers(to);
             if !row.weakenings.iter().any(is_implied) {
-                let saved = trial.failure.as_ref().map(|failure| self.save(failure));
-                if trial.is_decisive && row.saved.is_none() {
+                let saved = failure.as_ref().map(|failure| self.save(failure));
+                if is_decisive && row.saved.is_none() {
                     row.saved = saved.clone();
                 }
-                row.weakenings.push(Weakening {
-                    to: trial.to,
-                    runs: trial.runs,
-                    reused: trial.is_reused,
-                    saved,
-                });
+                row.weakenings.push(Weakening { to, runs, reused: is_reused, saved });
             }
         }
         let decisive = trials.iter().filter(|trial| trial.is_decisive);
@@ -308,31 +282,22 @@ impl<'a> Tabulator<'a> {
     }
 
     fn repair(&mut self, repair: &'a Repair) -> Vec<Row<'a>> {
-        if !self.settings.from_scratch && repair.changes.is_empty() {
-            let reason = Some("its failure did not happen again");
-            return vec![Row { runs: repair.runs, reason, ..Row::default() }];
+        if !repair.changes.is_empty() {
+            repair.changes.iter().map(|change| self.change(change, repair)).collect()
+        } else if self.settings.from_scratch {
+            let reason = "no failure was found with every access relaxed and no fences";
+            vec![Row::explained(Verdict::NoFailureFound, repair.runs, reason)]
+        } else {
+            let reason = "its failure did not happen again";
+            vec![Row::explained(Verdict::Undecided, repair.runs, reason)]
         }
-        let mut rows: Vec<Row<'a>> =
-            repair.changes.iter().map(|change| self.change(change, repair)).collect();
-        if rows.is_empty() {
-            let reason = Some("no failure was found with every access relaxed and no fences");
-            rows.push(Row {
-                verdict: Verdict::NoFailureFound,
-                runs: repair.runs,
-                reason,
-                ..Row::default()
-            });
-        }
-        rows
     }
 
-    fn change(
-        &mut self,
-        &Change { place, from, to, ref failure }: &Change,
-        repair: &'a Repair,
-    ) -> Row<'a> {
-        let place = self.findings.layout.place(place);
-        let (site, access) = (place.site, place.site.written.primitive);
+    fn change(&mut self, change: &Change, repair: &'a Repair) -> Row<'a> {
+        let &Change { place, from, to, ref failure } = change;
+        let place @ Place { site, .. } = self.findings.layout.place(place);
+        let access = site.written.primitive;
+        let is_here = |tweak: &&Tweak| tweak.matches((&site.file, site.line), site.written);
         let change = match (place.part, access, from) {
             (Part::Ordering, Primitive::Fence, Strength::Relaxed) => {
                 format!("put fence({to}) here")
@@ -347,14 +312,11 @@ impl<'a> Tabulator<'a> {
             from,
             cost: Cost::of(place.primitive(), to),
             per_operation: site.count as f64 / self.findings.operations.max(1) as f64,
-            tweak: repair
-                .tweaks
-                .iter()
-                .find(|tweak| tweak.matches((&site.file, site.line), site.written)),
+            tweak: repair.tweaks.iter().find(is_here),
             cheapest: repair.is_cheapest,
         };
         Row {
-            spot: Some(self.spot(place)),
+            location: Some(self.location(place)),
             ordering: Some(to),
             verdict: if failure.is_some() { Verdict::Needed } else { Verdict::Undecided },
             runs: repair.runs,

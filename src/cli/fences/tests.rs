@@ -71,7 +71,7 @@ fn with_table(subject: &Subject, settings: &Settings<'_>, check: impl FnOnce(&Ta
 
 fn row<'t>(table: &'t Table<'_>, source: &str) -> &'t Row<'t> {
     let is_it =
-        |row: &&Row<'_>| row.spot.as_ref().unwrap().source.as_ref().unwrap().contains(source);
+        |row: &&Row<'_>| row.location.as_ref().unwrap().source.as_ref().unwrap().contains(source);
     table.rows.iter().find(is_it).unwrap_or_else(|| panic!("{source} is not in {table:#?}"))
 }
 
@@ -115,7 +115,7 @@ fn a_relaxed_lock_gets_an_acquire_and_a_release_on_any_number_of_cores() {
         let mut found = Vec::new();
         with_table(&guarded([Relaxed; 3]), &Settings { jobs, ..SETTINGS }, |table| {
             let brief = |row: &Row<'_>| {
-                (row.spot.as_ref().unwrap().access, row.ordering.unwrap(), row.verdict)
+                (row.location.as_ref().unwrap().access, row.ordering.unwrap(), row.verdict)
             };
             let expected = [
                 (Primitive::ReadModifyWrite, Strength::Acquire, Verdict::Needed),
@@ -152,11 +152,8 @@ fn a_witness_that_crashes_is_repaired_too() {
     let Conclusion::Mended(Mending::Repaired(repair)) = findings.conclusion else {
         panic!("{findings:#?}")
     };
-    let changes: Vec<_> = repair
-        .changes
-        .iter()
-        .map(|change| (change.to, change.failure.as_ref().unwrap().kind()))
-        .collect();
+    let brief = |change: &fences::Change| (change.to, change.failure.as_ref().unwrap().kind());
+    let changes: Vec<_> = repair.changes.iter().map(brief).collect();
     assert_eq!(changes, [Strength::Acquire, Strength::Release].map(|to| (to, FailureKind::Crash)));
 }
 
@@ -168,10 +165,8 @@ fn a_subject_that_the_simulator_cannot_see_is_undecided() {
         .op("read", RegisterOp::Read, |cell| *cell.lock().unwrap())
         .build();
     with_table(&subject, &SETTINGS, |table| {
-        assert_eq!(
-            table.rows.iter().map(|row| row.verdict).collect::<Vec<_>>(),
-            [Verdict::Undecided]
-        );
+        let verdicts: Vec<_> = table.rows.iter().map(|row| row.verdict).collect();
+        assert_eq!(verdicts, [Verdict::Undecided]);
         assert!(table.notes[0].contains("saw no access"), "{table:#?}");
     });
 }

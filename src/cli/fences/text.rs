@@ -1,6 +1,6 @@
 //! The findings of `fences`, for people.
 
-use super::rows::{Edit, Row, Saved, Set, Spot, Table, Verdict, Weakening};
+use super::rows::{Edit, Location, Member, Row, Saved, Set, Table, Verdict, Weakening};
 use crate::cli::output::replay_command;
 use crate::runner::fences::{Conclusion, Findings, Mending, Part, Repair, Settings};
 use crate::seam::tweak::{Primitive, Strength};
@@ -19,109 +19,98 @@ pub(super) struct Report<'a> {
 
 impl Display for Report<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (name, engine) = (Plain(self.subject.name()), self.settings.engine);
-        if let Some(saved) = &self.table.rows[0].as_it_stands {
+        let name = Plain(self.subject.name());
+        let engine = self.settings.engine;
+        let Table { rows, covering, together, notes, .. } = self.table;
+        if let Some(saved) = &rows[0].as_it_stands {
             writeln!(f, "{name} fails on {engine}: {saved}\n    {}\n", saved.command())?;
         }
         match &self.findings.conclusion {
-            Conclusion::Audited(audit) => writeln!(
-                f,
-                "{name} passed {} runs on {engine}. Each barrier was weakened in turn.\n",
-                HumanCount(audit.runs)
-            )?,
+            Conclusion::Audited(audit) => {
+                write!(f, "{name} passed {} runs on {engine}. ", HumanCount(audit.runs))?;
+                writeln!(f, "Each barrier was weakened in turn.\n")?;
+            }
             Conclusion::Mended(Mending::Repaired(repair)) if !repair.changes.is_empty() => {
                 self.introduce(f, repair)?
             }
             _ => {}
         }
-        for row in &self.table.rows {
-            match (&row.spot, &row.edit) {
-                (Some(spot), Some(edit)) => change(f, row, spot, edit)?,
-                (Some(spot), None) => barrier(f, row, spot)?,
+        for row @ Row { verdict, reason, saved, .. } in rows {
+            match (&row.location, &row.edit) {
+                (Some(location), Some(edit)) => change(f, row, location, edit)?,
+                (Some(location), None) => barrier(f, row, location)?,
                 (None, _) => {
-                    writeln!(
-                        f,
-                        "{name} on {engine}: {}: {}",
-                        row.verdict,
-                        row.reason.unwrap_or_default()
-                    )?;
-                    row.saved
-                        .iter()
-                        .try_for_each(|saved| writeln!(f, "    {}", saved.command()))?;
+                    writeln!(f, "{name} on {engine}: {verdict}: {}", reason.unwrap_or_default())?;
+                    saved.iter().try_for_each(|saved| writeln!(f, "    {}", saved.command()))?;
                 }
             }
         }
-        self.table
-            .covering
-            .iter()
-            .chain(&self.table.together)
-            .try_for_each(|set| write!(f, "\n{set}"))?;
-        self.table.notes.iter().try_for_each(|note| write!(f, "\nNote: {}\n", Plain(note)))?;
+        covering.iter().chain(together).try_for_each(|set| write!(f, "\n{set}"))?;
+        notes.iter().try_for_each(|note| write!(f, "\nNote: {}\n", Plain(note)))?;
         writeln!(f, "\n{}", super::caveat(engine).replace(". ", ".\n"))
     }
 }
 
 impl Report<'_> {
     fn introduce(&self, f: &mut Formatter<'_>, repair: &Repair) -> fmt::Result {
-        if self.settings.from_scratch {
-            writeln!(
-                f,
-                "Starting from {} with every access relaxed and no fences.",
-                Plain(self.subject.name())
-            )?;
+        let Settings { engine, from_scratch, .. } = *self.settings;
+        if from_scratch {
+            let name = Plain(self.subject.name());
+            writeln!(f, "Starting from {name} with every access relaxed and no fences.")?;
             writeln!(f, "A barrier of its source that is not listed here may still be needed.")?;
         }
-        let (runs, engine) = (HumanCount(repair.runs), self.settings.engine);
-        writeln!(
-            f,
-            "With these changes every witness is gone, and a new hunt on {engine} passed {runs} runs."
-        )?;
-        match repair.is_cheapest {
-            true => writeln!(
-                f,
-                "A witness stands against every cheaper set, by nominal weights and the hunt's mix of operations.\n"
-            ),
-            false => writeln!(
+        write!(f, "With these changes every witness is gone, and a new hunt on {engine} ")?;
+        writeln!(f, "passed {} runs.", HumanCount(repair.runs))?;
+        if repair.is_cheapest {
+            write!(f, "A witness stands against every cheaper set, by nominal weights ")?;
+            writeln!(f, "and the hunt's mix of operations.\n")
+        } else {
+            writeln!(
                 f,
                 "It is the cheapest set that was found, but there were too many to try all.\n"
-            ),
+            )
         }
     }
 }
 
-fn heading(f: &mut Formatter<'_>, row: &Row<'_>, spot: &Spot, what: impl Display) -> fmt::Result {
+fn heading(
+    f: &mut Formatter<'_>,
+    row: &Row<'_>,
+    location: &Location,
+    what: impl Display,
+) -> fmt::Result {
     writeln!(f, "{}  {what}", Plain(row.site.as_deref().unwrap_or_default()))?;
-    spot.source.iter().try_for_each(|source| writeln!(f, "    | {}", Plain(source)))
+    location.source.iter().try_for_each(|source| writeln!(f, "    | {}", Plain(source)))
 }
 
-fn barrier(f: &mut Formatter<'_>, row: &Row<'_>, spot: &Spot) -> fmt::Result {
-    let name = spot.name(row.ordering.unwrap_or(Strength::Relaxed));
-    heading(f, row, spot, format_args!("{name}: {}", row.verdict))?;
+fn barrier(f: &mut Formatter<'_>, row: &Row<'_>, location: &Location) -> fmt::Result {
+    let name = location.name(row.ordering.unwrap_or(Strength::Relaxed));
+    heading(f, row, location, format_args!("{name}: {}", row.verdict))?;
     if let Some(reason) = row.reason {
         return writeln!(f, "    {reason}");
     }
     for Weakening { to, runs, reused, saved } in &row.weakenings {
-        write!(f, "    {}: ", spot.weakened(*to))?;
+        write!(f, "    {}: ", location.weakened(*to))?;
+        let origin = if *reused { ", from an earlier witness" } else { "" };
         match saved {
-            Some(saved) if *reused => {
-                writeln!(f, "{saved}, from an earlier witness\n        {}", saved.command())?
-            }
-            Some(saved) => writeln!(f, "{saved}\n        {}", saved.command())?,
+            Some(saved) => writeln!(f, "{saved}{origin}\n        {}", saved.command())?,
             None => writeln!(f, "no failure in {} runs", HumanCount(*runs))?,
         }
     }
     Ok(())
 }
 
-fn change(f: &mut Formatter<'_>, row: &Row<'_>, spot: &Spot, edit: &Edit<'_>) -> fmt::Result {
-    heading(f, row, spot, &edit.change)?;
-    let [x86, aarch64, power] =
-        [edit.cost.x86, edit.cost.aarch64, edit.cost.power].map(|price| price.instructions);
-    writeln!(
-        f,
-        "    costs, {:.2} times an operation: x86 {x86}; aarch64 {aarch64}; POWER {power}",
-        edit.per_operation
-    )?;
+fn change(
+    f: &mut Formatter<'_>,
+    row: &Row<'_>,
+    location: &Location,
+    edit: &Edit<'_>,
+) -> fmt::Result {
+    heading(f, row, location, &edit.change)?;
+    let Edit { cost, per_operation, .. } = edit;
+    let [x86, aarch64, power] = [cost.x86, cost.aarch64, cost.power].map(|on| on.instructions);
+    write!(f, "    costs, {per_operation:.2} times an operation: ")?;
+    writeln!(f, "x86 {x86}; aarch64 {aarch64}; POWER {power}")?;
     match &row.saved {
         Some(saved) => {
             writeln!(f, "    needed: one step weaker, {saved}\n        {}", saved.command())
@@ -130,7 +119,7 @@ fn change(f: &mut Formatter<'_>, row: &Row<'_>, spot: &Spot, edit: &Edit<'_>) ->
     }
 }
 
-impl Spot {
+impl Location {
     fn name(&self, ordering: Strength) -> String {
         match self.part {
             Part::Ordering => format!("{ordering} {}", self.access),
@@ -161,19 +150,20 @@ impl Display for Saved {
 
 impl Display for Set {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match &self.saved {
-            Some(saved) => {
-                writeln!(f, "These cover for each other. Weakened together they fail: {saved}")?
-            }
-            None => writeln!(
-                f,
-                "These were also weakened together, with no failure in {} runs:",
-                HumanCount(self.runs)
-            )?,
+        if let Some(saved) = &self.saved {
+            writeln!(f, "These cover for each other. Weakened together they fail: {saved}")?;
+        } else {
+            let runs = HumanCount(self.runs);
+            writeln!(f, "These were also weakened together, with no failure in {runs} runs:")?;
         }
-        for member in &self.members {
-            let (name, to) = (member.spot.name(member.ordering), member.spot.weakened(member.to));
-            writeln!(f, "    {}  {name}, {to}", Plain(&member.site))?;
+        for Member { site, location, ordering, to, .. } in &self.members {
+            writeln!(
+                f,
+                "    {}  {}, {}",
+                Plain(site),
+                location.name(*ordering),
+                location.weakened(*to)
+            )?;
         }
         self.saved.iter().try_for_each(|saved| writeln!(f, "        {}", saved.command()))
     }

@@ -21,30 +21,21 @@ impl Cause {
     pub(super) fn of(failure: &Failure) -> Self {
         let marked = failure.fault.marked.and_then(|entry| failure.history().entries.get(entry));
         let place = place(failure.kind(), failure.message(), marked.map(|entry| &*entry.op.op));
-        Self {
-            subject: failure.subject().to_owned(),
-            kind: failure.kind(),
-            place: place.chars().take(LONGEST_PLACE).collect(),
-        }
+        let place = place.chars().take(LONGEST_PLACE).collect();
+        Self { subject: failure.subject().to_owned(), kind: failure.kind(), place }
     }
 }
 
 fn place(kind: FailureKind, message: &str, operation: Option<&str>) -> String {
+    use FailureKind::{Deadlock, Duplicated, Invariant, Livelock, Lost};
     let first_line = message.lines().next().unwrap_or("");
+    let sites = Vec::from_iter(sites(message));
     match kind {
-        FailureKind::Invariant => {
-            first_line.split(" does not hold").next().unwrap_or("").to_owned()
-        }
+        Invariant => first_line.split(" does not hold").next().unwrap_or("").to_owned(),
         // Which of the operations involved gets the blame for these is a matter of chance.
-        FailureKind::Deadlock
-        | FailureKind::Livelock
-        | FailureKind::Lost
-        | FailureKind::Duplicated => String::new(),
-        _ => match (sites(message), operation) {
-            (sites, _) if !sites.is_empty() => Vec::from_iter(sites).join(" and "),
-            (_, Some(operation)) => operation.to_owned(),
-            (_, None) => String::new(),
-        },
+        Deadlock | Livelock | Lost | Duplicated => String::new(),
+        _ if sites.is_empty() => operation.unwrap_or("").to_owned(),
+        _ => sites.join(" and "),
     }
 }
 

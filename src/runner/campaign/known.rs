@@ -28,14 +28,13 @@ pub(crate) fn load(paths: &[PathBuf], plan: &Plan) -> Result<Vec<Known>, Error> 
     for path in paths {
         for file in find(path, &|file| file.extension().is_some_and(|ending| ending == "json"))? {
             let failure = Failure::load(&file)?;
-            let wanted = plan.subjects.iter().any(|member| member.name == failure.subject());
+            let cause = Cause::of(&failure);
+            let recipe = failure.recipe;
+            let is_planned = plan.subjects.iter().any(|member| member.name == recipe.subject);
+            let is_new = known.iter().all(|other| other.recipe != recipe);
             // A failure with tweaks of its own is not one of the subject as it stands.
-            if wanted
-                && failure.recipe.tweaks.is_empty()
-                && known.iter().all(|other| other.recipe != failure.recipe)
-            {
-                let (file, cause) = (file_name(&file), Cause::of(&failure));
-                known.push(Known { file, cause, recipe: failure.recipe });
+            if is_planned && is_new && recipe.tweaks.is_empty() {
+                known.push(Known { file: file_name(&file), cause, recipe });
             }
         }
     }

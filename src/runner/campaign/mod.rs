@@ -1,9 +1,8 @@
 //! Campaigns: many hunts within one budget, recorded as they end, and the report that merges them.
 //!
-//! A [`plan`] is cut into hunts by the `agenda`. The `crew` does them in processes of their own, and the
+//! A [`plan`] is divided into hunts by the `scheduler`. The `crew` does them in processes of their own, and the
 //! `store` appends each result to the shard's `journal`. The [`report`] reads nothing but stores.
 
-mod agenda;
 mod calibration;
 mod cause;
 mod crew;
@@ -16,4 +15,5 @@ pub(crate) mod plan;
 pub(crate) mod record;
 pub(crate) mod report;
 pub(crate) mod run;
+mod scheduler;
 pub(crate) mod store;

@@ -4,7 +4,7 @@ use crate::util::error::Error;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-/// How many folders deep a search goes. It also ends a circle of links.
+/// How many folders deep a search goes. It also ends a cycle of links.
 const DEEPEST: usize = 8;
 
 /// Turns what the operating system said of `path` into an error that names it.
@@ -21,7 +21,8 @@ pub(super) fn find(path: &Path, wanted: &dyn Fn(&Path) -> bool) -> Result<Vec<Pa
     if !fs::metadata(path).map_err(about(path))?.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let (mut found, mut folders) = (Vec::new(), vec![(path.to_owned(), 0)]);
+    let mut found = Vec::new();
+    let mut folders = vec![(path.to_owned(), 0)];
     while let Some((folder, depth)) = folders.pop() {
         for entry in fs::read_dir(&folder).map_err(about(&folder))? {
             let path = entry.map_err(about(&folder))?.path();

@@ -10,9 +10,9 @@ use std::str::FromStr;
 use std::time::{Duration, SystemTime};
 
 const MAX_SHARDS: u64 = 100_000;
-/// A cell's runs are cut into this many hunts, or more if those would be too long.
-const HUNTS_A_CELL: u64 = 16;
-const MOST_RUNS_A_HUNT: u64 = 100_000;
+/// A cell's runs are divided into this many hunts, or more if those would be too long.
+const HUNTS_PER_CELL: u64 = 16;
+const MOST_RUNS_PER_HUNT: u64 = 100_000;
 
 /// The settings that all shards of a campaign share, on every machine.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -23,7 +23,7 @@ pub(crate) struct Plan {
     pub engines: Vec<Engine>,
     /// `None` leaves the number to each scenario.
     pub threads: Vec<Option<usize>>,
-    /// Each shard's time on the wall.
+    /// Each shard's wall-clock time.
     pub time: Option<Duration>,
     /// Each cell's runs, over all shards.
     pub runs: Option<u64>,
@@ -59,6 +59,12 @@ pub(crate) struct Target {
     pub expected: Expectation,
 }
 
+impl Target {
+    pub(crate) fn is_of(&self, subject: &str, engine: Engine) -> bool {
+        self.cell.subject == subject && self.cell.engine == engine
+    }
+}
+
 impl Plan {
     /// The seed of a cell's `number`th hunt. No two numbers share one.
     pub(super) fn seed_of(&self, cell: &Cell, number: u64) -> u64 {
@@ -69,7 +75,7 @@ impl Plan {
     /// The runs of a cell's `number`th hunt, if they are counted: 0 past the last hunt.
     pub(super) fn runs_of(&self, number: u64) -> Option<u64> {
         let all = self.runs?;
-        let each = all.div_ceil(HUNTS_A_CELL).min(MOST_RUNS_A_HUNT);
+        let each = all.div_ceil(HUNTS_PER_CELL).min(MOST_RUNS_PER_HUNT);
         Some(all.saturating_sub(number.saturating_mul(each)).min(each))
     }
 }
@@ -90,8 +96,8 @@ pub(crate) struct Shard {
 }
 
 impl Shard {
-    /// This shard's `turn`th number of the `list`th list. Each list is dealt from another shard on, so
-    /// that short lists do not all fall to the first.
+    /// This shard's `turn`th number of the `list`th list. Each list starts at another shard, so that
+    /// short lists do not all fall to the first.
     pub(super) fn number(self, list: usize, turn: u64) -> u64 {
         turn * self.count + (self.index - 1 + list as u64) % self.count
     }
@@ -101,11 +107,8 @@ impl FromStr for Shard {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let numbers = text
-            .split_once('/')
-            .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
-        match numbers {
-            Some((index, count)) if (1..=count).contains(&index) && count <= MAX_SHARDS => {
+        match text.split_once('/').map(|(index, count)| (index.parse(), count.parse())) {
+            Some((Ok(index), Ok(count))) if (1..=count).contains(&index) && count <= MAX_SHARDS => {
                 Ok(Self { index, count })
             }
             _ => Err(format!("write I/N, with I from 1 to N and N at most {MAX_SHARDS}")),

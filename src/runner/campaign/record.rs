@@ -31,9 +31,7 @@ pub(crate) struct Header {
 impl Header {
     /// How `subject` should end on `engine`, if it runs there.
     pub(super) fn expects(&self, subject: &str, engine: Engine) -> Option<Expectation> {
-        let fits =
-            |target: &&Target| target.cell.subject == subject && target.cell.engine == engine;
-        self.targets.iter().find(fits).map(|target| target.expected)
+        Some(self.targets.iter().find(|target| target.is_of(subject, engine))?.expected)
     }
 
     /// The indices of the known failures that this shard replays.
@@ -88,9 +86,9 @@ pub(crate) struct Outcome {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
     /// Why the task could not be done.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub finding: Option<Finding>,
     /// What the shard had not seen of this subject before.
     #[serde(default, skip_serializing_if = "Coverage::is_empty")]
@@ -108,7 +106,7 @@ pub(crate) struct Finding {
     /// Its file among the shard's failures, unless a simpler one of its cause was there already.
     pub file: Option<String>,
     /// The file of the simulator's version of a hardware failure.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub exact_file: Option<String>,
 }
 

@@ -1,6 +1,5 @@
 //! Runs or resumes one shard.
 
-use super::agenda::Agenda;
 use super::crew::Crew;
 use super::job::{Done, Job};
 use super::journal::Journal;
@@ -8,6 +7,7 @@ use super::known::Known;
 use super::machine::{self, Machine};
 use super::plan::{Plan, Shard, Target};
 use super::record::{Header, Outcome, Record};
+use super::scheduler::Scheduler;
 use super::store::{Claim, Store};
 use crate::failure::Failure;
 use crate::subject::Subject;
@@ -35,7 +35,7 @@ pub(crate) struct Campaign<'a> {
 }
 
 /// What a running shard tells its user.
-pub(crate) enum News<'a> {
+pub(crate) enum Event<'a> {
     /// It is about to go on from this journal.
     Opened(&'a Journal),
     /// It found the first failure of a cause on an engine, and is about to record it.
@@ -45,7 +45,7 @@ pub(crate) enum News<'a> {
     Elapsed(Duration),
 }
 
-/// A job in a worker's hands.
+/// A job that a worker is doing.
 struct Attempt {
     job: Job,
     number: u32,
@@ -57,10 +57,10 @@ impl Campaign<'_> {
     pub(crate) fn run(
         &self,
         folder: &Path,
-        tell: &mut dyn FnMut(News<'_>),
+        tell: &mut dyn FnMut(Event<'_>),
     ) -> Result<Journal, Error> {
         let mut store = self.open(folder)?;
-        tell(News::Opened(&store.journal));
+        tell(Event::Opened(&store.journal));
         if !store.journal.finished {
             self.work(&mut store, tell)?;
         }
@@ -68,7 +68,8 @@ impl Campaign<'_> {
     }
 
     fn open(&self, folder: &Path) -> Result<Store, Error> {
-        let (claim, build) = (Claim::new(folder)?, machine::build()?);
+        let claim = Claim::new(folder)?;
+        let build = machine::build()?;
         let earlier = if self.restart { None } else { claim.journal()? };
         let Some(journal) = earlier else {
             let header = Header {
@@ -101,18 +102,18 @@ impl Campaign<'_> {
         Ok(store)
     }
 
-    fn work(&self, store: &mut Store, tell: &mut dyn FnMut(News<'_>)) -> Result<(), Error> {
+    fn work(&self, store: &mut Store, tell: &mut dyn FnMut(Event<'_>)) -> Result<(), Error> {
         let header = store.journal.header.clone();
         let recorded = store.journal.outcomes.iter().map(|(outcome, _)| outcome);
-        let mut agenda = Agenda::new(&header, self.workers, recorded);
+        let mut scheduler = Scheduler::new(&header, self.workers, recorded);
         let before = Duration::try_from_secs_f64(store.journal.elapsed()).unwrap_or(Duration::MAX);
         let (start, mut crew) = (Instant::now(), Crew::<Attempt>::new());
         let elapsed = || before.saturating_add(start.elapsed());
         let mut ended: Option<Done> = None;
         loop {
             while !crew.must_stop()
-                && let Some(job) =
-                    agenda.next(elapsed(), &crew.jobs().map(|held| &held.job).collect::<Vec<_>>())
+                && let Some(job) = scheduler
+                    .next(elapsed(), &crew.jobs().map(|held| &held.job).collect::<Vec<_>>())
             {
                 self.start(&mut crew, &header, job, 1)?;
             }
@@ -121,9 +122,9 @@ impl Campaign<'_> {
                 if let Some((finding, failure)) = outcome.finding.as_ref().zip(failure.as_ref())
                     && !store.has(finding, outcome.cell.engine)
                 {
-                    tell(News::Found(failure));
+                    tell(Event::Found(failure));
                 }
-                tell(News::Recorded(&store.record(outcome, failure.as_ref(), exact.as_ref())?));
+                tell(Event::Recorded(&store.record(outcome, failure.as_ref(), exact.as_ref())?));
             }
             if crew.must_stop() {
                 return Ok(());
@@ -131,7 +132,7 @@ impl Campaign<'_> {
             if crew.jobs().len() == 0 {
                 return store.append(Record::Finished);
             }
-            tell(News::Elapsed(elapsed()));
+            tell(Event::Elapsed(elapsed()));
             let Some((attempt, answer)) = crew.wait::<Result<Done, String>>() else { continue };
             let mut done = match answer.unwrap_or_else(|| Err("the worker was lost".to_owned())) {
                 Ok(done) => done,
@@ -145,7 +146,7 @@ impl Campaign<'_> {
             };
             done.outcome.spent = attempt.since.elapsed().as_secs_f64();
             done.outcome.elapsed = elapsed().as_secs_f64();
-            agenda.note(&done.outcome);
+            scheduler.record(&done.outcome);
             ended = Some(done);
         }
     }

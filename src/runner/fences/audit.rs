@@ -1,11 +1,11 @@
 //! Finds which of a passing subject's barriers are needed.
 //!
-//! Every weakening that is still standing is hunted in rounds, each longer than all before it, so the
-//! easy ones cost little and the time goes to the doubtful. The subject as it stands is hunted in
+//! Every weakening that has not failed is hunted in rounds, each longer than all before it, so those
+//! that fail easily cost little and the time goes to the others. The unchanged subject is hunted in
 //! every round too: a failure proves nothing of a barrier if it also happens with the barrier.
 
-use super::barrier::Placement;
-use super::cost::expense;
+use super::barrier::{Barrier, Placement};
+use super::cost::total_cost;
 use super::lab::Lab;
 use super::replays;
 use crate::failure::Failure;
@@ -15,6 +15,7 @@ use crate::util::error::Error;
 
 /// The runs of the first round. Fewer are too few for a verdict, unless the user asks for fewer.
 pub(super) const FIRST_ROUND: u64 = 1_000;
+/// How many times longer each round is than the one before.
 const GROWTH: u64 = 3;
 
 /// One weakening of one barrier, and what came of it.
@@ -32,21 +33,21 @@ pub(crate) struct Trial {
     pub failure: Option<Failure>,
     /// Whether an earlier witness gave the failure.
     pub is_reused: bool,
-    /// How many of the lab's witnesses it has been tried on.
+    /// How many of the witnesses it has been tried on.
     witnesses: usize,
 }
 
 /// Weakenings that were tried at once.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Joint {
-    pub members: Vec<(usize, Strength)>,
+    pub members: Vec<Barrier>,
     pub runs: u64,
     pub failure: Option<Failure>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Audit {
-    /// By place, and the slightest weakening first. A barrier that was reached only while one thread
+    /// By place, and the smallest weakening first. A barrier that was reached only while one thread
     /// ran has trials with no runs.
     pub trials: Vec<Trial>,
     /// The runs of the subject as it stands.
@@ -64,8 +65,7 @@ pub(super) fn run(
     runs: u64,
     most: u64,
 ) -> Result<Result<Audit, Failure>, Error> {
-    let audit =
-        Audit { trials: trials(lab), runs, together: Joint::default(), covering: Vec::new() };
+    let audit = Audit { trials: trials(lab), runs, ..Audit::default() };
     let mut auditor = Auditor { standing: &lab.layout.standing, lab, audit, cleared: 0 };
     let mut target = FIRST_ROUND.min(most);
     loop {
@@ -87,18 +87,16 @@ fn trials(lab: &Lab<'_>) -> Vec<Trial> {
         let from = lab.layout.standing[index];
         let steps = place.steps_below(from);
         let drops = from != Strength::Relaxed && !steps.contains(&Strength::Relaxed);
-        trials.extend(steps.iter().copied().chain(drops.then_some(Strength::Relaxed)).map(|to| {
-            Trial {
-                place: index,
-                from,
-                to,
-                is_decisive: steps.contains(&to) || place.primitive() == Primitive::Fence,
-                is_invisible: lab.engine == Engine::Tso && !place.drains(from),
-                runs: 0,
-                failure: None,
-                is_reused: false,
-                witnesses: 0,
-            }
+        trials.extend(steps.iter().chain(drops.then_some(&Strength::Relaxed)).map(|&to| Trial {
+            place: index,
+            from,
+            to,
+            is_decisive: steps.contains(&to) || place.primitive() == Primitive::Fence,
+            is_invisible: lab.engine == Engine::Tso && !place.drains(from),
+            runs: 0,
+            failure: None,
+            is_reused: false,
+            witnesses: 0,
         }));
     }
     trials
@@ -108,15 +106,15 @@ struct Auditor<'a, 'l> {
     lab: &'a mut Lab<'l>,
     standing: &'l Placement,
     audit: Audit,
-    /// How many of the lab's witnesses the subject as it stands has passed.
+    /// How many of the witnesses the subject as it stands has passed.
     cleared: usize,
 }
 
 impl Auditor<'_, '_> {
-    fn weakened(&self, members: &[(usize, Strength)]) -> Placement {
-        members
-            .iter()
-            .fold(self.standing.clone(), |placement, &(place, to)| placement.with(place, to))
+    fn weakened(&self, members: &[Barrier]) -> Placement {
+        let mut placement = self.standing.clone();
+        members.iter().for_each(|&(place, to)| placement.0[place] = to);
+        placement
     }
 
     fn placement(&self, trial: usize) -> Placement {
@@ -124,7 +122,7 @@ impl Auditor<'_, '_> {
         self.standing.with(place, to)
     }
 
-    /// Whether a trial can still tell anything: neither it nor a slighter weakening has failed.
+    /// Whether a trial can still tell anything: neither it nor a smaller weakening has failed.
     fn is_open(&self, trial: usize) -> bool {
         let Trial { place, to, is_invisible, .. } = self.audit.trials[trial];
         let settles =
@@ -138,13 +136,14 @@ impl Auditor<'_, '_> {
         (0..self.audit.trials.len()).filter(|&trial| self.is_open(trial)).collect()
     }
 
+    /// Tries an open trial on the witnesses that it has not met yet.
     fn reuse(&mut self, index: usize) -> Result<(), Error> {
         if self.is_open(index) && !self.lab.hunts.is_late() {
-            let failure =
-                self.lab.reuse(&self.placement(index), self.audit.trials[index].witnesses)?;
+            let placement = self.placement(index);
             let trial = &mut self.audit.trials[index];
-            (trial.is_reused, trial.witnesses) = (failure.is_some(), self.lab.witnesses.len());
-            trial.failure = failure;
+            trial.failure = self.lab.reuse(&placement, trial.witnesses)?;
+            trial.is_reused = trial.failure.is_some();
+            trial.witnesses = self.lab.witnesses.len();
         }
         Ok(())
     }
@@ -155,20 +154,18 @@ impl Auditor<'_, '_> {
         let open = self.open();
         for batch in open.chunks(if target <= FIRST_ROUND { 1 } else { usize::MAX }) {
             batch.iter().try_for_each(|&trial| self.reuse(trial))?;
-            let batch: Vec<usize> =
-                batch.iter().copied().filter(|&trial| self.is_open(trial)).collect();
+            let batch = Vec::from_iter(batch.iter().copied().filter(|&trial| self.is_open(trial)));
             let hunt = |&trial: &usize| {
-                (
-                    self.lab.hunt(&self.placement(trial)),
-                    target.saturating_sub(self.audit.trials[trial].runs),
-                )
+                let runs = target.saturating_sub(self.audit.trials[trial].runs);
+                (self.lab.hunt(&self.placement(trial)), runs)
             };
             let hunts: Vec<_> = batch.iter().map(hunt).collect();
-            for (trial, searched) in batch.into_iter().zip(self.lab.hunts.run_all(&hunts, false)?) {
-                self.audit.trials[trial].runs += searched.runs;
+            for (index, searched) in batch.into_iter().zip(self.lab.hunts.run_all(&hunts, false)?) {
+                let placement = self.placement(index);
+                let trial = &mut self.audit.trials[index];
+                trial.runs += searched.runs;
                 if let Some(found) = searched.failure {
-                    self.audit.trials[trial].failure =
-                        Some(self.lab.adopt(&self.placement(trial), found)?);
+                    trial.failure = Some(self.lab.adopt(&placement, found)?);
                 }
             }
         }
@@ -188,16 +185,13 @@ impl Auditor<'_, '_> {
     }
 
     /// The open weakenings, the greatest saving first, as far as no known failure is in their way.
-    fn propose(&self) -> Vec<(usize, Strength)> {
-        let (layout, engine) = (self.lab.layout, self.lab.engine);
-        let mut open: Vec<&Trial> =
-            self.open().iter().map(|&trial| &self.audit.trials[trial]).collect();
+    fn propose(&self) -> Vec<Barrier> {
+        let mut open = Vec::from_iter(self.open().iter().map(|&trial| &self.audit.trials[trial]));
         open.sort_by_key(|trial| {
-            let [from, to] =
-                [trial.from, trial.to].map(|has| expense(layout.place(trial.place), has, engine));
-            std::cmp::Reverse(from - to)
+            let cost = |has| total_cost(self.lab.layout.place(trial.place), has, self.lab.engine);
+            std::cmp::Reverse(cost(trial.from) - cost(trial.to))
         });
-        let mut members: Vec<(usize, Strength)> = Vec::new();
+        let mut members: Vec<Barrier> = Vec::new();
         for trial in open {
             if members.iter().all(|&(place, _)| place != trial.place) {
                 members.push((trial.place, trial.to));
@@ -214,12 +208,12 @@ impl Auditor<'_, '_> {
         members
     }
 
-    /// Looks for a set of open weakenings that stands `target` runs together.
+    /// Looks for a set of open weakenings that passes `target` runs together.
     fn combine(&mut self, target: u64) -> Result<(), Error> {
         while !self.lab.hunts.is_late() {
             let members = self.propose();
-            let (placement, is_new) =
-                (self.weakened(&members), members != self.audit.together.members);
+            let placement = self.weakened(&members);
+            let is_new = members != self.audit.together.members;
             if is_new {
                 self.audit.together = Joint { members, ..Joint::default() };
             }
@@ -228,10 +222,10 @@ impl Auditor<'_, '_> {
             }
             let mut failure = if is_new { self.lab.reuse(&placement, 0)? } else { None };
             if failure.is_none() {
-                let runs;
-                (failure, runs) =
-                    self.lab.search(&placement, target.saturating_sub(self.audit.together.runs))?;
+                let left = target.saturating_sub(self.audit.together.runs);
+                let (found, runs) = self.lab.search(&placement, left)?;
                 self.audit.together.runs += runs;
+                failure = found;
             }
             let Some(failure) = failure else { break };
             let members = std::mem::take(&mut self.audit.together).members;
@@ -241,49 +235,42 @@ impl Auditor<'_, '_> {
     }
 
     /// Narrows `members` down to those that `failure` needs.
-    fn blame(&mut self, members: Vec<(usize, Strength)>, failure: Failure) -> Result<(), Error> {
+    fn blame(&mut self, members: Vec<Barrier>, failure: Failure) -> Result<(), Error> {
         let witness = self.lab.witnesses.len();
         self.lab.witnesses.push(failure.clone());
         let fewer = replays::with(self.lab, |replays| {
-            members.iter().fold(members.clone(), |kept, member| {
+            let mut kept = members.clone();
+            for member in &members {
                 let rest: Vec<_> = kept.iter().copied().filter(|other| other != member).collect();
                 if !rest.is_empty() && replays.fails(&self.weakened(&rest), witness) {
-                    rest
-                } else {
-                    kept
+                    kept = rest;
                 }
-            })
+            }
+            kept
         })?;
-        let (members, failure) =
-            match self.lab.hunts.rerun(&self.lab.subject(&self.weakened(&fewer)), &failure)? {
-                Some(narrowed) => (fewer, narrowed),
-                None => (members, failure),
-            };
+        let narrowed = self.lab.hunts.rerun(&self.lab.subject(&self.weakened(&fewer)), &failure)?;
+        let members = if narrowed.is_some() { fewer } else { members };
+        let failure = narrowed.or(Some(failure));
         match self.audit.trials.iter_mut().find(|trial| members == [(trial.place, trial.to)]) {
-            Some(alone) => (alone.failure, alone.is_reused) = (Some(failure), true),
-            None => self.audit.covering.push(Joint { members, runs: 0, failure: Some(failure) }),
+            Some(alone) => *alone = Trial { failure, is_reused: true, ..*alone },
+            None => self.audit.covering.push(Joint { members, runs: 0, failure }),
         }
         Ok(())
     }
 
-    fn finish(mut self) -> Audit {
-        let open: Vec<(usize, Strength)> = self
-            .open()
-            .iter()
-            .map(|&trial| &self.audit.trials[trial])
-            .map(|trial| (trial.place, trial.to))
-            .collect();
+    fn finish(self) -> Audit {
+        let open = self.open();
+        let mut audit = self.audit;
+        let trials = open.iter().map(|&trial| &audit.trials[trial]);
+        let open: Vec<Barrier> = trials.map(|trial| (trial.place, trial.to)).collect();
         let is_open = |set: &Joint| set.members.iter().all(|member| open.contains(member));
-        let audit = &mut self.audit;
         audit.covering.retain(is_open);
         if !is_open(&audit.together) || audit.together.runs == 0 {
             audit.together = Joint::default();
         }
+        for trial in audit.trials.iter_mut().filter(|trial| trial.is_invisible) {
+            trial.runs = audit.runs;
+        }
         audit
-            .trials
-            .iter_mut()
-            .filter(|trial| trial.is_invisible)
-            .for_each(|trial| trial.runs = audit.runs);
-        self.audit
     }
 }

@@ -68,6 +68,9 @@ impl Place<'_> {
     }
 }
 
+/// An ordering at a numbered place.
+pub(crate) type Barrier = (usize, Strength);
+
 /// An ordering for each place of a [`Layout`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Placement(pub Vec<Strength>);
@@ -87,6 +90,13 @@ impl Placement {
         changed
     }
 
+    /// The placement with `barriers` added.
+    pub(super) fn joined(&self, barriers: &[Barrier]) -> Self {
+        let mut joined = self.clone();
+        barriers.iter().for_each(|&(place, to)| joined.0[place] = joined[place].join(to));
+        joined
+    }
+
     /// The places at which it is not as in `other`.
     pub(super) fn differences(&self, other: &Self) -> Vec<usize> {
         (0..self.0.len()).filter(|&place| self[place] != other[place]).collect()
@@ -97,7 +107,7 @@ impl Placement {
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
     sites: Vec<Sighting>,
-    /// What the subject has.
+    /// The orderings that the unchanged subject has.
     pub(super) standing: Placement,
 }
 
@@ -140,7 +150,7 @@ impl Layout {
         all.filter(|(_, place)| !place.levels().is_empty())
     }
 
-    /// Every access relaxed, and no fences.
+    /// The placement with every access relaxed, and no fences.
     pub(super) fn bare(&self) -> Placement {
         let mut bare = self.standing.clone();
         self.places().for_each(|(index, _)| bare.0[index] = Relaxed);
@@ -151,11 +161,10 @@ impl Layout {
     pub(super) fn tweaks(&self, placement: &Placement) -> Vec<Tweak> {
         let pairs = placement.0.as_chunks().0.iter().zip(self.standing.0.as_chunks().0);
         let changed = self.sites.iter().zip(pairs).filter(|(_, (new, old))| new != old);
-        changed
-            .map(|(site, (&[before, ordering, failure, after], _))| {
-                let to = Orderings { ordering, failure, before, after };
-                Tweak::exact((&site.file, site.line), site.written, to)
-            })
-            .collect()
+        let tweaks = changed.map(|(site, (&[before, ordering, failure, after], _))| {
+            let to = Orderings { ordering, failure, before, after };
+            Tweak::exact((&site.file, site.line), site.written, to)
+        });
+        tweaks.collect()
     }
 }

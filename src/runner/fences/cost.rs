@@ -58,11 +58,11 @@ impl Cost {
 
 /// What the search minimises: the weights on the processors that `engine` speaks for, times how
 /// often the site runs. It grows with every step of strength.
-pub(super) fn expense(place: Place<'_>, strength: Strength, engine: Engine) -> u64 {
+pub(super) fn total_cost(place: Place<'_>, strength: Strength, engine: Engine) -> u64 {
     let Cost { x86, aarch64, power } = Cost::of(place.primitive(), strength);
     let weight = x86.weight + if engine == Engine::Tso { 0 } else { aarch64.weight + power.weight };
     // Of equals, prefer the smaller edit, and a fence on the side where a reader looks for it.
-    let awkwardness = match (place.part, strength) {
+    let penalty = match (place.part, strength) {
         (_, Relaxed) => return 0,
         (Part::Ordering | Part::FailureOrdering, _) => 0,
         (Part::FenceBefore, Release) | (Part::FenceAfter, Acquire | AcqRel | SeqCst) => 1,
@@ -73,5 +73,5 @@ pub(super) fn expense(place: Place<'_>, strength: Strength, engine: Engine) -> u
         AcqRel => 2,
         SeqCst => 3,
     };
-    16 * weight * place.site.count + 3 * steps + awkwardness
+    16 * weight * place.site.count + 3 * steps + penalty
 }

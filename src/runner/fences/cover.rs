@@ -1,20 +1,17 @@
 //! Finds the cheapest placement that meets a list of demands: a weighted hitting set, by branch and
 //! bound.
 
-use super::barrier::Placement;
+use super::barrier::{Barrier, Placement};
 use crate::seam::tweak::Strength;
 
 /// How many placements one search looks at before it settles for the best so far.
 const MOST_VISITS: u64 = 60_000;
 
-/// An ordering at a place.
-pub(super) type Barrier = (usize, Strength);
-
 /// Demands, each of which is met by any one of its barriers.
 pub(super) struct Cover {
     floor: Placement,
-    /// For each place, the expense of each strength. A stronger one costs more.
-    expenses: Vec<[u64; 5]>,
+    /// For each place, the cost of each strength. A stronger one costs more.
+    costs: Vec<[u64; 5]>,
     demands: Vec<Vec<Barrier>>,
     /// No placement that meets the demands is cheaper.
     least: u64,
@@ -28,19 +25,16 @@ pub(super) struct Solution {
 }
 
 impl Cover {
-    /// No demands, on placements that have at least `floor`.
-    pub(super) fn new(floor: Placement, expense: impl Fn(Barrier) -> u64) -> Self {
+    /// A problem with no demands yet, on placements that have at least `floor`.
+    pub(super) fn new(floor: Placement, total_cost: impl Fn(Barrier) -> u64) -> Self {
         use Strength::{AcqRel, Acquire, Relaxed, Release, SeqCst};
         let row =
-            |place| [Relaxed, Acquire, Release, AcqRel, SeqCst].map(|to| expense((place, to)));
-        Self {
-            expenses: (0..floor.0.len()).map(row).collect(),
-            floor,
-            demands: Vec::new(),
-            least: 0,
-        }
+            |place| [Relaxed, Acquire, Release, AcqRel, SeqCst].map(|to| total_cost((place, to)));
+        let costs = (0..floor.0.len()).map(row).collect();
+        Self { floor, costs, demands: Vec::new(), least: 0 }
     }
 
+    /// Adds a demand. The list is kept shortest first, with none that another implies.
     pub(super) fn demand(&mut self, barriers: Vec<Barrier>) {
         let implies =
             |narrow: &[Barrier], wide: &[Barrier]| narrow.iter().all(|one| wide.contains(one));
@@ -51,55 +45,53 @@ impl Cover {
         }
     }
 
-    /// What it adds to give `placement` this barrier too.
-    pub(super) fn surcharge(&self, placement: &Placement, (place, strength): Barrier) -> u64 {
-        let (row, old) = (&self.expenses[place], placement[place]);
+    /// What it costs to give `placement` this barrier too.
+    pub(super) fn extra_cost(&self, placement: &Placement, (place, strength): Barrier) -> u64 {
+        let row = &self.costs[place];
+        let old = placement[place];
         row[old.join(strength) as usize].saturating_sub(row[old as usize])
     }
 
-    /// `None` if a demand is empty.
+    /// The cheapest placement that meets all demands, or `None` if one of them is empty.
     pub(super) fn cheapest(&mut self) -> Option<Solution> {
-        let mut descent = Descent {
-            cover: self,
-            placement: self.floor.clone(),
-            refused: vec![[false; 5]; self.expenses.len()],
-            best: None,
-            visits: 0,
-        };
-        descent.visit(&self.demands.iter().map(Vec::as_slice).collect::<Vec<_>>(), 0);
-        let (expense, placement) = descent.best?;
-        let is_cheapest = descent.visits <= MOST_VISITS;
+        let placement = self.floor.clone();
+        let excluded = vec![[false; 5]; self.costs.len()];
+        let mut search = Search { cover: self, placement, excluded, best: None, visits: 0 };
+        search.visit(&self.demands.iter().map(Vec::as_slice).collect::<Vec<_>>(), 0);
+        let (cost, placement) = search.best?;
+        let is_cheapest = search.visits <= MOST_VISITS;
         if is_cheapest {
-            self.least = expense;
+            self.least = cost;
         }
         Some(Solution { placement, is_cheapest })
     }
 }
 
-struct Descent<'a> {
+/// The state of the branch-and-bound search.
+struct Search<'a> {
     cover: &'a Cover,
     placement: Placement,
     /// The barriers whose placements an earlier branch has been through.
-    refused: Vec<[bool; 5]>,
+    excluded: Vec<[bool; 5]>,
     best: Option<(u64, Placement)>,
     visits: u64,
 }
 
-impl Descent<'_> {
+impl Search<'_> {
     /// The ways left to meet `demand`, and what each adds.
-    fn offers(&self, demand: &[Barrier]) -> impl Iterator<Item = (u64, Barrier)> {
-        let open = demand.iter().filter(|&&(place, to)| !self.refused[place][to as usize]);
-        open.map(|&barrier| (self.cover.surcharge(&self.placement, barrier), barrier))
+    fn choices(&self, demand: &[Barrier]) -> impl Iterator<Item = (u64, Barrier)> {
+        let open = demand.iter().filter(|&&(place, to)| !self.excluded[place][to as usize]);
+        open.map(|&barrier| (self.cover.extra_cost(&self.placement, barrier), barrier))
     }
 
-    /// A lower bound on what meeting `unmet` adds. Each demand in turn claims a share of the expense
+    /// A lower bound on what meeting `unmet` adds. Each demand in turn claims a share of the cost
     /// of all its places, so that none is counted twice.
     fn bound(&self, unmet: &[&[Barrier]]) -> Option<u64> {
-        let mut claimed = vec![0; self.refused.len()];
+        let mut claimed = vec![0; self.excluded.len()];
         unmet.iter().try_fold(0, |sum, demand| {
             let left = |(more, (place, _)): (u64, Barrier)| more.saturating_sub(claimed[place]);
-            let share = self.offers(demand).map(left).min()?;
-            self.offers(demand).for_each(|(_, (place, _))| claimed[place] += share);
+            let share = self.choices(demand).map(left).min()?;
+            self.choices(demand).for_each(|(_, (place, _))| claimed[place] += share);
             Some(sum + share)
         })
     }
@@ -115,13 +107,13 @@ impl Descent<'_> {
         if is_beaten(&self.best) {
             return;
         }
-        let Some(narrowest) = unmet.iter().min_by_key(|demand| self.offers(demand).count()) else {
+        let Some(narrowest) = unmet.iter().min_by_key(|demand| self.choices(demand).count()) else {
             self.best = Some((spent, self.placement.clone()));
             return;
         };
-        let mut offers: Vec<_> = self.offers(narrowest).collect();
-        offers.sort_unstable();
-        for &(more, (place, to)) in &offers {
+        let mut choices: Vec<_> = self.choices(narrowest).collect();
+        choices.sort_unstable();
+        for &(more, (place, to)) in &choices {
             if is_beaten(&self.best) || self.best.is_some() && self.visits > MOST_VISITS {
                 break;
             }
@@ -130,9 +122,9 @@ impl Descent<'_> {
             self.placement.0[place] = old.join(to);
             self.visit(&unmet, spent + more);
             self.placement.0[place] = old;
-            self.refused[place][to as usize] = true;
+            self.excluded[place][to as usize] = true;
         }
-        offers.iter().for_each(|&(_, (place, to))| self.refused[place][to as usize] = false);
+        choices.iter().for_each(|&(_, (place, to))| self.excluded[place][to as usize] = false);
     }
 }
 
@@ -156,16 +148,16 @@ mod tests {
             steps in prop::array::uniform4(prop::array::uniform4(1..30_u64)),
             demands in prop::collection::vec(prop::collection::vec(barrier(), 0..5), 0..8),
         ) {
-            let expense = |(place, to): Barrier| {
+            let total_cost = |(place, to): Barrier| {
                 let [acquire, release, both, full] = steps[place];
                 let both = acquire.max(release) + both;
                 [0, acquire, release, both, both + full][to as usize]
             };
-            let total = |placement: &Placement| placement.0.iter().copied().enumerate().map(expense).sum::<u64>();
+            let total = |placement: &Placement| placement.0.iter().copied().enumerate().map(total_cost).sum::<u64>();
             let levels = [Relaxed, Acquire, Release, AcqRel, SeqCst];
             let numbered = |number: usize| Placement((0..PLACES as u32).map(|place| levels[number / 5_usize.pow(place) % 5]).collect());
             let mut left: Vec<Placement> = (0..625).map(numbered).collect();
-            let mut cover = Cover::new(numbered(0), expense);
+            let mut cover = Cover::new(numbered(0), total_cost);
             for demand in demands {
                 left.retain(|placement| demand.iter().any(|&(place, to)| placement[place].covers(to)));
                 cover.demand(demand);

@@ -1,12 +1,12 @@
-//! Finds the cheapest barriers that mend a subject.
+//! Finds the cheapest barriers that repair a subject.
 //!
 //! A witness is replayed with barrier after barrier added, keeping each under which it still fails.
 //! Any repair must have one of the rest: that is a demand. The cheapest placement that meets all
 //! demands is tried next, on the witnesses and then in a new hunt, whose failure is the next witness.
 
-use super::barrier::{Part, Placement};
-use super::cost::expense;
-use super::cover::{Barrier, Cover, Solution};
+use super::barrier::{Barrier, Part, Placement};
+use super::cost::total_cost;
+use super::cover::{Cover, Solution};
 use super::lab::Lab;
 use super::replays::{self, Replays};
 use crate::failure::Failure;
@@ -15,9 +15,9 @@ use crate::seam::tweak::Strength::{self, Acquire, Release, SeqCst};
 use crate::seam::tweak::{Primitive, Tweak};
 use crate::util::error::Error;
 
-/// The runs that a member gets to prove its worth, if no witness does.
+/// How many runs look for a failure without one of the barriers, if no witness shows one.
 const TRIMMING_RUNS: u64 = 30_000;
-/// A placement that has stood fewer runs when time is up is not offered.
+/// A placement that has passed fewer runs when time is up is not offered.
 const LEAST_RUNS: u64 = 10_000;
 
 /// One change of a repair.
@@ -53,14 +53,15 @@ pub(crate) enum Mending {
     Unfinished,
 }
 
-/// Repairs the subject as it stands or, `from_scratch`, with no barriers. The repair must stand `runs` runs.
+/// Repairs the subject as it passes or, `from_scratch`, with no barriers. The repair must pass `runs` runs.
 pub(super) fn run(lab: &mut Lab<'_>, from_scratch: bool, runs: u64) -> Result<Mending, Error> {
-    let (layout, engine) = (lab.layout, lab.engine);
+    let Lab { layout, engine, .. } = *lab;
     let floor = if from_scratch { layout.bare() } else { layout.standing.clone() };
-    let cover = Cover::new(floor.clone(), |(place, to)| expense(layout.place(place), to, engine));
+    let cover =
+        Cover::new(floor.clone(), |(place, to)| total_cost(layout.place(place), to, engine));
     let mut barriers = Vec::new();
     for (index, place) in layout.places() {
-        // Where the fences stood is part of what a start from scratch forgets.
+        // A start from scratch also forgets where the fences stood.
         if from_scratch && (place.part, place.primitive()) == (Part::Ordering, Primitive::Fence) {
             continue;
         }
@@ -69,20 +70,20 @@ pub(super) fn run(lab: &mut Lab<'_>, from_scratch: bool, runs: u64) -> Result<Me
         };
         barriers.extend([Acquire, Release, SeqCst].into_iter().filter(helps).map(|to| (index, to)));
     }
-    barriers.sort_by_key(|&barrier| cover.surcharge(&floor, barrier));
-    Mender { lab, floor, barriers, cover }.run(runs)
+    barriers.sort_by_key(|&barrier| cover.extra_cost(&floor, barrier));
+    Repairer { lab, floor, barriers, cover }.run(runs)
 }
 
-struct Mender<'a, 'l> {
+struct Repairer<'a, 'l> {
     lab: &'a mut Lab<'l>,
     floor: Placement,
-    /// All that can be added, cheapest first.
+    /// All the barriers that can be added, cheapest first.
     barriers: Vec<Barrier>,
     cover: Cover,
 }
 
-impl Mender<'_, '_> {
-    fn run(&mut self, runs: u64) -> Result<Mending, Error> {
+impl Repairer<'_, '_> {
+    fn run(&mut self, wanted: u64) -> Result<Mending, Error> {
         while !self.lab.hunts.is_late() {
             let Some(Solution { mut placement, is_cheapest }) = self.cover.cheapest() else {
                 return self.give_up();
@@ -92,22 +93,17 @@ impl Mender<'_, '_> {
             }
             if self.lab.revisit(&placement, 0)?.is_none() {
                 placement = self.trim(placement)?;
-                if let (None, made) = self.lab.search(&placement, runs)? {
-                    if made < runs.min(LEAST_RUNS) {
+                if let (None, runs) = self.lab.search(&placement, wanted)? {
+                    if runs < wanted.min(LEAST_RUNS) {
                         break;
                     }
-                    let (changes, tweaks) =
-                        (self.changes(&placement)?, self.lab.layout.tweaks(&placement));
-                    return Ok(Mending::Repaired(Repair {
-                        changes,
-                        tweaks,
-                        runs: made,
-                        is_cheapest,
-                    }));
+                    let changes = self.changes(&placement)?;
+                    let tweaks = self.lab.layout.tweaks(&placement);
+                    return Ok(Mending::Repaired(Repair { changes, tweaks, runs, is_cheapest }));
                 }
             }
             if !self.learn(&placement, self.lab.witnesses.len() - 1)? {
-                self.cover.demand(self.beyond(&placement));
+                self.cover.demand(self.lacking_from(&placement));
             }
         }
         Ok(Mending::Unfinished)
@@ -122,18 +118,17 @@ impl Mender<'_, '_> {
             };
             (first..self.lab.witnesses.len()).filter_map(grow).take(4).collect::<Vec<Placement>>()
         })?;
-        strongest.iter().for_each(|failing| self.cover.demand(self.beyond(failing)));
+        strongest.iter().for_each(|failing| self.cover.demand(self.lacking_from(failing)));
         Ok(!strongest.is_empty())
     }
 
     /// A placement above `start` under which `witness` fails, and to which nothing more can be added.
     fn grow(&self, replays: &mut Replays<'_, '_>, start: &Placement, witness: usize) -> Placement {
         let mut placement = start.clone();
-        // Most barriers are nothing to a witness, so they are tried in runs, which are halved at need.
+        // Most barriers do not affect a witness, so they are tried in groups, halved as needed.
         let mut pending: Vec<&[Barrier]> = self.barriers.chunks(8).rev().collect();
         while let Some(some) = pending.pop().filter(|_| !self.lab.hunts.is_late()) {
-            let mut stronger = placement.clone();
-            some.iter().for_each(|&(place, to)| stronger.0[place] = stronger[place].join(to));
+            let stronger = placement.joined(some);
             if stronger == placement || replays.fails(&stronger, witness) {
                 placement = stronger;
             } else if some.len() > 1 {
@@ -144,14 +139,14 @@ impl Mender<'_, '_> {
         placement
     }
 
-    /// The slightest barriers that `placement` lacks.
-    fn beyond(&self, placement: &Placement) -> Vec<Barrier> {
+    /// The weakest barriers that `placement` lacks.
+    fn lacking_from(&self, placement: &Placement) -> Vec<Barrier> {
         let lacking =
             || self.barriers.iter().copied().filter(|&(place, to)| !placement[place].covers(to));
-        let is_slightest = |&(place, to): &Barrier| {
-            to != SeqCst || !lacking().any(|(other, slighter)| other == place && slighter != SeqCst)
+        let is_weakest = |&(place, to): &Barrier| {
+            to != SeqCst || !lacking().any(|(other, weaker)| other == place && weaker != SeqCst)
         };
-        lacking().filter(is_slightest).collect()
+        lacking().filter(is_weakest).collect()
     }
 
     /// `placement` with the barrier at `place` one step weaker, in each way that there is.
@@ -165,17 +160,17 @@ impl Mender<'_, '_> {
         allowed.map(|to| placement.with(place, to)).collect()
     }
 
-    /// Takes away what no failure speaks for. There is seldom any, but a stronger barrier can bring a
-    /// failure on: the order that it makes is one that an unfenced history must respect.
+    /// Removes the barriers that no failure shows a need for. There are seldom any, but a stronger
+    /// barrier can cause a failure: the order that it makes is one that an unfenced history must respect.
     fn trim(&mut self, placement: Placement) -> Result<Placement, Error> {
         let members = placement.differences(&self.floor);
         let weaker: Vec<Placement> =
             members.iter().flat_map(|&place| self.steps_down(&placement, place)).collect();
         let unrefuted = replays::with(self.lab, |replays| {
-            let stands = |weaker: &&Placement| {
+            let passes = |weaker: &&Placement| {
                 !(0..self.lab.witnesses.len()).any(|witness| replays.fails(weaker, witness))
             };
-            weaker.iter().filter(stands).cloned().collect::<Vec<_>>()
+            weaker.iter().filter(passes).cloned().collect::<Vec<_>>()
         })?;
         for weaker in unrefuted {
             if self.lab.reuse(&weaker, 0)?.is_none()
@@ -197,11 +192,9 @@ impl Mender<'_, '_> {
         placement.differences(&self.floor).into_iter().map(change).collect()
     }
 
+    /// The outcome when no placement meets all demands.
     fn give_up(&self) -> Result<Mending, Error> {
-        let mut strongest = self.floor.clone();
-        self.barriers
-            .iter()
-            .for_each(|&(place, to)| strongest.0[place] = strongest[place].join(to));
+        let strongest = self.floor.joined(&self.barriers);
         Ok(self.lab.replay(&strongest)?.map_or(Mending::Unfinished, Mending::Stubborn))
     }
 }

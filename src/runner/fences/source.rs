@@ -3,7 +3,8 @@
 use super::Layout;
 use crate::seam::tweak::{Primitive, Strength};
 use crate::util::files;
-use proc_macro2::{Delimiter, TokenStream, TokenTree};
+use proc_macro2::Delimiter::{Brace, Bracket, Parenthesis};
+use proc_macro2::{Group, TokenStream, TokenTree};
 use std::collections::BTreeMap;
 
 const MAX_BYTES: u64 = 8 << 20;
@@ -51,13 +52,12 @@ impl<'a> Sources<'a> {
     pub(crate) fn unreached(&self) -> Vec<(&'a str, Written)> {
         let mut unreached = Vec::new();
         for (&file, text) in &self.texts {
-            let is_reached = |line| {
-                self.layout.sites().iter().any(|site| site.line == line && site.file == file)
-            };
-            let written = text.as_deref().map(barriers).unwrap_or_default();
-            unreached.extend(
-                written.into_iter().filter(|one| !is_reached(one.line)).map(|one| (file, one)),
-            );
+            let sites = || self.layout.sites().iter().filter(|site| site.file == file);
+            for written in text.as_deref().map(barriers).unwrap_or_default() {
+                if sites().all(|site| site.line != written.line) {
+                    unreached.push((file, written));
+                }
+            }
         }
         unreached
     }
@@ -70,30 +70,20 @@ fn barriers(text: &str) -> Vec<Written> {
 }
 
 fn scan(tokens: TokenStream, depth: usize, found: &mut Vec<Written>) {
-    let (mut name, mut skips_item) = (None::<proc_macro2::Ident>, false);
+    let mut name: Option<proc_macro2::Ident> = None;
+    let mut skips_item = false;
     for token in tokens {
         match &token {
             TokenTree::Punct(mark) if mark.as_char() == ';' => skips_item = false,
-            TokenTree::Group(group) if skips_item => {
-                skips_item = group.delimiter() != Delimiter::Brace
-            }
-            TokenTree::Group(group)
-                if group.delimiter() == Delimiter::Bracket
-                    && has_sites_elsewhere(group.stream()) =>
-            {
-                skips_item = true
-            }
+            TokenTree::Group(group) if skips_item => skips_item = group.delimiter() != Brace,
+            TokenTree::Group(group) if excludes_item(group) => skips_item = true,
             TokenTree::Group(group) if depth > 0 => {
-                if let Some(name) = name.filter(|_| group.delimiter() == Delimiter::Parenthesis)
+                if let Some(name) = name.filter(|_| group.delimiter() == Parenthesis)
                     && let Some(primitive) = primitive(&name.to_string())
-                    && let Some(ordering) =
-                        group.stream().into_iter().find_map(|token| ordering(&token))
+                    && let Some(ordering) = group.stream().into_iter().find_map(ordering)
                 {
-                    found.push(Written {
-                        line: name.span().start().line as u32,
-                        primitive,
-                        ordering,
-                    });
+                    let line = name.span().start().line as u32;
+                    found.push(Written { line, primitive, ordering });
                 }
                 scan(group.stream(), depth - 1, found);
             }
@@ -103,10 +93,10 @@ fn scan(tokens: TokenStream, depth: usize, found: &mut Vec<Written>) {
     }
 }
 
-/// Whether the item with this attribute is no part of the subject, or has its callers' sites.
-fn has_sites_elsewhere(attribute: TokenStream) -> bool {
-    let text = attribute.to_string().replace(' ', "");
-    matches!(text.as_str(), "track_caller" | "test" | "cfg(test)")
+/// Whether `group` is an attribute whose item is no part of the subject, or has its callers' sites.
+fn excludes_item(group: &Group) -> bool {
+    let text = || group.stream().to_string().replace(' ', "");
+    group.delimiter() == Bracket && matches!(&*text(), "track_caller" | "test" | "cfg(test)")
 }
 
 fn primitive(name: &str) -> Option<Primitive> {
@@ -121,10 +111,10 @@ fn primitive(name: &str) -> Option<Primitive> {
     }
 }
 
-fn ordering(token: &TokenTree) -> Option<Strength> {
+fn ordering(token: TokenTree) -> Option<Strength> {
     let TokenTree::Ident(name) = token else { return None };
     let all = [Strength::Acquire, Strength::Release, Strength::AcqRel, Strength::SeqCst];
-    all.into_iter().find(|strength| *name == strength.to_string())
+    all.into_iter().find(|strength| name == strength.to_string())
 }
 
 #[cfg(test)]
@@ -154,9 +144,7 @@ mod tests {
     #[test]
     fn text_that_is_not_rust_has_no_barriers() {
         assert_eq!(barriers("fence(SeqCst) )"), []);
-        assert_eq!(
-            barriers(&format!("{}fence(SeqCst){}", "(".repeat(50_000), ")".repeat(50_000))),
-            []
-        );
+        let nested = format!("{}fence(SeqCst){}", "(".repeat(50_000), ")".repeat(50_000));
+        assert_eq!(barriers(&nested), []);
     }
 }

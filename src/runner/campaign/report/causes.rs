@@ -1,11 +1,12 @@
 //! Groups failures by cause, and tells the new from the known.
 
-use super::ledger::{Entry, Ledger};
-use super::{Gap, GapKind, Scope};
+use super::merged::{Column, Entry, Merged};
+use super::{GapKind, Gaps, Scope};
 use crate::failure::Failure;
 use crate::runner::campaign::cause::Cause;
 use crate::runner::campaign::journal::FAILURES;
 use crate::runner::campaign::paths::file_name;
+use crate::runner::campaign::plan::Cell;
 use crate::runner::campaign::record::{Finding, Task};
 use crate::runner::catalogue::Expectation;
 use crate::runner::hunt::Verdict;
@@ -37,15 +38,9 @@ pub(super) struct Group {
     pub fails: bool,
     /// How many hunts and replays ended in it.
     pub count: usize,
-    pub seen: BTreeSet<Sighting>,
+    pub seen: BTreeSet<Column>,
     /// The simplest failure whose file can be read.
     pub example: Option<Example>,
-}
-
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub(super) struct Sighting {
-    pub platform: String,
-    pub engine: Engine,
 }
 
 #[derive(Serialize)]
@@ -78,11 +73,11 @@ pub(super) struct Recheck {
 type Member<'a> = (&'a Entry<'a>, &'a Finding);
 
 /// The groups, the new ones first.
-pub(super) fn groups(ledger: &Ledger<'_>, scope: &Scope<'_>) -> Vec<Group> {
+pub(super) fn groups(merged: &Merged<'_>, scope: &Scope<'_>) -> Vec<Group> {
     let failed =
-        || ledger.entries.iter().filter_map(|entry| Some((entry, entry.outcome.finding.as_ref()?)));
+        || merged.entries.iter().filter_map(|entry| Some((entry, entry.outcome.finding.as_ref()?)));
     // A replay gives a known failure's cause as it is today, when its sites may have moved.
-    let stored = ledger.journals.iter().flat_map(|journal| &journal.header.known);
+    let stored = merged.journals.iter().flat_map(|journal| &journal.header.known);
     let replayed = failed().filter(|(entry, _)| !entry.is_hunt());
     let known: BTreeSet<(&Cause, Engine)> = stored
         .map(|known| (&known.cause, known.recipe.engine))
@@ -99,16 +94,12 @@ pub(super) fn groups(ledger: &Ledger<'_>, scope: &Scope<'_>) -> Vec<Group> {
             (entry.outcome.cell.engine == Engine::Hw, finding.rank())
         });
         let tolerated = members.iter().all(|(entry, _)| entry.journal.header.plan.tolerate_known);
-        let sighting = |(entry, _): &Member<'_>| Sighting {
-            platform: entry.platform.clone(),
-            engine: entry.outcome.cell.engine,
-        };
         Group {
             cause: cause.clone(),
             novelty,
             fails: novelty == Novelty::New || (novelty == Novelty::Known && !tolerated),
             count: members.iter().filter(|(entry, _)| !entry.repeat).count().max(1),
-            seen: members.iter().map(sighting).collect(),
+            seen: members.iter().map(|(entry, _)| entry.column()).collect(),
             example: members.iter().find_map(|member| example(member, scope)),
         }
     };
@@ -116,22 +107,17 @@ pub(super) fn groups(ledger: &Ledger<'_>, scope: &Scope<'_>) -> Vec<Group> {
 }
 
 fn novelty(entry: &Entry<'_>, cause: &Cause, known: &BTreeSet<(&Cause, Engine)>) -> Novelty {
-    let (header, engine) = (&entry.journal.header, entry.outcome.cell.engine);
-    if header.expects(&cause.subject, engine).is_some_and(|expected| expected != Expectation::Clean)
-    {
+    let header = &entry.journal.header;
+    let engine = entry.outcome.cell.engine;
+    if let Some(Expectation::Bug | Expectation::Either) = header.expects(&cause.subject, engine) {
         return Novelty::Expected;
     }
     // A faulty subject's failure on one engine does not excuse another, on which it should be clean.
-    let faulty = header
-        .plan
-        .subjects
-        .iter()
-        .any(|member| member.name == cause.subject && member.fault.is_some());
+    let mut members = header.plan.subjects.iter();
+    let faulty = members.any(|member| member.name == cause.subject && member.fault.is_some());
     let engines = if faulty { &[engine] } else { Engine::ALL };
-    match engines.iter().any(|&engine| known.contains(&(cause, engine))) {
-        true => Novelty::Known,
-        false => Novelty::New,
-    }
+    let is_known = engines.iter().any(|&engine| known.contains(&(cause, engine)));
+    if is_known { Novelty::Known } else { Novelty::New }
 }
 
 fn example((entry, finding): &Member<'_>, scope: &Scope<'_>) -> Option<Example> {
@@ -144,7 +130,8 @@ fn example((entry, finding): &Member<'_>, scope: &Scope<'_>) -> Option<Example> 
         (scope.replay_command)(&token.unwrap_or_else(|| path.to_string_lossy().into_owned()))
     };
     let stored = load(&finding.file)?;
-    let (replay, (path, failure)) = (command(&stored), stored);
+    let replay = command(&stored);
+    let (path, failure) = stored;
     Some(Example {
         engine: failure.engine(),
         mode: failure.mode(),
@@ -159,26 +146,22 @@ fn example((entry, finding): &Member<'_>, scope: &Scope<'_>) -> Option<Example> 
 }
 
 /// The replays of known failures. One that could not be made is a gap: it guards nothing any more.
-pub(super) fn rechecks(ledger: &Ledger<'_>, gaps: &mut Vec<Gap>) -> Vec<Recheck> {
+pub(super) fn rechecks(merged: &Merged<'_>, gaps: &mut Gaps) -> Vec<Recheck> {
     let mut rechecks = BTreeSet::new();
-    for Entry { outcome, journal, platform, .. } in &ledger.entries {
+    for Entry { outcome, journal, platform, .. } in &merged.entries {
         let Task::Replay(index) = outcome.task else { continue };
         let Some(known) = journal.header.known.get(index) else { continue };
         // Hardware is never sure that a failure has gone, but the simulator should be.
         let unsure = outcome.verdict == Verdict::Undecided && outcome.cell.engine != Engine::Hw;
-        match outcome.error.as_ref().or(outcome.notes.last().filter(|_| unsure)) {
-            Some(why) => {
-                let message =
-                    format!("the known failure {} could not be replayed: {why}", known.file);
-                gaps.push(Gap { kind: GapKind::NotReplayed, message });
-            }
-            None => drop(rechecks.insert(Recheck {
-                file: known.file.clone(),
-                subject: outcome.cell.subject.clone(),
-                engine: outcome.cell.engine,
-                platform: platform.clone(),
-                reproduced: outcome.finding.is_some(),
-            })),
+        let file = known.file.clone();
+        if let Some(why) = outcome.error.as_ref().or(outcome.notes.last().filter(|_| unsure)) {
+            let message = format!("the known failure {file} could not be replayed: {why}");
+            gaps.add(GapKind::NotReplayed, message);
+        } else {
+            let Cell { subject, engine, .. } = outcome.cell.clone();
+            let platform = platform.clone();
+            let reproduced = outcome.finding.is_some();
+            rechecks.insert(Recheck { file, subject, engine, platform, reproduced });
         }
     }
     rechecks.into_iter().collect()

@@ -1,8 +1,8 @@
 //! How coverage grew with the simulator's time, added up over all workers and shards.
 //!
-//! On the wall's clock the curves would lie flat whenever hardware had the cores, as if saturated.
+//! Against wall-clock time the curves would lie flat whenever hardware had the cores, as if saturated.
 
-use super::ledger::{Entry, Ledger};
+use super::merged::{Entry, Merged};
 use crate::engine::sim::coverage::Coverage;
 use crate::scenario::engine::Engine;
 use serde::Serialize;
@@ -36,13 +36,13 @@ impl Point {
 }
 
 impl Growth {
-    pub(super) fn of(ledger: &Ledger<'_>) -> Self {
-        let simulated =
-            ledger.entries.iter().filter(|entry| entry.outcome.cell.engine != Engine::Hw);
-        let mut entries: Vec<&Entry<'_>> = simulated.collect();
+    pub(super) fn of(merged: &Merged<'_>) -> Self {
+        let mut entries = Vec::from_iter(&merged.entries);
+        entries.retain(|entry| entry.outcome.cell.engine != Engine::Hw);
         entries.sort_by(|one, other| one.outcome.elapsed.total_cmp(&other.outcome.elapsed));
         let time = |entry: &Entry<'_>| if entry.repeat { 0.0 } else { entry.outcome.seconds };
-        let (seconds, mut now) = (entries.iter().map(|entry| time(entry)).sum(), 0.0);
+        let seconds = entries.iter().map(|entry| time(entry)).sum();
+        let mut now = 0.0;
         let mut coverage = Self { seconds, all: Vec::new(), subjects: BTreeMap::new() };
         let mut seen: BTreeMap<&str, Coverage> = BTreeMap::new();
         for entry @ Entry { outcome, .. } in entries {
@@ -50,11 +50,9 @@ impl Growth {
             let subject = &outcome.cell.subject;
             let new = seen.entry(subject).or_default().absorb(&outcome.coverage);
             if !new.is_empty() {
-                for curve in
-                    [&mut coverage.all, coverage.subjects.entry(subject.clone()).or_default()]
-                {
-                    extend(curve, now, &new, seconds / POINTS);
-                }
+                let own = coverage.subjects.entry(subject.clone()).or_default();
+                extend(own, now, &new, seconds / POINTS);
+                extend(&mut coverage.all, now, &new, seconds / POINTS);
             }
         }
         coverage

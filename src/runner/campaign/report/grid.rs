@@ -1,8 +1,9 @@
-//! The standing of each subject on each engine and platform.
+//! The status of each subject on each engine and platform.
 
-use super::causes::{Group, Novelty, Sighting};
-use super::ledger::{Entry, Ledger};
-use super::{Gap, GapKind, Scope};
+use super::causes::{Group, Novelty};
+use super::merged::{Column, Entry, Merged};
+use super::{GapKind, Gaps, Scope};
+use crate::runner::campaign::journal::Journal;
 use crate::runner::campaign::plan::Member;
 use crate::runner::catalogue::Expectation;
 use crate::runner::hunt::Verdict;
@@ -14,7 +15,7 @@ const MOST_NOTES: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) enum Standing {
+pub(super) enum Status {
     Clean,
     /// The catalogue's fault was found.
     Expected,
@@ -44,7 +45,7 @@ pub(super) struct Square {
     pub subject: String,
     pub engine: Engine,
     pub platform: String,
-    pub standing: Standing,
+    pub standing: Status,
     /// The subject's fault, if the catalogue lists one.
     pub fault: Option<String>,
     #[serde(flatten)]
@@ -68,8 +69,8 @@ struct Evidence<'a> {
 }
 
 impl Totals {
-    pub(super) fn of(entries: &[&Entry<'_>]) -> Self {
-        let hunts = entries.iter().filter(|entry| entry.is_hunt() && !entry.repeat);
+    pub(super) fn of<'a>(entries: impl Iterator<Item = &'a Entry<'a>>) -> Self {
+        let hunts = entries.filter(|entry| entry.is_hunt() && !entry.repeat);
         hunts.fold(Self::default(), |sum, Entry { outcome, .. }| Self {
             hunts: sum.hunts + 1,
             runs: sum.runs.saturating_add(outcome.runs),
@@ -81,135 +82,120 @@ impl Totals {
 
 /// The squares, by subject in the campaign's order, then by platform, then by engine.
 pub(super) fn squares(
-    ledger: &Ledger<'_>,
+    merged: &Merged<'_>,
     groups: &[Group],
     scope: &Scope<'_>,
-    gaps: &mut Vec<Gap>,
+    gaps: &mut Gaps,
 ) -> Vec<Square> {
     let mut members: Vec<&Member> = Vec::new();
-    let mut evidence: BTreeMap<(usize, Sighting), Evidence<'_>> = BTreeMap::new();
-    let row_of =
-        |members: &[&Member], name: &str| members.iter().position(|member| member.name == name);
-    for journal in ledger.journals {
-        let (header, platform) = (&journal.header, journal.header.machine.platform());
+    let mut evidence: BTreeMap<(usize, Column), Evidence<'_>> = BTreeMap::new();
+    let mut rows: BTreeMap<&str, usize> = BTreeMap::new();
+    for Journal { header, .. } in merged.journals {
+        let platform = header.machine.platform();
         for member in &header.plan.subjects {
-            let row = row_of(&members, &member.name).unwrap_or_else(|| {
+            let name = member.name.as_str();
+            let row = *rows.entry(name).or_insert(members.len());
+            if row == members.len() {
                 members.push(member);
-                members.len() - 1
-            });
+            }
             for &engine in &header.plan.engines {
-                let own = evidence
-                    .entry((row, Sighting { platform: platform.clone(), engine }))
-                    .or_default();
-                if let Some(expected) = header.expects(&member.name, engine) {
+                let column = Column { platform: platform.clone(), engine };
+                let own = evidence.entry((row, column)).or_default();
+                if let Some(expected) = header.expects(name, engine) {
                     // Of two machines, the one that is able to show a fault decides.
-                    own.expected = own
-                        .expected
-                        .filter(|&other| other != Expectation::Either)
-                        .or(Some(expected));
+                    if matches!(own.expected, None | Some(Expectation::Either)) {
+                        own.expected = Some(expected);
+                    }
                     own.threads.extend(&header.plan.threads);
                     own.counted |= header.plan.runs.is_some();
                 }
             }
-            if member.required
-                && header.targets.iter().all(|target| target.cell.subject != member.name)
-            {
-                let message = format!("none of the engines can run {} on {platform}", member.name);
-                gaps.push(Gap { kind: GapKind::Unrunnable, message });
+            if member.required && header.targets.iter().all(|target| target.cell.subject != name) {
+                let message = format!("none of the engines can run {name} on {platform}");
+                gaps.add(GapKind::Unrunnable, message);
             }
         }
     }
-    for entry in ledger.entries.iter().filter(|entry| entry.is_hunt()) {
-        let (cell, platform) = (&entry.outcome.cell, entry.platform.clone());
-        if let Some(row) = row_of(&members, &cell.subject) {
-            evidence
-                .entry((row, Sighting { platform, engine: cell.engine }))
-                .or_default()
-                .hunts
-                .push(entry);
+    for entry in merged.entries.iter().filter(|entry| entry.is_hunt()) {
+        if let Some(&row) = rows.get(entry.outcome.cell.subject.as_str()) {
+            evidence.entry((row, entry.column())).or_default().hunts.push(entry);
         }
     }
-    let square = |((row, place), own): ((usize, Sighting), Evidence<'_>)| {
-        let (square, gap) = own.square(members[row], place, groups, scope);
-        gaps.extend(gap);
-        square
-    };
-    evidence.into_iter().map(square).collect()
+    let mut squares = Vec::new();
+    for ((row, column), own) in evidence {
+        squares.push(own.square(members[row], column, groups, scope, gaps));
+    }
+    squares
 }
 
 impl Evidence<'_> {
     fn square(
         &self,
         member: &Member,
-        place: Sighting,
+        column: Column,
         groups: &[Group],
         scope: &Scope<'_>,
-    ) -> (Square, Option<Gap>) {
+        gaps: &mut Gaps,
+    ) -> Square {
         let is_own = |&index: &usize| {
-            groups[index].cause.subject == member.name && groups[index].seen.contains(&place)
+            groups[index].cause.subject == member.name && groups[index].seen.contains(&column)
         };
         let failures: Vec<usize> = (0..groups.len()).filter(is_own).collect();
-        let doubt = self.doubt();
-        let standing = match (failures.first().map(|&index| groups[index].novelty), &doubt) {
-            (Some(Novelty::New), _) => Standing::New,
-            (Some(Novelty::Known), _) => Standing::Known,
-            (_, Some((GapKind::NotRun, _))) => Standing::NotRun,
-            (_, Some((GapKind::Missed, _))) => Standing::Missed,
-            (_, Some(_)) => Standing::Undecided,
-            (Some(Novelty::Expected), None) => Standing::Expected,
-            (None, None) if self.hunts.is_empty() => Standing::Skipped,
-            (None, None) => Standing::Clean,
+        let shortfall = self.shortfall();
+        let standing = match (failures.first().map(|&index| groups[index].novelty), &shortfall) {
+            (Some(Novelty::New), _) => Status::New,
+            (Some(Novelty::Known), _) => Status::Known,
+            (_, Some((GapKind::NotRun, _))) => Status::NotRun,
+            (_, Some((GapKind::Missed, _))) => Status::Missed,
+            (_, Some(_)) => Status::Undecided,
+            (Some(Novelty::Expected), None) => Status::Expected,
+            (None, None) if self.hunts.is_empty() => Status::Skipped,
+            (None, None) => Status::Clean,
         };
         let left_to_others = |kind| {
             !scope.whole && (kind == GapKind::Missed || (kind == GapKind::NotRun && self.counted))
         };
-        let Sighting { platform, engine } = place;
-        let gap = doubt.filter(|(kind, _)| !left_to_others(*kind)).map(|(kind, why)| Gap {
-            kind,
-            message: format!("{} on {engine}, {platform}: {why}", member.name),
+        let Column { platform, engine } = column;
+        let gap = shortfall.filter(|(kind, _)| !left_to_others(*kind)).map(|(kind, why)| {
+            let message = format!("{} on {engine}, {platform}: {why}", member.name);
+            gaps.add(kind, message.clone());
+            message
         });
-        let notes: BTreeSet<&String> =
-            self.hunts.iter().flat_map(|entry| &entry.outcome.notes).collect();
-        let square = Square {
+        let notes: BTreeSet<_> = self.hunts.iter().flat_map(|hunt| &hunt.outcome.notes).collect();
+        Square {
             subject: member.name.clone(),
             engine,
             platform,
             standing,
             fault: member.fault.clone(),
-            totals: Totals::of(&self.hunts),
+            totals: Totals::of(self.hunts.iter().copied()),
             fails: failures.iter().any(|&index| groups[index].fails),
             failures,
-            gap: gap.as_ref().map(|gap| gap.message.clone()),
+            gap,
             notes: notes.into_iter().take(MOST_NOTES).cloned().collect(),
-        };
-        (square, gap)
+        }
     }
 
     /// Why the square's hunts fall short of what was asked, if they do. Only a hunt can find the
     /// catalogue's fault: to replay it shows nothing of the search.
-    fn doubt(&self) -> Option<(GapKind, String)> {
+    fn shortfall(&self) -> Option<(GapKind, String)> {
         let outcomes = || self.hunts.iter().map(|entry| entry.outcome);
-        if self.expected? != Expectation::Clean
-            && outcomes().any(|outcome| outcome.finding.is_some())
-        {
+        let has_failed = outcomes().any(|outcome| outcome.finding.is_some());
+        if self.expected? != Expectation::Clean && has_failed {
             return None;
         }
-        let idle =
-            |threads: &&Option<usize>| outcomes().all(|outcome| outcome.cell.threads != **threads);
-        if let Some(threads) = self.threads.iter().find(idle) {
-            let with =
-                threads.map(|threads| format!(" with {threads} threads")).unwrap_or_default();
-            return Some((GapKind::NotRun, format!("no hunt was made{with}")));
+        for &threads in &self.threads {
+            if outcomes().all(|outcome| outcome.cell.threads != threads) {
+                let with = threads.map_or(String::new(), |count| format!(" with {count} threads"));
+                return Some((GapKind::NotRun, format!("no hunt was made{with}")));
+            }
         }
-        let undecided: Vec<_> =
-            outcomes().filter(|outcome| outcome.verdict == Verdict::Undecided).collect();
-        if let Some(first) = undecided.first() {
+        let mut undecided = outcomes().filter(|outcome| outcome.verdict == Verdict::Undecided);
+        if let Some(first) = undecided.next() {
             let why = first.error.as_ref().or(first.notes.last()).map_or("", String::as_str);
-            let (some, all) = (undecided.len(), self.hunts.len());
-            return Some((
-                GapKind::Undecided,
-                format!("undecided in {some} of {all} hunts ({why})"),
-            ));
+            let count = 1 + undecided.count();
+            let message = format!("undecided in {count} of {} hunts ({why})", self.hunts.len());
+            return Some((GapKind::Undecided, message));
         }
         (self.expected == Some(Expectation::Bug))
             .then(|| (GapKind::Missed, "its known fault was not found".to_owned()))

@@ -3,20 +3,21 @@
 mod causes;
 mod coverage;
 mod grid;
-mod ledger;
+mod merged;
 mod page;
 mod render;
 mod shards;
 mod text;
 mod timeline;
 
+use super::calibration;
 use super::journal::{self, Journal};
 use super::machine::Machine;
 use super::paths::{file_name, find};
 use crate::util::error::Error;
 use crate::util::files;
 use causes::{Group, Novelty, Recheck};
-use ledger::Ledger;
+use merged::Merged;
 use serde::Serialize;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -70,7 +71,16 @@ enum GapKind {
     Missed,
 }
 
-/// What a summary is held against.
+#[derive(Default)]
+struct Gaps(Vec<Gap>);
+
+impl Gaps {
+    fn add(&mut self, kind: GapKind, message: String) {
+        self.0.push(Gap { kind, message });
+    }
+}
+
+/// What the journals are expected to cover, and how to replay their failures.
 pub(crate) struct Scope<'a> {
     /// Whether the journals should be a whole campaign. If not, other shards may do what these did not.
     pub whole: bool,
@@ -83,19 +93,18 @@ pub(crate) struct Scope<'a> {
 impl Summary {
     /// Merges every journal under `folders`. One that cannot be read is a gap.
     pub(crate) fn read(folders: &[PathBuf], scope: &Scope<'_>) -> Result<Self, Error> {
-        let (mut journals, mut gaps) = (Vec::new(), Vec::new());
+        let mut journals = Vec::new();
+        let mut gaps = Gaps::default();
         for folder in folders {
             let paths = find(folder, &|path| file_name(path) == journal::FILE)?;
             if paths.is_empty() {
                 let message = format!("{} holds no campaign's results", folder.display());
-                gaps.push(Gap { kind: GapKind::NoResults, message });
+                gaps.add(GapKind::NoResults, message);
             }
             for path in paths {
                 match Journal::read(&path) {
                     Ok(journal) => journals.push(journal),
-                    Err(error) => {
-                        gaps.push(Gap { kind: GapKind::Damaged, message: error.to_string() })
-                    }
+                    Err(error) => gaps.add(GapKind::Damaged, error.to_string()),
                 }
             }
         }
@@ -103,24 +112,23 @@ impl Summary {
     }
 
     pub(crate) fn of(journal: Journal, scope: &Scope<'_>) -> Self {
-        Self::merge(&[journal], Vec::new(), scope)
+        Self::merge(&[journal], Gaps::default(), scope)
     }
 
-    fn merge(journals: &[Journal], mut gaps: Vec<Gap>, scope: &Scope<'_>) -> Self {
-        let ledger = Ledger::new(journals);
+    fn merge(journals: &[Journal], mut gaps: Gaps, scope: &Scope<'_>) -> Self {
+        let merged = Merged::new(journals);
         let campaigns = shards::sets(journals, scope, &mut gaps);
-        let failures = causes::groups(&ledger, scope);
-        let known = causes::rechecks(&ledger, &mut gaps);
-        let cells = grid::squares(&ledger, &failures, scope, &mut gaps);
+        let failures = causes::groups(&merged, scope);
+        let known = causes::rechecks(&merged, &mut gaps);
+        let cells = grid::squares(&merged, &failures, scope, &mut gaps);
         let mut machines: Vec<Machine> = Vec::new();
         for machine in journals.iter().flat_map(|journal| &journal.machines) {
             match machines.iter_mut().find(|listed| listed.is_like(machine)) {
-                Some(listed) => {
-                    super::calibration::unite(&mut listed.calibration, &machine.calibration)
-                }
+                Some(listed) => calibration::unite(&mut listed.calibration, &machine.calibration),
                 None => machines.push(machine.clone()),
             }
         }
+        let Gaps(mut gaps) = gaps;
         let mut messages = BTreeSet::new();
         gaps.retain(|gap| messages.insert(gap.message.clone()));
         let status = match (failures.iter().any(|group| group.fails), gaps.is_empty()) {
@@ -132,13 +140,13 @@ impl Summary {
             format: "lurcher-report",
             version: 1,
             status,
-            totals: grid::Totals::of(&ledger.entries.iter().collect::<Vec<_>>()),
+            totals: grid::Totals::of(merged.entries.iter()),
             gaps,
             campaigns,
             cells,
             failures,
             known,
-            coverage: coverage::Growth::of(&ledger),
+            coverage: coverage::Growth::of(&merged),
             machines,
         }
     }

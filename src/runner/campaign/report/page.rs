@@ -1,7 +1,7 @@
 //! The HTML page, which needs no other file and no script.
 
 use super::Summary;
-use super::coverage::Point;
+use super::coverage::{Growth, Point};
 use super::grid::Square;
 use super::render;
 use super::timeline::Timeline;
@@ -43,29 +43,30 @@ pub(super) fn render(summary: &Summary) -> Result<String, Error> {
     let platforms: Vec<(&str, usize)> = (summary.platforms().into_iter())
         .map(|platform| (platform, columns.iter().filter(|column| column.0 == platform).count()))
         .collect();
-    let (coverage, seconds) = (&summary.coverage, summary.coverage.seconds);
+    let Growth { seconds, all, subjects } = &summary.coverage;
     let rows = summary.cells.chunk_by(|one, next| one.subject == next.subject).map(|cells| {
         let at = |&column: &(&str, Engine)| {
             cells.iter().find(|cell| (&*cell.platform, cell.engine) == column)
         };
-        let points = coverage.subjects.get(&cells[0].subject);
+        let points = subjects.get(&cells[0].subject);
         Row {
             subject: &cells[0].subject,
             fault: cells[0].fault.as_deref(),
             cells: columns.iter().map(at).collect(),
-            coverage: points.map(|points| Curve::new(points, seconds, Point::total)),
+            coverage: points.map(|points| Curve::new(points, *seconds, Point::total)),
         }
     });
     let curves = [
-        ("reads-from pairs", Curve::new(&coverage.all, seconds, |point| point.reads_from)),
-        ("stale reads", Curve::new(&coverage.all, seconds, |point| point.stale_reads)),
-        ("preemption sites", Curve::new(&coverage.all, seconds, |point| point.preemptions)),
+        ("reads-from pairs", Curve::new(all, *seconds, |point| point.reads_from)),
+        ("stale reads", Curve::new(all, *seconds, |point| point.stale_reads)),
+        ("preemption sites", Curve::new(all, *seconds, |point| point.preemptions)),
     ];
     let drawings = summary.failures.iter().enumerate().map(|(index, group)| {
         let failure = &group.example.as_ref().filter(|_| index < MOST_DRAWN)?.failure;
         Some(Drawing { timeline: Timeline::of(failure), text: failure.to_string() })
     });
-    let (rows, drawings): (Vec<_>, Vec<_>) = (rows.collect(), drawings.collect());
+    let rows = Vec::from_iter(rows);
+    let drawings = Vec::from_iter(drawings);
     let headline = summary.headline();
     let values = context! { summary, headline, platforms, columns, rows, curves, drawings };
     render::render(FILE, include_str!("page.html"), values)

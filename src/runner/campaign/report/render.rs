@@ -39,11 +39,8 @@ fn printable(text: &str) -> String {
 /// A count in at most four characters, such as `12M`.
 pub(super) fn brief(count: u64) -> String {
     let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
-    match units
-        .iter()
-        .map(|(size, unit)| (count as f64 / size, unit))
-        .find(|(many, _)| *many >= 0.9995)
-    {
+    let scaled = units.map(|(size, unit)| (count as f64 / size, unit));
+    match scaled.into_iter().find(|(many, _)| *many >= 0.9995) {
         Some((many, unit)) if many < 9.95 => format!("{many:.1}{unit}"),
         Some((many, unit)) => format!("{many:.0}{unit}"),
         None => count.to_string(),

@@ -1,11 +1,12 @@
 //! Which shards reported, and which did not.
 
-use super::{Gap, GapKind, Scope};
+use super::{GapKind, Gaps, Scope};
 use crate::runner::campaign::journal::Journal;
+use crate::runner::campaign::record::Header;
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The shards of one campaign on one platform at one commit. Only these complete each other.
+/// The shards of one campaign on one platform at one commit. Only together are they whole.
 #[derive(Serialize)]
 pub(super) struct Set {
     pub name: String,
@@ -20,41 +21,39 @@ pub(super) struct Set {
     pub seconds: f64,
 }
 
-pub(super) fn sets(journals: &[Journal], scope: &Scope<'_>, gaps: &mut Vec<Gap>) -> Vec<Set> {
+pub(super) fn sets(journals: &[Journal], scope: &Scope<'_>, gaps: &mut Gaps) -> Vec<Set> {
     let mut members: BTreeMap<_, Vec<&Journal>> = BTreeMap::new();
     for journal in journals {
-        let (header, machine) = (&journal.header, &journal.header.machine);
-        let key = (&header.plan, machine.platform(), &machine.commit, header.shard.count);
+        let Header { plan, machine, shard, .. } = &journal.header;
+        let key = (plan, machine.platform(), &machine.commit, shard.count);
         members.entry(key).or_default().push(journal);
         if !journal.damaged.is_empty() {
             let lines = ranges(journal.damaged.iter().map(|&line| line as u64));
-            let message =
-                format!("the journal in {} is damaged at line {lines}", journal.folder.display());
-            gaps.push(Gap { kind: GapKind::Damaged, message });
+            let folder = journal.folder.display();
+            gaps.add(
+                GapKind::Damaged,
+                format!("the journal in {folder} is damaged at line {lines}"),
+            );
         }
     }
     let sets: Vec<Set> = members.values().map(|journals| Set::new(journals)).collect();
     for wanted in scope.architectures {
         if sets.iter().all(|set| set.platform != *wanted) {
             let message = format!("there are no results from {wanted} hardware");
-            gaps.push(Gap { kind: GapKind::MissingArchitecture, message });
+            gaps.add(GapKind::MissingArchitecture, message);
         }
     }
-    for set in &sets {
-        let lacks = [
-            (GapKind::MissingShards, &set.missing, "no results from", scope.whole),
-            (GapKind::UnfinishedShards, &set.unfinished, "only part of the results from", true),
-        ];
-        for (kind, shards, words, counts) in lacks {
-            if counts && !shards.is_empty() {
-                let (plural, list) =
-                    (if shards.len() > 1 { "s" } else { "" }, ranges(shards.iter().copied()));
-                let Set { name, seed, platform, shards, .. } = set;
-                let message = format!(
-                    "{name}, seed {seed}, on {platform}: {words} shard{plural} {list} of {shards}"
-                );
-                gaps.push(Gap { kind, message });
-            }
+    for Set { name, seed, platform, shards, missing, unfinished, .. } in &sets {
+        let mut add = |kind, lacking: &BTreeSet<u64>, what: &str| {
+            let plural = if lacking.len() > 1 { "s" } else { "" };
+            let list = format!("shard{plural} {} of {shards}", ranges(lacking.iter().copied()));
+            gaps.add(kind, format!("{name}, seed {seed}, on {platform}: {what} from {list}"));
+        };
+        if scope.whole && !missing.is_empty() {
+            add(GapKind::MissingShards, missing, "no results");
+        }
+        if !unfinished.is_empty() {
+            add(GapKind::UnfinishedShards, unfinished, "only part of the results");
         }
     }
     sets

@@ -1,8 +1,9 @@
 //! The summary for a terminal.
 
 use super::causes::{Group, Novelty};
-use super::grid::{Square, Standing};
+use super::grid::{Square, Status};
 use super::render::{brief, time};
+use super::shards::Set;
 use super::{Conclusion, Summary};
 use crate::runner::campaign::calibration;
 use crate::runner::campaign::machine::Machine;
@@ -11,9 +12,9 @@ use comfy_table::{Table, presets};
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::collections::BTreeSet;
-use std::fmt::{self, Write};
+use std::fmt;
 
-/// The other forms of the report list the rest.
+/// The most gaps that a terminal shows. The other forms of the report list them all.
 const MOST_GAPS: usize = 30;
 
 impl Summary {
@@ -24,32 +25,31 @@ impl Summary {
     /// What lies behind the status, in one line.
     pub(super) fn headline(&self) -> String {
         let count = |novelty| self.failures.iter().filter(|group| group.novelty == novelty).count();
-        let (new, known, expected) =
-            (count(Novelty::New), count(Novelty::Known), count(Novelty::Expected));
+        let [new, known, expected] = [Novelty::New, Novelty::Known, Novelty::Expected].map(count);
+        let causes = format!("{new} new, {known} known, {expected} expected");
         let many = |count: u64, thing| {
             format!("{} {thing}{}", HumanCount(count), if count == 1 { "" } else { "s" })
         };
-        let (runs, hunts) = (many(self.totals.runs, "run"), many(self.totals.hunts, "hunt"));
+        let runs = many(self.totals.runs, "run");
+        let hunts = many(self.totals.hunts, "hunt");
         let gaps = many(self.gaps.len() as u64, "gap");
-        format!(
-            "{runs} in {hunts}; causes of failure: {new} new, {known} known, {expected} expected; {gaps}"
-        )
+        format!("{runs} in {hunts}; causes of failure: {causes}; {gaps}")
     }
 
     fn grid(&self, platform: &str) -> Table {
-        let cells: Vec<&Square> =
-            self.cells.iter().filter(|cell| cell.platform == platform).collect();
+        let cells = Vec::from_iter(self.cells.iter().filter(|cell| cell.platform == platform));
         let engines: BTreeSet<_> = cells.iter().map(|cell| cell.engine).collect();
+        let mut header = vec![Plain(platform).to_string()];
+        header.extend(engines.iter().map(ToString::to_string));
         let mut table = Table::new();
-        let titles = engines.iter().map(ToString::to_string);
-        table
-            .load_preset(presets::ASCII_MARKDOWN)
-            .set_header(std::iter::once(Plain(platform).to_string()).chain(titles));
+        table.load_preset(presets::ASCII_MARKDOWN).set_header(header);
         for row in cells.chunk_by(|one, next| one.subject == next.subject) {
-            let text =
-                |&engine| row.iter().find(|cell| cell.engine == engine).map(ToString::to_string);
-            let texts = engines.iter().map(|engine| text(engine).unwrap_or_default());
-            table.add_row(std::iter::once(Plain(&row[0].subject).to_string()).chain(texts));
+            let mut texts = vec![Plain(&row[0].subject).to_string()];
+            for &engine in &engines {
+                let cell = row.iter().find(|cell| cell.engine == engine);
+                texts.push(cell.map_or(String::new(), ToString::to_string));
+            }
+            table.add_row(texts);
         }
         table
     }
@@ -57,42 +57,26 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for set in &self.campaigns {
-            let (name, platform) = (Plain(&set.name), Plain(&set.platform));
-            write!(f, "{name}, seed {}, on {platform}: ", set.seed)?;
-            writeln!(
-                f,
-                "{} of {} shards finished, {}",
-                set.finished.len(),
-                set.shards,
-                time(set.seconds)
-            )?;
+        for Set { name, seed, platform, shards, finished, seconds, .. } in &self.campaigns {
+            write!(f, "{}, seed {seed}, on {}: ", Plain(name), Plain(platform))?;
+            writeln!(f, "{} of {shards} shards finished, {}", finished.len(), time(*seconds))?;
         }
         self.machines.iter().try_for_each(|machine| writeln!(f, "{machine}"))?;
         for platform in self.platforms() {
             writeln!(f, "\n{}", self.grid(platform))?;
         }
         if let Some(last) = self.coverage.all.last() {
-            let [reads, stale, preemptions] = [last.reads_from, last.stale_reads, last.preemptions]
-                .map(|count| HumanCount(count as u64));
-            write!(
-                f,
-                "\nCoverage: {reads} reads-from pairs, {stale} stale reads, {preemptions} preemption sites"
-            )?;
-            writeln!(
-                f,
-                "; the last came after {} of the simulator's {}",
-                time(last.seconds),
-                time(self.coverage.seconds)
-            )?;
+            let count = |count: usize| HumanCount(count as u64);
+            write!(f, "\nCoverage: {} reads-from pairs, ", count(last.reads_from))?;
+            write!(f, "{} stale reads, ", count(last.stale_reads))?;
+            write!(f, "{} preemption sites; ", count(last.preemptions))?;
+            let all = time(self.coverage.seconds);
+            writeln!(f, "the last came after {} of the simulator's {all}", time(last.seconds))?;
         }
         if !self.known.is_empty() {
+            let replayed = self.known.len();
             let reproduced = self.known.iter().filter(|known| known.reproduced).count();
-            writeln!(
-                f,
-                "\nKnown failures: {} replayed, {reproduced} reproduced",
-                self.known.len()
-            )?;
+            writeln!(f, "\nKnown failures: {replayed} replayed, {reproduced} reproduced")?;
         }
         if !self.failures.is_empty() {
             writeln!(f)?;
@@ -131,14 +115,14 @@ impl fmt::Display for Machine {
 impl fmt::Display for Square {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let word = match self.standing {
-            Standing::Skipped => return f.write_str("-"),
-            Standing::NotRun => return f.write_str("NOT RUN"),
-            Standing::Clean => "clean",
-            Standing::Expected => "expected",
-            Standing::Known => "KNOWN",
-            Standing::New => "NEW",
-            Standing::Missed => "MISSED",
-            Standing::Undecided => "UNDECIDED",
+            Status::Skipped => return f.write_str("-"),
+            Status::NotRun => return f.write_str("NOT RUN"),
+            Status::Clean => "clean",
+            Status::Expected => "expected",
+            Status::Known => "KNOWN",
+            Status::New => "NEW",
+            Status::Missed => "MISSED",
+            Status::Undecided => "UNDECIDED",
         };
         write!(f, "{word} {}, {}", brief(self.totals.runs), time(self.totals.seconds))
     }
@@ -146,7 +130,7 @@ impl fmt::Display for Square {
 
 impl fmt::Display for Group {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let engines: BTreeSet<_> = self.seen.iter().map(|sighting| sighting.engine).collect();
+        let engines: BTreeSet<_> = self.seen.iter().map(|column| column.engine).collect();
         let engines: Vec<&str> = engines.iter().map(|engine| engine.name()).collect();
         self.novelty.serialize(&mut *f)?;
         write!(f, "  {}, {}x on {}", Plain(&self.cause.to_string()), self.count, engines.join(", "))
@@ -158,11 +142,11 @@ impl Group {
         let Some(example) = &self.example else {
             return "    its file is missing, or was too large to keep".to_owned();
         };
-        let mut text = format!("    {}", Plain(&example.replay));
-        if let Some(exact) = &example.exact_replay {
-            let _ = write!(text, "\n    or exactly: {}", Plain(exact));
+        let replay = Plain(&example.replay);
+        match &example.exact_replay {
+            Some(exact) => format!("    {replay}\n    or exactly: {}", Plain(exact)),
+            None => format!("    {replay}"),
         }
-        text
     }
 
     /// The group with its example's whole report.

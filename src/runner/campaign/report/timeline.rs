@@ -1,10 +1,10 @@
 //! Lays a failure out as bars, one lane a thread, in columns that keep which operations overlap.
 
 use crate::failure::Failure;
+use crate::failure::table::{Phase, ShownCall};
 use serde::Serialize;
 use std::collections::VecDeque;
 
-const PHASES: [&str; 3] = ["set-up", "at once", "drain"];
 /// A longer stretch of operations that are not to blame is drawn as its ends and one bar between.
 const LONGEST_STRETCH: usize = 6;
 /// A failure with more bars than this is shown as text alone.
@@ -34,7 +34,7 @@ struct Bar {
     from: usize,
     to: usize,
     #[serde(skip)]
-    phase: usize,
+    phase: Phase,
     #[serde(skip)]
     times: [u64; 2],
 }
@@ -45,42 +45,37 @@ impl Timeline {
         if bars.is_empty() || bars.len() > MOST_BARS {
             return None;
         }
-        let roles: Vec<_> =
-            failure.scenario().threads.iter().map(|thread| thread.role.clone()).collect();
-        place(&mut bars, roles.len());
-        let span = |(phase, title)| {
+        let threads = &failure.scenario().threads;
+        place(&mut bars, threads.len());
+        let span = |phase: Phase| {
             let own = || bars.iter().filter(move |bar| bar.phase == phase);
-            Some(Span {
-                title,
-                from: own().map(|bar| bar.from).min()?,
-                to: own().map(|bar| bar.to).max()?,
-            })
+            let from = own().map(|bar| bar.from).min()?;
+            Some(Span { title: phase.title(), from, to: own().map(|bar| bar.to).max()? })
         };
-        Some(Self {
-            roles,
-            phases: PHASES.into_iter().enumerate().filter_map(span).collect(),
-            bars,
-        })
+        let phases = Phase::ALL.into_iter().filter_map(span).collect();
+        let roles = threads.iter().map(|thread| thread.role.clone()).collect();
+        Some(Self { roles, phases, bars })
     }
 }
 
 fn bars(failure: &Failure) -> Vec<Bar> {
-    let (fault, entries) = (&failure.fault, &failure.history().entries);
-    let bars = failure.shown_calls().into_iter().map(|shown| {
-        let style = match shown.entry {
+    let Failure { fault, history, .. } = failure;
+    let bars = failure.shown_calls().into_iter().map(|ShownCall { thread, phase, text, entry }| {
+        let style = match entry {
             None => "absent",
             entry if entry == fault.marked => "marked",
             Some(entry) if fault.culprits.contains(&entry) => "culprit",
             Some(_) => "plain",
         };
-        let phase = shown.phase as usize;
-        let times = match shown.entry {
-            Some(entry) if PHASES[phase] == "at once" => [entries[entry].start, entries[entry].end],
+        let times = match entry {
+            Some(at) if phase == Phase::Concurrent => {
+                [history.entries[at].start, history.entries[at].end]
+            }
             // Outside the concurrent phase, the history's order is the order in which they ran.
             Some(entry) => [entry as u64; 2],
             None => [u64::MAX; 2],
         };
-        Bar { thread: shown.thread, text: shown.text, style, from: 0, to: 0, phase, times }
+        Bar { thread, text, style, from: 0, to: 0, phase, times }
     });
     bars.collect()
 }
@@ -92,13 +87,10 @@ fn abridge(bars: &[Bar]) -> Vec<Bar> {
     };
     let shorten = |stretch: &[Bar]| match stretch {
         [first, second, .., last_but_one, last] if stretch.len() > LONGEST_STRETCH => {
-            let (text, times) =
-                (format!("{} more", stretch.len() - 2), [second.times[0], last_but_one.times[1]]);
-            vec![
-                first.clone(),
-                Bar { text, times, style: "absent", ..second.clone() },
-                last.clone(),
-            ]
+            let text = format!("{} more", stretch.len() - 2);
+            let times = [second.times[0], last_but_one.times[1]];
+            let between = Bar { text, times, style: "absent", ..second.clone() };
+            vec![first.clone(), between, last.clone()]
         }
         _ => stretch.to_vec(),
     };
@@ -111,11 +103,13 @@ fn place(bars: &mut [Bar], threads: usize) {
     for (index, bar) in bars.iter().enumerate() {
         lanes[bar.thread].extend([(index, false), (index, true)]);
     }
-    let (mut column, mut after_end) = (0, false);
+    let mut column = 0;
+    let mut after_end = false;
     loop {
         // Among equal times, the thread with the most left to do goes first.
         let order = |lane: &&mut VecDeque<(usize, bool)>| {
-            let (bar, is_end) = (&bars[lane[0].0], lane[0].1);
+            let (index, is_end) = lane[0];
+            let bar = &bars[index];
             (bar.phase, bar.times[usize::from(is_end)], is_end, usize::MAX - lane.len())
         };
         let earliest = lanes.iter_mut().filter(|lane| !lane.is_empty()).min_by_key(order);
@@ -135,7 +129,8 @@ mod tests {
     use super::*;
 
     fn bar(thread: usize, times: [u64; 2]) -> Bar {
-        Bar { thread, text: String::new(), style: "plain", from: 0, to: 0, phase: 1, times }
+        let phase = Phase::Concurrent;
+        Bar { thread, text: String::new(), style: "plain", from: 0, to: 0, phase, times }
     }
 
     #[test]

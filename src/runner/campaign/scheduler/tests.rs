@@ -1,7 +1,7 @@
 use super::*;
 use crate::runner::campaign::machine::Machine;
 use crate::runner::campaign::plan::tests::plan;
-use crate::runner::campaign::plan::{Cell, Shard};
+use crate::runner::campaign::plan::{Cell, Shard, Target};
 
 const MINUTE: Duration = Duration::from_secs(60);
 
@@ -24,18 +24,18 @@ fn header(time: Option<Duration>, runs: Option<u64>, subjects: &[Expectation]) -
     }
 }
 
-/// Plays the agenda out on a made-up clock. Subjects that should fail do so at once.
+/// Plays the scheduler out on a made-up clock. Subjects that should fail do so at once.
 fn play(header: &Header, workers: usize, mut recorded: Vec<Outcome>) -> Vec<Outcome> {
-    let mut agenda = Agenda::new(header, workers, recorded.iter());
-    let mut now =
-        Duration::from_secs_f64(recorded.iter().map(|done| done.elapsed).fold(0.0, f64::max));
+    let mut scheduler = Scheduler::new(header, workers, recorded.iter());
+    let elapsed = recorded.iter().map(|done| done.elapsed).fold(0.0, f64::max);
+    let mut now = Duration::from_secs_f64(elapsed);
     let mut running: Vec<(Duration, Job, Outcome)> = Vec::new();
     loop {
         while let Some(job) =
-            agenda.next(now, &running.iter().map(|held| &held.1).collect::<Vec<_>>())
+            scheduler.next(now, &running.iter().map(|held| &held.1).collect::<Vec<_>>())
         {
-            let fails =
-                header.expects(&job.cell.subject, job.cell.engine) == Some(Expectation::Bug);
+            let Cell { subject, engine, .. } = &job.cell;
+            let fails = header.expects(subject, *engine) == Some(Expectation::Bug);
             let time = job.time.filter(|_| !fails).unwrap_or(Duration::from_millis(10));
             let outcome = Outcome {
                 verdict: if fails { Verdict::Bug } else { Verdict::Clean },
@@ -51,7 +51,7 @@ fn play(header: &Header, workers: usize, mut recorded: Vec<Outcome>) -> Vec<Outc
         running.sort_by_key(|held| std::cmp::Reverse(held.0));
         let Some((end, _, outcome)) = running.pop() else { return recorded };
         now = end;
-        agenda.note(&outcome);
+        scheduler.record(&outcome);
         recorded.push(outcome);
     }
 }
@@ -67,10 +67,8 @@ fn hardware_runs_alone_and_the_simulator_fills_every_worker() {
             play(&header(Some(20 * MINUTE), None, &[Expectation::Clean; 9]), workers, Vec::new());
         let hardware = seconds(&outcomes, |cell| cell.engine == Engine::Hw);
         let simulator = seconds(&outcomes, |cell| cell.engine != Engine::Hw) / workers as f64;
-        assert!(
-            (hardware - 720.0).abs() < 1.0 && (simulator - 480.0).abs() < 1.0,
-            "{hardware} {simulator}"
-        );
+        assert!((hardware - 720.0).abs() < 1.0, "{hardware}");
+        assert!((simulator - 480.0).abs() < 1.0, "{simulator}");
     }
 }
 

@@ -1,11 +1,10 @@
 //! Decides what a shard does next.
 //!
-//! Known failures come first. After them the clock is cut into cycles, each with one stretch for the
+//! Known failures come first. After them the time is divided into cycles, each with one phase for the
 //! simulator, which runs a hunt on every worker, and one for hardware, whose hunts run alone. Within a
-//! stretch, the cell that has had the least time goes next.
+//! phase, the cell that has had the least time goes next.
 
 use super::job::Job;
-use super::plan::Target;
 use super::record::{Header, Outcome, Task};
 use crate::runner::catalogue::Expectation;
 use crate::runner::hunt::Verdict;
@@ -14,42 +13,44 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 const LONGEST_CYCLE: Duration = Duration::from_secs(300);
-/// A cell's time is cut into this many hunts, as far as the two bounds below allow.
-const HUNTS_A_CELL: f64 = 8.0;
+/// A cell's time is divided into this many hunts, as far as the two bounds below allow.
+const HUNTS_PER_CELL: f64 = 8.0;
 const SHORTEST_HUNT: Duration = Duration::from_millis(20);
-/// This is also the most search that a worker loses to a kill.
+/// The longest hunt is also the most search that a worker loses to a kill.
 const LONGEST_HUNT: Duration = Duration::from_secs(30);
 const SHORTEST_SHRINK: Duration = Duration::from_secs(1);
 const LONGEST_SHRINK: Duration = Duration::from_secs(8);
-/// With counted runs the simulator's results must not depend on the clock, so this is ample.
+/// With counted runs the simulator's results must not depend on the clock, so this limit is ample.
 const COUNTED_SHRINK: Duration = Duration::from_secs(120);
 const LONGEST_REPLAY: Duration = Duration::from_secs(10);
-/// How many times less a cell gets if the catalogue accepts any verdict of it.
-const INDIFFERENCE: f64 = 8.0;
+/// How many times less time a cell gets if the catalogue accepts any verdict of it.
+const EITHER_DIVISOR: f64 = 8.0;
 /// After so many hunts that failed or ended early, a cell leaves its time to the others.
 const MOST_CUT_SHORT: u32 = 20;
 
-pub(super) struct Agenda<'a> {
+pub(super) struct Scheduler<'a> {
     header: &'a Header,
     workers: usize,
     /// The indices of the known failures still to replay.
     replays: VecDeque<usize>,
     /// One for each of the header's targets.
-    accounts: Vec<Account>,
+    states: Vec<CellState>,
 }
 
+/// What one cell has had so far.
 #[derive(Default)]
-struct Account {
+struct CellState {
     /// The first of the shard's turns at this cell that has not been taken.
     turn: u64,
     /// The numbers of later hunts that an earlier run of the shard recorded.
     done: BTreeSet<u64>,
     seconds: f64,
     cut_short: u32,
+    /// Whether it gets no more hunts.
     retired: bool,
 }
 
-impl<'a> Agenda<'a> {
+impl<'a> Scheduler<'a> {
     /// The work that is left after `recorded`.
     pub(super) fn new<'b>(
         header: &'a Header,
@@ -58,40 +59,36 @@ impl<'a> Agenda<'a> {
     ) -> Self {
         let mut replays: Vec<usize> = header.replays().collect();
         replays.sort_by_key(|&index| header.known[index].recipe.engine == Engine::Hw);
-        let accounts = header.targets.iter().map(|_| Account::default()).collect();
-        let mut agenda = Self { header, workers, replays: replays.into(), accounts };
+        let states = header.targets.iter().map(|_| CellState::default()).collect();
+        let mut scheduler = Self { header, workers, replays: replays.into(), states };
         for outcome in recorded {
-            match (outcome.task, agenda.index_of(outcome)) {
-                (Task::Replay(done), _) => agenda.replays.retain(|&index| index != done),
+            match (outcome.task, scheduler.index_of(outcome)) {
+                (Task::Replay(done), _) => scheduler.replays.retain(|&index| index != done),
                 (Task::Hunt(number), Some(index)) => {
-                    agenda.accounts[index].done.insert(number);
-                    agenda.accounts[index].seconds += outcome.allotted.unwrap_or(1.0);
-                    agenda.note(outcome);
+                    scheduler.states[index].done.insert(number);
+                    scheduler.states[index].seconds += outcome.allotted.unwrap_or(1.0);
+                    scheduler.record(outcome);
                 }
                 (Task::Hunt(_), None) => {}
             }
         }
-        (0..agenda.accounts.len()).for_each(|index| agenda.skip_done(index));
-        agenda
+        (0..scheduler.states.len()).for_each(|index| scheduler.skip_done(index));
+        scheduler
     }
 
     /// Takes account of a job that has ended.
-    pub(super) fn note(&mut self, outcome: &Outcome) {
-        let (Task::Hunt(_), Some(allotted), Some(index)) =
-            (outcome.task, outcome.allotted, self.index_of(outcome))
-        else {
-            // With counted runs nothing retires: what a shard does must not depend on what it found.
-            return;
-        };
-        let (account, failed) = (&mut self.accounts[index], outcome.verdict == Verdict::Bug);
-        account.seconds += (outcome.spent - allotted).max(0.0);
-        account.cut_short += u32::from(failed || outcome.seconds < allotted / 2.0);
-        account.retired |= account.cut_short >= MOST_CUT_SHORT;
+    pub(super) fn record(&mut self, outcome: &Outcome) {
+        // With counted runs nothing retires: what a shard does must not depend on what it found.
+        let (Task::Hunt(_), Some(allotted)) = (outcome.task, outcome.allotted) else { return };
+        let Some(index) = self.index_of(outcome) else { return };
+        let failed = outcome.verdict == Verdict::Bug;
+        let state = &mut self.states[index];
+        state.seconds += (outcome.spent - allotted).max(0.0);
+        state.cut_short += u32::from(failed || outcome.seconds < allotted / 2.0);
+        state.retired |= state.cut_short >= MOST_CUT_SHORT;
         if failed && self.header.targets[index].expected != Expectation::Clean {
-            for (Target { cell, .. }, account) in self.header.targets.iter().zip(&mut self.accounts)
-            {
-                account.retired |=
-                    cell.subject == outcome.cell.subject && cell.engine == outcome.cell.engine;
+            for (target, state) in self.header.targets.iter().zip(&mut self.states) {
+                state.retired |= target.is_of(&outcome.cell.subject, outcome.cell.engine);
             }
         }
     }
@@ -99,10 +96,9 @@ impl<'a> Agenda<'a> {
     /// The job to start when `elapsed` of the shard's time has gone, and `running` are under way. If
     /// there is none and none is running, the shard is finished.
     pub(super) fn next(&mut self, elapsed: Duration, running: &[&Job]) -> Option<Job> {
-        let workers = self.workers;
         let has_room = |hardware: bool| match running.first() {
             None => true,
-            Some(job) => !hardware && job.cell.engine != Engine::Hw && running.len() < workers,
+            Some(job) => !hardware && job.cell.engine != Engine::Hw && running.len() < self.workers,
         };
         if let Some(&index) = self.replays.front() {
             if !has_room(self.header.known[index].recipe.engine == Engine::Hw) {
@@ -115,14 +111,14 @@ impl<'a> Agenda<'a> {
         if left.is_some_and(|left| left.is_zero()) {
             return None;
         }
-        let (hardware, stretch) = self.stretch(elapsed);
-        let choice = self.neediest(hardware).or_else(|| self.neediest(!hardware));
+        let (hardware, phase) = self.phase(elapsed);
+        let choice = self.least_served(hardware).or_else(|| self.least_served(!hardware));
         let index = choice.filter(|&index| has_room(self.is_hardware(index)))?;
-        Some(self.hunt(index, stretch, left))
+        Some(self.hunt(index, phase, left))
     }
 
-    /// Whether it is hardware's stretch, and how much of the stretch is left.
-    fn stretch(&self, elapsed: Duration) -> (bool, Duration) {
+    /// Whether it is hardware's phase, and how much of the phase is left.
+    fn phase(&self, elapsed: Duration) -> (bool, Duration) {
         let Some(time) = self.header.plan.time else { return (false, Duration::MAX) };
         let cycle = time.div_f64(time.div_duration_f64(LONGEST_CYCLE).ceil());
         let gone = Duration::from_nanos((elapsed.as_nanos() % cycle.as_nanos()) as u64);
@@ -143,7 +139,7 @@ impl<'a> Agenda<'a> {
     }
 
     fn cells(&self, hardware: bool) -> usize {
-        (0..self.accounts.len()).filter(|&index| self.is_hardware(index) == hardware).count()
+        (0..self.states.len()).filter(|&index| self.is_hardware(index) == hardware).count()
     }
 
     fn is_hardware(&self, index: usize) -> bool {
@@ -155,51 +151,52 @@ impl<'a> Agenda<'a> {
     }
 
     fn number(&self, index: usize) -> u64 {
-        self.header.shard.number(index, self.accounts[index].turn)
+        self.header.shard.number(index, self.states[index].turn)
     }
 
     fn skip_done(&mut self, index: usize) {
-        while self.accounts[index].done.contains(&self.number(index)) {
-            self.accounts[index].turn += 1;
+        while self.states[index].done.contains(&self.number(index)) {
+            self.states[index].turn += 1;
         }
     }
 
-    fn neediest(&self, hardware: bool) -> Option<usize> {
+    /// Of the cells on hardware, or in the simulator, the one with work that has had the least time.
+    fn least_served(&self, hardware: bool) -> Option<usize> {
         let has_work = |&index: &usize| {
             self.is_hardware(index) == hardware
-                && !self.accounts[index].retired
+                && !self.states[index].retired
                 && self.header.plan.runs_of(self.number(index)) != Some(0)
         };
         let had = |&index: &usize| match self.header.targets[index].expected {
-            Expectation::Either => self.accounts[index].seconds * INDIFFERENCE,
-            _ => self.accounts[index].seconds,
+            Expectation::Either => self.states[index].seconds * EITHER_DIVISOR,
+            _ => self.states[index].seconds,
         };
-        (0..self.accounts.len())
-            .filter(has_work)
-            .min_by(|one, other| had(one).total_cmp(&had(other)))
+        (0..self.states.len()).filter(has_work).min_by(|a, b| had(a).total_cmp(&had(b)))
     }
 
     /// How long a hunt on hardware, or in the simulator, lasts if nothing cuts it short.
     fn hunt_time(&self, hardware: bool) -> Duration {
         let at_once = if hardware { 1.0 } else { self.workers as f64 };
         let part =
-            self.share(hardware) * at_once / self.cells(hardware).max(1) as f64 / HUNTS_A_CELL;
+            self.share(hardware) * at_once / self.cells(hardware).max(1) as f64 / HUNTS_PER_CELL;
         let time = self.header.plan.time.map_or(LONGEST_HUNT, |time| time.mul_f64(part));
         time.clamp(SHORTEST_HUNT, LONGEST_HUNT)
     }
 
-    fn hunt(&mut self, index: usize, stretch: Duration, left: Option<Duration>) -> Job {
-        let (number, hardware) = (self.number(index), self.is_hardware(index));
-        let (runs, whole) = (self.header.plan.runs_of(number), self.hunt_time(hardware));
-        // Hunts end with their stretch, so that no core waits for a straggler at the change.
-        let time = if runs.is_some() { left } else { Some(whole.min(stretch).max(SHORTEST_HUNT)) };
+    fn hunt(&mut self, index: usize, phase: Duration, left: Option<Duration>) -> Job {
+        let number = self.number(index);
+        let hardware = self.is_hardware(index);
+        let runs = self.header.plan.runs_of(number);
+        let whole = self.hunt_time(hardware);
+        // Hunts end with their phase, so that no core waits for a straggler at the change.
+        let time = if runs.is_some() { left } else { Some(whole.min(phase).max(SHORTEST_HUNT)) };
         let shrink_time = match left {
             None if !hardware => COUNTED_SHRINK,
             _ => (2 * whole).clamp(SHORTEST_SHRINK, LONGEST_SHRINK),
         };
-        let account = &mut self.accounts[index];
-        account.seconds += time.filter(|_| runs.is_none()).map_or(1.0, |time| time.as_secs_f64());
-        account.turn += 1;
+        let state = &mut self.states[index];
+        state.seconds += time.filter(|_| runs.is_none()).map_or(1.0, |time| time.as_secs_f64());
+        state.turn += 1;
         self.skip_done(index);
         let cell = self.header.targets[index].cell.clone();
         Job { cell, task: Task::Hunt(number), runs, time, shrink_time }
