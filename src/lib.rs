@@ -21,6 +21,8 @@ mod process;
 
 mod engine;
 
+mod explore;
+
 mod runner;
 
 pub mod cli;
@@ -32,7 +34,7 @@ pub use runner::check;
 #[cfg(feature = "hooks")]
 #[doc(inline)]
 pub use {
-    engine::sim::subject::Strategy,
+    explore::Strategy,
     failure::Failure,
     oracle::history::{self, Reply},
     oracle::spec,

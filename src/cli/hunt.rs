@@ -5,7 +5,7 @@ use super::output::{complain, progress_line, replay_command, say, say_json};
 use super::status::Status;
 use super::subjects::Subjects;
 use super::tour::{self, Timetable};
-use crate::engine::sim::subject::Strategy;
+use crate::explore::Strategy;
 use crate::failure::Failure;
 use crate::runner::catalogue::{Expectation, Listing};
 use crate::runner::hunt::{Hunt, Report, Stage, Verdict};
@@ -46,7 +46,7 @@ pub(super) struct Args {
     /// Where failures are saved [default: lurcher-failures]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// How long threads may run or sleep with no operation finishing, before that is a hang [default: 2s]
+    /// How long threads may run or sleep with no operation finishing, before that is a hang [default: 5s]
     #[arg(long, value_name = "TIME", value_parser = super::parse_time)]
     patience: Option<Duration>,
     /// How the simulator picks its runs

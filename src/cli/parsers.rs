@@ -5,7 +5,8 @@
 
 use super::output::replay_command;
 use super::subjects::Subjects;
-use crate::engine::sim::subject::Case;
+use crate::engine::sim::program;
+use crate::explore::replay;
 use crate::failure::{Failure, Recipe};
 use crate::oracle::Budget;
 use crate::runner::campaign::report::{Scope, Summary};
@@ -13,7 +14,7 @@ use crate::runner::catalogue::Listing;
 use crate::runner::check::{Conclusion, Recording, SpecName};
 use crate::runner::hunt::Replay;
 use crate::runner::litmus::Program;
-use crate::subject::script::Script;
+use crate::subject::Subject;
 use crate::util::files;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -26,8 +27,8 @@ pub fn failure_file(bytes: &[u8], listings: &[Listing]) -> bool {
     assert_harmless(&failure.to_string());
     let text = serde_json::to_string(&failure).expect("a failure can be written");
     assert_eq!(serde_json::from_str::<Failure>(&text).ok().as_ref(), Some(&failure));
-    let script = prepare(&failure.recipe, listings);
-    script.is_some_and(|script| Replay::of(&failure).evidence(&script).is_ok())
+    let subject = prepare(&failure.recipe, listings);
+    subject.is_some_and(|subject| Replay::of(&failure).evidence(subject).is_ok())
 }
 
 /// Reads `bytes` as a token, and also as a token's content, to get past the checksum.
@@ -39,16 +40,17 @@ pub fn token(bytes: &[u8], listings: &[Listing]) -> bool {
     recipe.is_ok_and(|recipe| prepare(&recipe, listings).is_some())
 }
 
-fn prepare<'a>(recipe: &Recipe, listings: &'a [Listing]) -> Option<Script<'a>> {
+fn prepare<'a>(recipe: &Recipe, listings: &'a [Listing]) -> Option<&'a Subject> {
     let token = recipe.token();
     match Recipe::from_token(&token) {
         Ok(again) => assert_eq!(&again, recipe),
         Err(error) => assert!(error.to_string().contains("is longer than"), "{error}"),
     }
     let listing = listings.iter().find(|listing| listing.subject().name() == recipe.subject)?;
-    let script = Script::new(listing.subject(), recipe.scenario.clone()).ok()?;
-    black_box(Case::of(&script, recipe).is_ok());
-    Some(script)
+    let program = &mut *program::of(listing.subject());
+    program.load(recipe.scenario.clone()).ok()?;
+    black_box(replay::load(program, recipe).is_ok());
+    Some(listing.subject())
 }
 
 /// Reads a spec's name from the first line and a history from the rest, and checks that briefly.

@@ -1,7 +1,9 @@
 //! What an engine is asked to search, and what it brings back.
 
 use crate::engine::sim::coverage::Coverage;
+use crate::engine::sim::program::Usage;
 use crate::failure::Failure;
+use crate::process::Tally;
 use crate::scenario::Scenario;
 use crate::subject::Subject;
 use crate::subject::generate::{self, Shape};
@@ -35,6 +37,7 @@ impl<'a> Search<'a> {
     /// The search's `index`th scenario, which depends only on the subject, the source and the seed.
     pub(crate) fn scenario(&self, index: u64) -> Scenario {
         match self.source {
+            Source::Generated(_) if self.subject.as_model().is_some() => Scenario::new(),
             Source::Generated(shape) => {
                 generate::scenario(self.subject, shape, &mut random::stream(self.seed, index))
             }
@@ -66,29 +69,6 @@ impl<'a> Search<'a> {
     }
 }
 
-/// How much a search did.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Tally {
-    pub runs: u64,
-    pub operations: u64,
-    /// Runs that could be neither cleared nor faulted.
-    pub undecided: u64,
-    pub failed: u64,
-}
-
-impl std::ops::Add for Tally {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self {
-            runs: self.runs + other.runs,
-            operations: self.operations + other.operations,
-            undecided: self.undecided + other.undecided,
-            failed: self.failed + other.failed,
-        }
-    }
-}
-
 /// How a search ended.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Found {
@@ -98,10 +78,29 @@ pub(crate) struct Found {
     pub failed_after: Option<Duration>,
     /// The bounds within which every execution was tried, if the search was not a sample.
     pub complete_within: Option<String>,
+    /// Whether it came to its end, so that wider bounds were not asked for or would add nothing.
+    pub is_complete: bool,
     /// Why the lack of a failure means nothing, such as that the engine saw no access.
     pub unchecked: Option<String>,
     /// What the user should know of the result, such as what this machine cannot show.
     pub notes: Vec<String>,
     /// What the simulator's runs reached, if the hunt asked for that.
     pub coverage: Coverage,
+    pub usage: Usage,
+}
+
+impl Found {
+    pub(crate) fn failed(failure: Failure) -> Self {
+        Self { failure: Some(failure), ..Self::default() }
+    }
+
+    pub(crate) fn unchecked(reason: String) -> Self {
+        Self { unchecked: Some(reason), ..Self::default() }
+    }
+
+    /// Notes that every run has been tried, within `bounds` if there were any.
+    pub(crate) fn complete(&mut self, bounds: Option<String>, is_last: bool) {
+        self.complete_within = Some(bounds.unwrap_or("no bounds".to_owned()));
+        self.is_complete = is_last;
+    }
 }

@@ -64,13 +64,12 @@ impl Failure {
         fault: Fault,
         history: &History<Action>,
     ) -> Self {
-        let (subject, scenario) = (script.subject.name().to_owned(), script.scenario.clone());
         let recipe = Recipe {
-            subject,
+            subject: script.subject.name().to_owned(),
             tweaks: script.subject.trial_tweaks().to_vec(),
             engine,
             mode,
-            scenario,
+            scenario: script.scenario.clone(),
             schedule,
         };
         Self {
@@ -80,6 +79,29 @@ impl Failure {
             history: history.map(|&action| script.call(action)),
             trace: Trace::default(),
         }
+    }
+
+    /// The failure of a program that makes no calls, such as a model, with no trace.
+    pub(crate) fn without_scenario(
+        name: &str,
+        tweaks: &[Tweak],
+        engine: Engine,
+        schedule: Schedule,
+        fault: Fault,
+    ) -> Self {
+        let recipe = Recipe {
+            subject: name.to_owned(),
+            tweaks: tweaks.to_vec(),
+            engine,
+            mode: Mode::Unfenced,
+            scenario: Scenario::new(),
+            schedule,
+        };
+        Self { recipe, fault, seed: None, history: History::default(), trace: Trace::default() }
+    }
+
+    pub(crate) fn seeded(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
     }
 
     /// The subject's name.

@@ -1,10 +1,31 @@
-//! Memory shared between a worker and its supervisor, which outlives the worker's crash.
+//! What a worker's threads are doing, in memory that the supervisor can read even after a crash.
 
-use crate::engine::search::Tally;
 use crate::subject::fault::Judgement;
-use memmap2::MmapRaw;
-use std::io;
-use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering::Relaxed};
+use serde::{Deserialize, Serialize};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicU64, Ordering::Relaxed};
+
+/// How much a search did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    pub runs: u64,
+    pub operations: u64,
+    /// Runs that neither passed nor failed.
+    pub undecided: u64,
+    pub failed: u64,
+}
+
+impl std::ops::Add for Tally {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            runs: self.runs + other.runs,
+            operations: self.operations + other.operations,
+            undecided: self.undecided + other.undecided,
+            failed: self.failed + other.failed,
+        }
+    }
+}
 
 /// What one of a worker's threads is doing. Only that thread writes it, on a cache line of its own.
 #[derive(Debug, Default)]
@@ -14,12 +35,14 @@ pub(crate) struct ThreadStatus {
     group: AtomicU32,
     scenario: AtomicU64,
     run: AtomicU64,
-    /// 0 outside the subject's code, and otherwise 1 more than the place.
+    /// 0 outside the program's code, and otherwise 1 more than the place.
     place: AtomicU64,
+    pulses: AtomicU64,
     runs: AtomicU64,
     operations: AtomicU64,
     undecided: AtomicU64,
     failed: AtomicU64,
+    pub(super) has_crashed: AtomicBool,
 }
 
 /// A reading of a [`ThreadStatus`].
@@ -30,15 +53,20 @@ pub(crate) struct Position {
     pub group: u32,
     pub scenario: u64,
     pub run: u64,
-    /// Where in the subject's code the thread is, if it is.
+    /// Where in the program's code the thread is, if it is.
     pub place: Option<u64>,
 }
 
+#[inline]
+fn add(counter: &AtomicU64, more: u64) {
+    counter.store(counter.load(Relaxed) + more, Relaxed);
+}
+
 impl ThreadStatus {
-    /// Gives the lane to the calling thread. Threads of one `group` may wait for each other.
+    /// Makes this the calling thread's status. Threads of one `group` may wait for each other.
     pub(crate) fn claim(&self, group: u32) {
         self.group.store(group, Relaxed);
-        self.thread_id.store(super::thread_id(), Relaxed);
+        self.thread_id.store(rustix::thread::gettid().as_raw_pid(), Relaxed);
     }
 
     /// Names the run that the thread turns to, in numbers from which its engine can make it again.
@@ -48,11 +76,18 @@ impl ThreadStatus {
         self.run.store(run, Relaxed);
     }
 
-    /// The thread enters the subject's code, at a `place` that its engine numbers. Only there can it
+    /// The thread enters the program's code, at a `place` that its engine numbers. Only there can it
     /// be found to hang, and only while the place and the run stay the same.
     #[inline]
     pub(crate) fn enter(&self, place: u64) {
         self.place.store(place + 1, Relaxed);
+    }
+
+    /// Enters a place that is new each time, as a sign of life.
+    #[inline]
+    pub(crate) fn pulse(&self) {
+        add(&self.pulses, 1);
+        self.enter(self.pulses.load(Relaxed));
     }
 
     #[inline]
@@ -63,8 +98,6 @@ impl ThreadStatus {
     /// Counts one finished run.
     #[inline]
     pub(crate) fn count(&self, operations: usize, judgement: &Judgement) {
-        let add =
-            |counter: &AtomicU64, more: u64| counter.store(counter.load(Relaxed) + more, Relaxed);
         add(&self.runs, 1);
         add(&self.operations, operations as u64);
         match judgement {
@@ -91,46 +124,5 @@ impl ThreadStatus {
             run: self.run.load(Relaxed),
             place: self.place.load(Relaxed).checked_sub(1),
         }
-    }
-}
-
-/// The lanes, after one more whose `thread_id` names the thread that crashed.
-pub(super) struct StatusTable(MmapRaw);
-
-impl StatusTable {
-    pub(super) fn new(slots: usize) -> io::Result<Self> {
-        let file = super::memory_file()?;
-        file.set_len(((slots + 1) * size_of::<ThreadStatus>()) as u64)?;
-        MmapRaw::map_raw(&file).map(Self)
-    }
-
-    fn all(&self) -> &[ThreadStatus] {
-        // SAFETY: the mapping is page-aligned, lives as long as `self`, and starts as zeros. A lane
-        // is made of atomic integers alone, so any bytes are valid and two processes may share it.
-        unsafe {
-            std::slice::from_raw_parts(
-                self.0.as_ptr().cast(),
-                self.0.len() / size_of::<ThreadStatus>(),
-            )
-        }
-    }
-
-    pub(super) fn statuses(&self) -> &[ThreadStatus] {
-        &self.all()[1..]
-    }
-
-    pub(super) fn crashed_thread(&self) -> &AtomicI32 {
-        &self.all()[0].thread_id
-    }
-
-    pub(super) fn positions(&self) -> Vec<Position> {
-        self.statuses().iter().map(ThreadStatus::position).collect()
-    }
-
-    pub(super) fn tally(&self) -> Tally {
-        self.statuses()
-            .iter()
-            .map(ThreadStatus::tally)
-            .fold(Tally::default(), |sum, tally| sum + tally)
     }
 }

@@ -45,6 +45,14 @@ pub enum FailureKind {
     Starvation,
 }
 
+impl FailureKind {
+    /// Whether a history shows it by itself.
+    pub(crate) fn is_wrong_reply(self) -> bool {
+        use FailureKind::{Duplicated, Invented, Lost, NotLinearizable, Torn};
+        matches!(self, NotLinearizable | Torn | Invented | Lost | Duplicated)
+    }
+}
+
 impl fmt::Display for FailureKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // The name in reports is the name in files.

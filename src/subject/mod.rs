@@ -7,6 +7,7 @@ pub(crate) mod fault;
 pub(crate) mod generate;
 mod instance;
 mod judge;
+mod model;
 pub(crate) mod payload;
 pub(crate) mod script;
 #[doc(hidden)]
@@ -15,6 +16,7 @@ pub mod watch;
 pub use builder::Builder;
 pub(crate) use instance::{Instance, Watchers};
 pub(crate) use judge::{Detail, Judge};
+pub(crate) use model::ModelRules;
 
 use crate::oracle::history::Reply;
 use crate::scenario::engine::Engine;
@@ -26,7 +28,8 @@ use std::fmt;
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
-/// A structure under test. Describe one with [`Subject::builder`].
+/// What is under test: a structure, described with [`Subject::builder`], or a closure, given to
+/// [`Subject::model`].
 #[derive(Clone)]
 pub struct Subject {
     name: String,
@@ -161,6 +164,8 @@ pub(crate) struct Traits {
     pub leak_free: bool,
     invariants: Vec<(&'static str, Invariant)>,
     watchers: Vec<(&'static str, NewWatcher)>,
+    /// The closure, if the subject is a model. It then has no roles, so no scenario with a thread fits it.
+    model: Option<(Box<dyn Fn() + Send + Sync>, ModelRules)>,
     /// The first contradiction in the description, reported when the subject is used.
     pub defect: Option<String>,
 }

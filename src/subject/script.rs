@@ -30,7 +30,8 @@ impl<'a> Script<'a> {
     }
 
     fn resolve(subject: &'a Subject, scenario: Scenario) -> Result<Self, String> {
-        let (parameters, roles) = (parameters(subject, &scenario)?, roles(subject, &scenario)?);
+        let parameters = parameters(subject, &scenario)?;
+        let roles = roles(subject, &scenario)?;
         let mut script = Self {
             subject,
             scenario: Scenario::new(),
@@ -98,17 +99,16 @@ impl<'a> Script<'a> {
                 ));
             }
         }
-        let (key, value) = (call.key.unwrap_or(0), call.value.unwrap_or(0));
+        let key = call.key.unwrap_or(0);
+        let value = call.value.unwrap_or(0);
         Ok(Action { op: op as u16, thread: thread as u8, until_empty: false, key, value })
     }
 
     /// The call that `action` stands for.
     pub(crate) fn call(&self, action: Action) -> Call {
         let operation = self.subject.operation(action);
-        let (key, value) = (
-            operation.takes_key.then_some(action.key),
-            operation.takes_value.then_some(action.value),
-        );
+        let key = operation.takes_key.then_some(action.key);
+        let value = operation.takes_value.then_some(action.value);
         Call { op: operation.name.to_owned(), key, value }
     }
 

@@ -10,7 +10,7 @@ use crate::subject::Action;
 use crate::subject::script::Script;
 use crate::util::error::Error;
 
-/// The failure of the run that the wreck's culprit was in. Its history holds the operations that had
+/// The failure of the run that the abort's culprit was in. Its history holds the operations that had
 /// been started; their replies are lost.
 pub(super) fn failure(search: &Search<'_>, abort: Abort) -> Result<Failure, Error> {
     let Abort { mut fault, culprit, group } = abort;

@@ -14,19 +14,17 @@ mod processor;
 mod resident;
 #[cfg(feature = "cli")]
 pub(crate) mod rounds;
-mod shrink;
 
 pub(crate) use delays::Plan;
 pub(crate) use resident::Resident;
-pub(crate) use shrink::{reproduce, shrink};
 
-use crate::engine::search::{Found, Search, Tally};
+use crate::engine::search::{Found, Search, Source};
 use crate::failure::{Failure, Recipe, Schedule};
 use crate::oracle::history::History;
-use crate::process::{Abort, Ending, Supervisor, Worker};
+use crate::process::{Abort, Ending, Supervisor, Tally, Worker};
 use crate::scenario::engine::{Engine, Mode};
-use crate::subject::Action;
 use crate::subject::fault::{FailureKind, Fault};
+use crate::subject::{Action, Subject};
 use crate::util::error::Error;
 use crate::util::panics;
 use batch::Batch;
@@ -34,6 +32,7 @@ use dealer::Dealer;
 use group::Group;
 use std::sync::OnceLock;
 use std::thread;
+use std::time::Instant;
 
 /// A subject's threads get as much stack as a main thread has.
 const STACK_BYTES: usize = 8 << 20;
@@ -72,8 +71,8 @@ impl<'a> Job<'a> {
         let threads = self.search.most_threads()?;
         let cores = cores::allowed()?;
         let groups = cores::groups(&cores, threads);
-        let (tally, ending) =
-            supervisor.run(groups.len() * threads, |worker| self.work(worker, &groups, threads))?;
+        let (tally, ending) = supervisor
+            .run(groups.len() * threads, &mut |worker| self.work(worker, &groups, threads))?;
         let (failure, unfinished) = match ending {
             Ending::Finished(answer) => answer.unzip(),
             Ending::Aborted(abort) => (Some(aborted::failure(&self.search, abort)?), Some(true)),
@@ -98,7 +97,7 @@ impl<'a> Job<'a> {
 
     fn work(
         &self,
-        worker: &Worker<'_, Answer>,
+        worker: &Worker<'_>,
         cores: &[&[core_affinity::CoreId]],
         threads: usize,
     ) -> Result<Answer, Error> {
@@ -124,14 +123,16 @@ impl<'a> Job<'a> {
                 }
             };
         thread::scope(|scope| {
-            for (index, status) in worker.statuses().iter().enumerate() {
-                let (group, dealer, on_failure) = (&groups[index / threads], &dealer, &on_failure);
+            for (index, status) in worker.statuses.iter().enumerate() {
+                let group = &groups[index / threads];
+                let dealer = &dealer;
+                let on_failure = &on_failure;
                 let serve = move || {
                     status.claim((index / threads) as u32);
                     match panics::catch(|| group.serve(index % threads, status, dealer, on_failure))
                     {
                         Ok(Ok(())) => {}
-                        Ok(Err(error)) => worker.finish(Err(error)),
+                        Ok(Err(error)) => worker.finish::<()>(Err(error)),
                         // The others may be waiting for this thread, so the worker ends here.
                         Err(panic) => {
                             let abort = worker.blame(status, Fault::new(FailureKind::Panic, panic));
@@ -142,7 +143,7 @@ impl<'a> Job<'a> {
                 if let Err(error) =
                     thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, serve)
                 {
-                    worker.finish(Err(error.into()));
+                    worker.finish::<()>(Err(error.into()));
                 }
             }
         });
@@ -151,5 +152,38 @@ impl<'a> Job<'a> {
 
     fn answer_for(&self, abort: Result<Abort, Error>) -> Result<Answer, Error> {
         Ok(Some((aborted::failure(&self.search, abort?)?, true)))
+    }
+}
+
+/// Runs a recipe's scenario under its own plan `runs` times, or until `deadline`, counting failures.
+pub(crate) fn reproduce(
+    subject: &Subject,
+    recipe: &Recipe,
+    runs: u64,
+    deadline: Instant,
+    supervisor: Supervisor<'_>,
+) -> Result<Found, Error> {
+    let mut total = Found::default();
+    let source = Source::Given(std::slice::from_ref(&recipe.scenario));
+    // A crash or a hang ends its worker, and another takes over.
+    loop {
+        let search = Search {
+            subject,
+            seed: 0,
+            source,
+            deadline: Some(deadline),
+            runs: Some(runs - total.tally.runs),
+        };
+        let part =
+            Job { search, plans: Plans::Only(recipe.mode, Plan::of(recipe)?), checked: true }
+                .run(supervisor)?;
+        total = Found {
+            tally: total.tally + part.tally,
+            failure: total.failure.or(part.failure),
+            ..part
+        };
+        if total.tally.runs >= runs || search.out_of_time() {
+            return Ok(total);
+        }
     }
 }

@@ -20,9 +20,19 @@ pub(crate) struct Coverage {
 
 /// Gathers [`Coverage`], hashing the names of each pair of sites only once.
 #[derive(Debug, Default)]
-pub(super) struct Collector {
+pub(crate) struct Collector {
     pub coverage: Coverage,
     seen: FxHashSet<(u8, usize, usize)>,
+}
+
+/// The site that `step` is paired with in each set of a [`Coverage`], if it belongs there.
+#[inline]
+pub(crate) fn interactions(step: &Step) -> [Option<Site>; 3] {
+    [
+        step.effect.from.filter(|store| store.thread != step.thread).map(|store| store.site),
+        step.effect.missed.map(|store| store.site),
+        step.was_preempted.then_some(step.access.site),
+    ]
 }
 
 fn fingerprint(sites: [Site; 2]) -> u64 {
@@ -32,15 +42,11 @@ fn fingerprint(sites: [Site; 2]) -> u64 {
 
 impl Collector {
     #[inline]
-    pub(super) fn note(&mut self, step: &Step) {
-        let (site, coverage) = (step.access.site, &mut self.coverage);
-        let from = step.effect.from.filter(|from| from.thread != step.thread);
-        let events = [
-            (0, &mut coverage.reads_from, from.map(|from| from.site)),
-            (1, &mut coverage.stale_reads, step.effect.missed.map(|missed| missed.site)),
-            (2, &mut coverage.preemptions, step.was_preempted.then_some(site)),
-        ];
-        for (kind, set, other) in events {
+    pub(crate) fn note(&mut self, step: &Step) {
+        let site = step.access.site;
+        let Coverage { reads_from, stale_reads, preemptions } = &mut self.coverage;
+        let events = (0..).zip([reads_from, stale_reads, preemptions]).zip(interactions(step));
+        for ((kind, set), other) in events {
             if let Some(other) = other
                 && self.seen.insert((kind, other.identity(), site.identity()))
             {

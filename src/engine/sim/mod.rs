@@ -1,7 +1,7 @@
 //! The deterministic simulator: the `sc`, `tso` and `c11` engines.
 //!
-//! [`machine`] executes threads, on [`memory`], as a source from [`decide`] chooses. [`subject`] is
-//! the program that runs a scenario, and the search, shrinking and replay around it.
+//! [`machine`] executes a [`program`]'s threads on a model of [`memory`], and asks a source, as
+//! [`decide`] defines it, for every choice.
 
 mod clock;
 pub(crate) mod coverage;
@@ -9,9 +9,9 @@ pub(crate) mod decide;
 mod heap;
 pub(crate) mod machine;
 mod memory;
+pub(crate) mod program;
 mod race;
 mod sanitizer;
-pub(crate) mod subject;
 mod switcher;
 mod table;
 pub(crate) mod threads;

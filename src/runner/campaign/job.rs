@@ -66,6 +66,7 @@ impl Job {
             .engine(self.cell.engine)
             .seed(header.plan.seed_of(&self.cell, number))
             .shrink_time(self.shrink_time)
+            .sampling()
             .covering();
         let hunt = self.cell.threads.into_iter().fold(hunt, Hunt::threads);
         let hunt = self.runs.into_iter().fold(hunt, Hunt::runs);

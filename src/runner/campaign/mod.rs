@@ -1,11 +1,10 @@
 //! Campaigns: many hunts within one budget, recorded as they end, and the report that merges them.
 //!
-//! A [`plan`] is divided into hunts by the `scheduler`. The `crew` does them in processes of their own, and the
+//! A [`plan`] is divided into hunts by the `scheduler`. Each runs in a process of its own, and the
 //! `store` appends each result to the shard's `journal`. The [`report`] reads nothing but stores.
 
 mod calibration;
 mod cause;
-mod crew;
 mod job;
 pub(crate) mod journal;
 pub(crate) mod known;

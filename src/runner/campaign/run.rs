@@ -1,6 +1,5 @@
 //! Runs or resumes one shard.
 
-use super::crew::Crew;
 use super::job::{Done, Job};
 use super::journal::Journal;
 use super::known::Known;
@@ -10,6 +9,7 @@ use super::record::{Header, Outcome, Record};
 use super::scheduler::Scheduler;
 use super::store::{Claim, Store};
 use crate::failure::Failure;
+use crate::process::Pool;
 use crate::subject::Subject;
 use crate::util::error::Error;
 use crate::util::random;
@@ -107,15 +107,16 @@ impl Campaign<'_> {
         let recorded = store.journal.outcomes.iter().map(|(outcome, _)| outcome);
         let mut scheduler = Scheduler::new(&header, self.workers, recorded);
         let before = Duration::try_from_secs_f64(store.journal.elapsed()).unwrap_or(Duration::MAX);
-        let (start, mut crew) = (Instant::now(), Crew::<Attempt>::new());
+        let start = Instant::now();
+        let mut pool = Pool::<Attempt>::new()?;
         let elapsed = || before.saturating_add(start.elapsed());
         let mut ended: Option<Done> = None;
         loop {
-            while !crew.must_stop()
+            while !pool.must_stop()
                 && let Some(job) = scheduler
-                    .next(elapsed(), &crew.jobs().map(|held| &held.job).collect::<Vec<_>>())
+                    .next(elapsed(), &pool.jobs().map(|held| &held.job).collect::<Vec<_>>())
             {
-                self.start(&mut crew, &header, job, 1)?;
+                self.start(&mut pool, &header, job, 1)?;
             }
             // The workers are busy again before the wait for the disk.
             if let Some(Done { outcome, failure, exact }) = ended.take() {
@@ -126,20 +127,20 @@ impl Campaign<'_> {
                 }
                 tell(Event::Recorded(&store.record(outcome, failure.as_ref(), exact.as_ref())?));
             }
-            if crew.must_stop() {
+            if pool.must_stop() {
                 return Ok(());
             }
-            if crew.jobs().len() == 0 {
+            if pool.jobs().len() == 0 {
                 return store.append(Record::Finished);
             }
             tell(Event::Elapsed(elapsed()));
-            let Some((attempt, answer)) = crew.wait::<Result<Done, String>>() else { continue };
+            let Some((attempt, answer)) = pool.wait::<Result<Done, String>>() else { continue };
             let mut done = match answer.unwrap_or_else(|| Err("the worker was lost".to_owned())) {
                 Ok(done) => done,
                 // The signal that stops this process has often reached its workers too.
-                Err(_) if crew.must_stop() => continue,
+                Err(_) if pool.must_stop() => continue,
                 Err(_) if attempt.number < ATTEMPTS => {
-                    self.start(&mut crew, &header, attempt.job, attempt.number + 1)?;
+                    self.start(&mut pool, &header, attempt.job, attempt.number + 1)?;
                     continue;
                 }
                 Err(error) => attempt.job.abandon(&header, error),
@@ -153,7 +154,7 @@ impl Campaign<'_> {
 
     fn start(
         &self,
-        crew: &mut Crew<Attempt>,
+        pool: &mut Pool<Attempt>,
         header: &Header,
         job: Job,
         number: u32,
@@ -164,6 +165,6 @@ impl Campaign<'_> {
         })?;
         let work =
             |held: &Attempt| held.job.run(header, subject).map_err(|error| error.to_string());
-        Ok(crew.start(Attempt { job, number, since: Instant::now() }, work)?)
+        Ok(pool.start(Attempt { job, number, since: Instant::now() }, work)?)
     }
 }

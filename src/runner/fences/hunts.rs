@@ -79,7 +79,7 @@ impl<'a> Hunts<'a> {
 
     /// A hunt of `subject`, as the user has asked for them.
     pub(super) fn of(&self, subject: &Subject, engine: Engine) -> Hunt {
-        let hunt = Hunt::new(subject).engine(engine).shrink_time(Duration::ZERO);
+        let hunt = Hunt::new(subject).engine(engine).shrink_time(Duration::ZERO).sampling();
         self.settings.threads.into_iter().fold(hunt, Hunt::threads)
     }
 

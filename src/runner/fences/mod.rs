@@ -18,11 +18,11 @@ pub(crate) use barrier::{Layout, Part, Place};
 pub(crate) use cost::Cost;
 pub(crate) use repair::{Change, Mending, Repair};
 
-use crate::engine::sim::subject::Case;
+use crate::engine::sim::program;
+use crate::explore::replay;
 use crate::failure::Failure;
 use crate::scenario::engine::Engine;
 use crate::subject::Subject;
-use crate::subject::script::Script;
 use crate::util::error::Error;
 use hunts::Hunts;
 use lab::Lab;
@@ -125,8 +125,7 @@ pub(crate) fn examine(
 /// Whether a stored failure can be run again.
 fn fits(witness: &Failure, subject: &Subject, engine: Engine) -> bool {
     (witness.subject(), witness.engine()) == (subject.name(), engine)
-        && Script::new(subject, witness.scenario().clone())
-            .is_ok_and(|script| Case::of(&script, &witness.recipe).is_ok())
+        && replay::load(&mut *program::of(subject), &witness.recipe).is_ok()
 }
 
 fn mend(

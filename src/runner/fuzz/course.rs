@@ -97,6 +97,6 @@ impl Source for Follower<'_> {
                 && deviation.question.map_or(can_last, |wanted| wanted == nth)
         };
         let wanted = self.course.deviations.iter().find(applies).map_or(0, |found| found.answer);
-        (1..=wanted.min(question.options - 1)).rfind(|&answer| allowed(answer)).unwrap_or(0)
+        question.nearest(wanted, allowed)
     }
 }

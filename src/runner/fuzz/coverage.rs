@@ -1,6 +1,7 @@
 //! Shows libFuzzer how threads interacted, which branch coverage cannot see.
 
 use super::target::setting;
+use crate::engine::sim::coverage::interactions;
 use crate::engine::sim::machine::Step;
 use crate::seam::Site;
 use crate::util::error::Error;
@@ -56,13 +57,7 @@ impl Marker {
     #[inline]
     pub(super) fn note(&self, step: &Step) {
         let site = step.access.site;
-        let from = step.effect.from.filter(|from| from.thread != step.thread);
-        let partners = [
-            from.map(|store| store.site),
-            step.effect.missed.map(|store| store.site),
-            step.was_preempted.then_some(site),
-        ];
-        for (signal, partner) in partners.into_iter().enumerate() {
+        for (signal, partner) in interactions(step).into_iter().enumerate() {
             let Some(partner) = partner.filter(|_| self.uses[signal]) else { continue };
             mark(scramble((number(partner) << 31 ^ number(site)) << 2 | signal as u64));
         }

@@ -1,21 +1,23 @@
 //! What [`fuzz_target!`](crate::fuzz_target) expands to call. It is no part of the API.
 
 use super::coverage::Marker;
-use super::guard::{Guard, quit, tell};
+use super::guard::{Guard, tell};
 use super::input::Input;
 use super::target::{HARDWARE_RUNS, HARDWARE_TIME, Kind, Target, chosen_subject, delays};
 use super::token::HEADER;
 use super::{mutate::Fallback, sequential};
 use crate::engine::hw::{Job, Plans, Resident};
-use crate::engine::search::{Found, Search, Source, Tally};
+use crate::engine::search::{Found, Search, Source};
 use crate::engine::sim::machine::Step;
-use crate::engine::sim::subject::{Case, Runner};
+use crate::engine::sim::program::{self, Program};
+use crate::explore::{Runner, unrepeated};
 use crate::failure::{Failure, Schedule};
 use crate::oracle::history::History;
-use crate::subject::Action;
+use crate::process::{Tally, exit};
 use crate::subject::fault::Judgement;
 use crate::subject::payload::Ledger;
 use crate::subject::script::Script;
+use crate::subject::{Action, Subject};
 use crate::util::error::Error;
 use crate::util::text::Plain;
 use std::cell::RefCell;
@@ -43,7 +45,7 @@ fn target() -> &'static Target {
 
 fn refuse(problem: impl fmt::Display, code: i32) -> ! {
     tell(format_args!("error: {}", Plain(&problem.to_string())));
-    quit(code)
+    exit(code)
 }
 
 /// Sets the target up, before libFuzzer reads its flags.
@@ -75,6 +77,8 @@ pub fn mutate(data: &mut [u8], size: usize, most: usize, seed: u32, own: Fallbac
 struct Session {
     guard: Guard,
     runner: Runner<'static>,
+    /// The programs of the subjects that inputs have chosen so far.
+    programs: Vec<(&'static Subject, Box<dyn Program>)>,
     /// How many operations the simulator has run, as long as it has seen no access.
     unseen: Option<u64>,
     resident: Resident,
@@ -86,12 +90,20 @@ impl Session {
     fn new(target: &Target) -> Result<Self, Error> {
         target.validate()?;
         let marker = Marker::from_environment()?;
-        let (guard, mut runner) = (Guard::post(target)?, Runner::new());
+        let guard = Guard::post(target)?;
+        let mut runner = Runner::new(Box::leak(Box::default()));
         if let Some(marker) = marker {
             runner.observer = Some(Box::new(move |step: &Step| marker.note(step)));
         }
-        let (resident, ledger, history) = (Resident::new()?, Ledger::default(), History::default());
-        Ok(Self { guard, runner, unseen: Some(0), resident, ledger, history })
+        Ok(Self {
+            guard,
+            runner,
+            programs: Vec::new(),
+            unseen: Some(0),
+            resident: Resident::new()?,
+            ledger: Ledger::default(),
+            history: History::default(),
+        })
     }
 
     fn execute(&mut self, bytes: &[u8]) {
@@ -114,22 +126,25 @@ impl Session {
         }
     }
 
-    fn simulate(&mut self, input: Input<'_>) -> Result<Found, Error> {
-        let Input { subject, engine, mode, scenario, course } = input;
-        let script = Script::new(subject, scenario)?;
-        let case = Case { script: &script, engine, mode, victim: course.victim };
-        let (referee, source) = (&mut script.referee(), &mut course.follow(script.threads.len()));
-        let outcome = self.runner.run(&case, referee, source);
-        let mut found = one_run(self.runner.operations(), &outcome.judgement);
-        let unseen = self.unseen.filter(|_| outcome.accesses == 0);
-        self.unseen = unseen.map(|operations| operations + found.tally.operations);
+    fn simulate(&mut self, input: Input<'static>) -> Result<Found, Error> {
+        let subject = input.subject;
+        let case = input.case();
+        let known = self.programs.iter().position(|(known, _)| std::ptr::eq(*known, subject));
+        let index = known.unwrap_or(self.programs.len());
+        self.programs.extend(known.is_none().then(|| (subject, program::of(subject))));
+        let program = &mut *self.programs[index].1;
+        let outcome = input.follow(|scenario, source| {
+            program.load(scenario).map(|_| self.runner.run(program, case, source))
+        })?;
+        let mut found = one_run(outcome.operations, &outcome.judgement);
+        let unseen = self.unseen.filter(|_| !outcome.usage.is_visible);
+        // A model has no operations, so each of its runs counts as one.
+        let operations = found.tally.operations.max(subject.as_model().is_some().into());
+        self.unseen = unseen.map(|before| before + operations);
         found.unchecked = outcome.unsupported;
         if let Judgement::Failed(fault) = outcome.judgement {
-            found.failure = self.runner.confirm(&case, referee, 0).map(|witness| witness.failure);
-            found.unchecked = Some(format!(
-                "a run failed, but not when it was repeated, so the subject depends on something beyond the simulator: {}",
-                fault.message
-            ));
+            found.failure = self.runner.confirm(program, case).map(|witness| witness.failure);
+            found.unchecked = Some(unrepeated::explain(&fault.message));
         } else if self.unseen > Some(MOST_UNSEEN) {
             found.unchecked = Some(format!(
                 "the simulator saw no access by {}: it does not use lurcher::sync; try Target::hardware",
@@ -156,8 +171,9 @@ impl Session {
         let judgement = sequential::run(&script, &mut self.ledger, &mut self.history);
         let mut found = one_run(self.history.entries.len(), &judgement);
         if let Judgement::Failed(fault) = judgement {
-            let (how, schedule) = ((input.engine, input.mode), Schedule::Delays(0));
-            found.failure = Some(Failure::new(&script, how, 0, schedule, fault, &self.history));
+            let how = (input.engine, input.mode);
+            found.failure =
+                Some(Failure::new(&script, how, 0, Schedule::Delays(0), fault, &self.history));
         }
         Ok(found)
     }

@@ -6,19 +6,20 @@
 use super::origin::Origin;
 use super::target::{Target, setting};
 use super::token::{self, HEADER, MOST_TOKENS};
-use crate::engine::search::Tally;
 use crate::failure::Failure;
+use crate::process::{Child, Shared, StopSignals, Tally, exit, memory_file};
 use crate::runner::hunt::Replay;
 use crate::util::error::Error;
 use crate::util::text::Plain;
-use memmap2::MmapMut;
+use rustix::process::Signal;
+use std::cell::Cell;
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufReader, Seek, Write};
+use std::io::{self, Seek, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::ExitStatus;
-use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::Relaxed};
+use std::time::Duration;
 
 /// The environment variable that names the folder for failure files, and the folder if it does not.
 const OUT_VARIABLE: &str = "LURCHER_OUT";
@@ -29,23 +30,22 @@ const NO_SHRINK_VARIABLE: &str = "LURCHER_NO_SHRINK";
 const OUT_OF_MEMORY: i32 = 71;
 const INTERRUPTED: i32 = 72;
 /// The signals that tell libFuzzer to stop.
-const STOP_SIGNALS: [libc::c_int; 4] = [libc::SIGINT, libc::SIGTERM, libc::SIGUSR1, libc::SIGUSR2];
+const STOP_SIGNALS: [Signal; 4] = [Signal::INT, Signal::TERM, Signal::USR1, Signal::USR2];
+/// How often the parent looks whether the child has ended.
+const TICK: Duration = Duration::from_millis(5);
 
-static CHILD: AtomicI32 = AtomicI32::new(0);
-static WAS_STOPPED: AtomicBool = AtomicBool::new(false);
-
-/// What the child shows its parent. All zeros are a valid one.
+/// How far the child has come.
 #[repr(C)]
-struct Slate {
-    tally: Tally,
+struct Progress {
+    tally: Cell<Tally>,
     /// 1 more than the length of the input that is running, or 0 between inputs.
-    running: usize,
-    input: [u8; HEADER + MOST_TOKENS],
+    running: Cell<usize>,
+    input: [Cell<u8>; HEADER + MOST_TOKENS],
 }
 
 /// The child's means of telling its parent how far it got.
 pub(super) struct Guard {
-    slate: MmapMut,
+    progress: Shared<Progress>,
     failure: File,
 }
 
@@ -54,53 +54,36 @@ pub(super) fn tell(line: impl Display) {
     let _ = writeln!(io::stderr().lock(), "{line}");
 }
 
-/// Ends the process with none of the checks that libFuzzer and the sanitizers make at exit.
-pub(super) fn quit(code: i32) -> ! {
-    // SAFETY: `_exit` can be called at any time.
-    unsafe { libc::_exit(code) }
-}
-
 impl Guard {
     /// Forks, and returns in the child alone. Call it before the process has other threads.
     pub(super) fn post(target: &Target) -> Result<Self, Error> {
-        let backing = crate::process::memory_file()?;
-        backing.set_len(size_of::<Slate>() as u64)?;
-        // SAFETY: the file has no name, and the parent reads it only once the child has ended.
-        let slate = unsafe { MmapMut::map_mut(&backing) }?;
-        let mut guard = Self { slate, failure: crate::process::memory_file()? };
-        let parent = std::process::id() as libc::pid_t;
-        // SAFETY: there is no other thread whose locks the child could inherit.
-        match unsafe { libc::fork() } {
-            -1 => Err(io::Error::last_os_error().into()),
-            0 => {
-                // SAFETY: these calls take no pointers, and change only this process's settings.
-                let is_orphan = unsafe {
-                    libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
-                    libc::getppid() != parent
-                };
-                if is_orphan { quit(0) } else { Ok(guard) }
+        // SAFETY: the progress is integers alone, and the parent reads it only once the child has ended.
+        let mut guard = Self { progress: unsafe { Shared::zeroed(1) }?, failure: memory_file()? };
+        // SAFETY: there is no other thread, and the parent leaves all clean-up to the child.
+        let Some(mut child) = (unsafe { Child::fork() })? else { return Ok(guard) };
+        let signals = StopSignals::catch(&STOP_SIGNALS)?;
+        let mut was_stopped = false;
+        let status = loop {
+            let ended = child.try_wait()?;
+            was_stopped |= signals.take().map(|signal| child.signal(signal)).is_some();
+            match ended {
+                Some(status) => break status,
+                None => std::thread::sleep(TICK),
             }
-            child => {
-                let status = outlive(child)?;
-                quit(guard.conclude(target, status))
-            }
-        }
+        };
+        drop(signals);
+        exit(guard.conclude(target, status, was_stopped))
     }
 
-    fn slate(&mut self) -> &mut Slate {
-        // SAFETY: the mapping is page-aligned and of this size, and a slate is integers alone.
-        unsafe { &mut *self.slate.as_mut_ptr().cast() }
+    pub(super) fn begin(&self, input: &[u8]) {
+        let input = token::significant(input);
+        self.progress[0].input.iter().zip(input).for_each(|(place, &byte)| place.set(byte));
+        self.progress[0].running.set(input.len() + 1);
     }
 
-    pub(super) fn begin(&mut self, input: &[u8]) {
-        let (slate, input) = (self.slate(), token::significant(input));
-        slate.input[..input.len()].copy_from_slice(input);
-        slate.running = input.len() + 1;
-    }
-
-    pub(super) fn end(&mut self, tally: Tally) {
-        let slate = self.slate();
-        (slate.tally, slate.running) = (slate.tally + tally, 0);
+    pub(super) fn end(&self, tally: Tally) {
+        self.progress[0].tally.update(|before| before + tally);
+        self.progress[0].running.set(0);
     }
 
     /// Hands the running input's failure to the parent, and has libFuzzer save that input.
@@ -112,13 +95,12 @@ impl Guard {
     }
 
     /// Says what the child did, and returns the exit code.
-    fn conclude(&mut self, target: &Target, status: ExitStatus) -> i32 {
-        let slate = self.slate();
-        let Tally { runs, operations, undecided, .. } = slate.tally;
-        let last = slate.running.checked_sub(1).and_then(|length| slate.input.get(..length));
-        let last = last.map(<[u8]>::to_vec);
-        let was_stopped =
-            matches!(status.code(), Some(0 | INTERRUPTED)) || WAS_STOPPED.load(Relaxed);
+    fn conclude(&mut self, target: &Target, status: ExitStatus, was_stopped: bool) -> i32 {
+        let Progress { tally, running, input } = &self.progress[0];
+        let Tally { runs, operations, undecided, .. } = tally.get();
+        let last = running.get().checked_sub(1).and_then(|length| input.get(..length));
+        let last: Option<Vec<u8>> = last.map(|input| input.iter().map(Cell::get).collect());
+        let was_stopped = was_stopped || matches!(status.code(), Some(0 | INTERRUPTED));
         if let Some(input) = last.filter(|_| !was_stopped) {
             let is_starved =
                 status.code() == Some(OUT_OF_MEMORY) || status.signal() == Some(libc::SIGKILL);
@@ -143,7 +125,7 @@ impl Guard {
     fn report(&mut self, target: &Target, input: &[u8]) -> Result<(), Error> {
         let subject = target.decode(input).subject;
         self.failure.rewind()?;
-        let failure = match serde_json::from_reader(BufReader::new(&self.failure)) {
+        let failure = match serde_json::from_str(&io::read_to_string(&self.failure)?) {
             Ok(failure) => failure,
             Err(_) => {
                 let report = Replay::new(target.recipe(input)?.1).run(subject)?.report;
@@ -169,30 +151,6 @@ impl Guard {
         }
         Ok(())
     }
-}
-
-/// Waits for `child` to end, passing on the signals that are meant for it.
-fn outlive(child: libc::pid_t) -> io::Result<ExitStatus> {
-    extern "C" fn pass_on(signal: libc::c_int) {
-        WAS_STOPPED.store(true, Relaxed);
-        // SAFETY: `kill` is async-signal-safe, and the child's id is set before this handler is.
-        unsafe { libc::kill(CHILD.load(Relaxed), signal) };
-    }
-    let handle_with = |handler: libc::sighandler_t| {
-        for signal in STOP_SIGNALS {
-            // SAFETY: the handler is the default one, or async-signal-safe.
-            unsafe { libc::signal(signal, handler) };
-        }
-    };
-    CHILD.store(child, Relaxed);
-    handle_with(pass_on as extern "C" fn(libc::c_int) as usize);
-    let mut status = 0;
-    // SAFETY: the process is our child, and `status` is valid for a write. `signal` has interrupted
-    // calls restarted.
-    let reaped = unsafe { libc::waitpid(child, &mut status, 0) };
-    let ending = if reaped == -1 { Err(io::Error::last_os_error()) } else { Ok(status) };
-    handle_with(libc::SIG_DFL);
-    ending.map(ExitStatus::from_raw)
 }
 
 /// The value of one of libFuzzer's flags.

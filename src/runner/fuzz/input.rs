@@ -3,8 +3,11 @@
 //! The tokens are a timeline: the calls run in their order, each to its end unless a pause follows it.
 
 use super::course::{Course, Deviation, Leg};
+use super::stream::Stream;
 use super::target::Kind;
 use super::token::{Effort, Header, Token};
+use crate::engine::sim::decide::Source;
+use crate::engine::sim::program::Case;
 use crate::scenario::engine::{Engine, Mode};
 use crate::scenario::{Call, Scenario, Step, Thread};
 use crate::subject::{Operation, Progress, Subject, Traits};
@@ -29,26 +32,55 @@ pub(super) struct Input<'a> {
     pub scenario: Scenario,
     /// Empty unless the engine is the simulator.
     pub course: Course,
+    /// What a model has in place of a scenario and a course.
+    pub stream: Option<Stream>,
 }
 
 impl<'a> Input<'a> {
     /// `subject` must be one that a target of this `kind` accepts.
     pub(super) fn decode(kind: Kind, subject: &'a Subject, bytes: &[u8]) -> Self {
         let (header, tokens) = Header::split(bytes);
+        let tokens = &tokens[..tokens.len().min(kind.most_tokens())];
+        let mut models = MODELS.into_iter().cycle().skip(header.model).take(MODELS.len());
+        let model = models.find(|&model| kind == Kind::Simulated && subject.runs_on(model));
+        let engine = model.unwrap_or(Engine::Hw);
+        if subject.as_model().is_some() {
+            let stream = Some(Stream::new(tokens));
+            let course = Course::default();
+            return Self {
+                subject,
+                engine,
+                mode: Mode::Unfenced,
+                scenario: Scenario::new(),
+                course,
+                stream,
+            };
+        }
         let mut decoder = Decoder::new(kind, &subject.parts.traits, header);
-        tokens.iter().take(kind.most_tokens()).for_each(|&byte| decoder.take(byte.into()));
+        tokens.iter().for_each(|&byte| decoder.take(byte.into()));
         let (mut scenario, mut course) = decoder.finish();
         let flavours = &subject.parts.traits.flavours;
         let flavour = child(header.pick.into(), 0).checked_rem(flavours.len() as u64);
         scenario.flavour = flavour.map(|index| flavours[index as usize].to_owned());
-        let mut models = MODELS.into_iter().cycle().skip(header.model).take(MODELS.len());
-        let model = models.find(|&model| kind == Kind::Simulated && subject.runs_on(model));
         if model.is_none() {
             course = Course::default();
         }
         let is_fenced = header.is_fenced || course.victim.is_some() || kind == Kind::Sequential;
         let mode = if is_fenced { Mode::Fenced } else { Mode::Unfenced };
-        Self { subject, engine: model.unwrap_or(Engine::Hw), mode, scenario, course }
+        Self { subject, engine, mode, scenario, course, stream: None }
+    }
+
+    pub(super) fn case(&self) -> Case {
+        Case { engine: self.engine, mode: self.mode, victim: self.course.victim }
+    }
+
+    /// Calls `run` with the source of this input's simulated run, and with its scenario.
+    pub(super) fn follow<R>(self, run: impl FnOnce(Scenario, &mut dyn Source) -> R) -> R {
+        let threads = self.scenario.threads.len();
+        match self.stream {
+            Some(mut stream) => run(self.scenario, &mut stream),
+            None => run(self.scenario, &mut self.course.follow(threads)),
+        }
     }
 }
 

@@ -12,6 +12,7 @@ mod mutate;
 pub(crate) mod origin;
 mod sequential;
 mod show;
+mod stream;
 mod target;
 mod token;
 

@@ -10,7 +10,10 @@ use std::fmt::{self, Display};
 
 impl Display for Input<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { subject, engine, mode, scenario, course } = self;
+        let Self { subject, engine, mode, scenario, course, stream } = self;
+        if let Some(stream) = stream {
+            return write!(f, "{} on {engine}{stream}", Plain(subject.name()));
+        }
         write!(f, "{} on {engine}, {mode}", Plain(subject.name()))?;
         scenario.flavour.iter().try_for_each(|flavour| write!(f, ", {}", Plain(flavour)))?;
         write!(f, ", capacity {}, seed {}", scenario.capacity, scenario.seed)?;

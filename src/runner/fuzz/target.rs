@@ -3,21 +3,20 @@
 use super::input::{Input, repertoire};
 use super::token::{self, Header};
 use crate::engine::hw;
-use crate::engine::sim::decide::{Mirror, Recording};
-use crate::engine::sim::subject::{Case, Runner};
+use crate::engine::search::Found;
+use crate::engine::sim::program;
+use crate::explore::Driver;
 use crate::failure::{Failure, Recipe, Schedule};
 use crate::process::Supervisor;
 use crate::runner::catalogue::Listing;
-use crate::runner::hunt::{DEFAULT_PATIENCE, Hunt, Replay, Report};
+use crate::runner::hunt::{Hunt, Replay, Report};
 use crate::scenario::engine::Engine;
 use crate::subject::Subject;
-use crate::subject::script::Script;
 use crate::util::error::Error;
 use crate::util::files;
 use crate::util::random::child;
 use serde::{Deserialize, Serialize};
 use std::ffi::OsString;
-use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 /// The environment variable that names the one subject to run.
@@ -25,9 +24,6 @@ const SUBJECT_VARIABLE: &str = "LURCHER_SUBJECT";
 /// How often an input is run on hardware, and for how long at most.
 pub(super) const HARDWARE_RUNS: u64 = 128;
 pub(super) const HARDWARE_TIME: Duration = Duration::from_millis(10);
-
-const SUPERVISOR: Supervisor<'static> =
-    Supervisor { patience: DEFAULT_PATIENCE, echo: false, progress: &|_| {} };
 
 /// The value of an environment variable, unless it is unset or empty.
 pub(super) fn setting(variable: &str) -> Option<OsString> {
@@ -89,7 +85,8 @@ pub struct Target {
 
 impl Target {
     /// A target on the simulator. An input is one run, exactly: a scenario, a memory model, a
-    /// schedule and what each load sees.
+    /// schedule and what each load sees. A [model](Subject::model) has no scenario, so there the whole
+    /// input goes to its decisions.
     pub fn simulated(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> Self {
         Self::new(Kind::Simulated, subjects)
     }
@@ -133,7 +130,8 @@ impl Target {
             Replay::new(recipe).run(subject)?.report
         } else {
             let runs = if self.kind == Kind::Hardware { HARDWARE_RUNS } else { 1 };
-            let found = hw::reproduce(subject, &recipe, runs, start + HARDWARE_TIME, SUPERVISOR)?;
+            let found =
+                hw::reproduce(subject, &recipe, runs, start + HARDWARE_TIME, Supervisor::DEFAULT)?;
             Report::new(found, None, start.elapsed())
         };
         report.found.failure = report.found.failure.map(|failure| Self::shrink(subject, failure));
@@ -143,8 +141,10 @@ impl Target {
     /// The simplest form of a failure that an input led to. No seed stands behind it.
     pub(crate) fn shrink(subject: &Subject, failure: Failure) -> Failure {
         let hunt = Hunt::new(subject).engine(failure.engine());
-        let shrunk = hunt.shrink(failure.clone(), SUPERVISOR).map_or(failure, |(shrunk, _)| shrunk);
-        Failure { seed: None, ..shrunk }
+        let mut found = Found::failed(failure.clone());
+        // Trouble in shrinking must not lose the failure.
+        let _ = hunt.shrink(&mut found, Supervisor::DEFAULT);
+        Failure { seed: None, ..found.failure.unwrap_or(failure) }
     }
 
     /// The subjects that inputs choose from.
@@ -171,6 +171,7 @@ impl Target {
         self.candidates().try_for_each(|subject| {
             subject.validate()?;
             match repertoire(&subject.parts.traits).count() {
+                _ if subject.as_model().is_some() => Ok(()),
                 count if (1..=token::CALLS.into()).contains(&count) => Ok(()),
                 count => Err(Error::Input(format!(
                     "{} has {count} operations, and a fuzz target needs from 1 to {}",
@@ -194,19 +195,16 @@ impl Target {
     /// The subject that `bytes` choose, and their run in the form that failures store.
     pub(crate) fn recipe(&self, bytes: &[u8]) -> Result<(&Subject, Recipe), Error> {
         self.validate()?;
-        let Input { subject, engine, mode, scenario, course } = self.decode(bytes);
+        let input = self.decode(bytes);
+        let Input { subject, engine, mode, .. } = input;
+        let scenario = input.scenario.clone();
         let schedule = if self.kind == Kind::Simulated {
-            let (script, victim) = (Script::new(subject, scenario.clone())?, course.victim);
-            let (case, black_box) =
-                (Case { script: &script, engine, mode, victim }, Rc::new(Mirror::new()?));
-            // However the run ends, the black box has its decisions.
-            SUPERVISOR.run(1, |worker| {
-                let source = &mut course.follow(script.threads.len());
-                let mut runner = Runner::supervised(&worker.statuses()[0], &black_box);
-                runner.run(&case, &mut script.referee(), source);
-                Ok(())
-            })?;
-            Schedule::Decisions(Recording::new(&black_box.decisions(), victim).to_bytes())
+            let program = &mut *program::of(subject);
+            let case = input.case();
+            input.follow(|scenario, source| {
+                program.load(scenario)?;
+                Driver::new(Supervisor::DEFAULT)?.record(program, case, source)
+            })?
         } else {
             Schedule::Delays(delays(bytes).0)
         };

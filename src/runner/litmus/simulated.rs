@@ -1,24 +1,53 @@
 //! Litmus programs in the simulator: every run if there are not too many, and otherwise a sample.
 
 use super::memory::Memory;
-use super::{Effort, Program, Seen};
-use crate::engine::sim::decide::{Bounds, Exhaustive, Length, Sampler, Sampling, Source};
-use crate::engine::sim::machine::{self, Config, Execution, Halt, Simulator};
+use super::{Effort, Seen};
+use crate::engine::sim::decide::Source;
+use crate::engine::sim::machine::{self, Config, Execution, Simulator};
+use crate::engine::sim::program::{Case, Outcome, Outline, Program, Run};
 use crate::engine::sim::threads::Threads;
+use crate::explore::{Plan, Strategy, deadline, search_here};
+use crate::failure::{Failure, Schedule};
+use crate::scenario::Scenario;
 use crate::scenario::engine::Engine;
+use crate::subject::fault::Fault;
 use crate::util::error::Error;
-use crate::util::random::child;
-use std::time::Instant;
 
 /// Unless told otherwise, a program gets as many runs as make so many operations.
 const DEFAULT_OPERATIONS: u64 = 60_000_000;
 
-struct Threaded<'a> {
-    program: &'a Program,
+struct Litmus<'a> {
+    program: &'a super::Program,
     memory: Memory,
+    outcome: super::Outcome,
+    seen: Seen,
 }
 
-impl machine::Program for Threaded<'_> {
+impl Program for Litmus<'_> {
+    fn load(&mut self, _scenario: Scenario) -> Result<Outline, Error> {
+        Ok(Outline::default())
+    }
+
+    fn run(
+        &mut self,
+        simulator: &mut Simulator,
+        source: &mut dyn Source,
+        run: &Run<'_>,
+    ) -> Outcome {
+        let mut outcome = Outcome::from(simulator.run(&Config::new(run.case.engine), source, self));
+        self.memory.take_outcome(self.program, &mut self.outcome);
+        self.seen.count(&self.outcome);
+        // Even a program with no access has been seen whole.
+        outcome.usage.is_visible = true;
+        outcome
+    }
+
+    fn failure(&self, case: Case, schedule: Schedule, fault: Fault) -> Failure {
+        Failure::without_scenario("litmus", &[], case.engine, schedule, fault)
+    }
+}
+
+impl machine::Program for Litmus<'_> {
     fn run(&self, execution: &Execution<'_>, thread: usize) {
         let mut others = Threads::NONE;
         for ops in self.program.threads.iter().skip(1).filter(|_| thread == 0) {
@@ -31,47 +60,34 @@ impl machine::Program for Threaded<'_> {
     }
 }
 
-pub(super) fn run(program: &Program, engine: Engine, effort: Effort) -> Result<Seen, Error> {
-    let (threaded, config) =
-        (Threaded { program, memory: Memory::new(program) }, Config::new(engine));
-    let (mut simulator, mut seen, mut outcome) = (Simulator::new(), Seen::default(), Vec::new());
-    let mut attempt = |source: &mut dyn Source, seen: &mut Seen| {
-        let summary = simulator.run(&config, source, &threaded);
-        threaded.memory.take_outcome(program, &mut outcome);
-        seen.count(&outcome);
-        match summary.halt {
-            None => Ok(summary.is_clipped),
-            Some(Halt::Failed(fault, _)) => Err(Error::Input(fault.message)),
-            Some(Halt::Unsupported(reason)) => Err(Error::Input(reason)),
+/// The first half of the effort goes to trying every run. If that is not enough, the rest goes to samples.
+pub(super) fn run(program: &super::Program, engine: Engine, effort: Effort) -> Result<Seen, Error> {
+    let memory = Memory::new(program);
+    let mut litmus = Litmus { program, memory, outcome: Vec::new(), seen: Seen::default() };
+    let operations = program.threads.iter().map(Vec::len).sum::<usize>().max(1) as u64;
+    let runs = effort.runs.or(effort.time.is_none().then_some(DEFAULT_OPERATIONS / operations));
+    let all = Plan {
+        runs,
+        deadline: effort.time.map(deadline),
+        enumerated: 0,
+        ..Plan::new(engine, effort.seed)
+    };
+    let mut plan = Plan {
+        runs: runs.map(|runs| runs.div_ceil(2)),
+        deadline: effort.time.map(|time| deadline(time / 2)),
+        enumerated: 1,
+        strategy: Strategy::Exhaustive { preemptions: u32::MAX, stale_reads: u32::MAX },
+        ..all
+    };
+    for _half in 0..2 {
+        let found = search_here(&mut litmus, &plan)?;
+        if let Some(problem) = found.failure.map(|it| it.message().to_owned()).or(found.unchecked) {
+            return Err(Error::Input(problem));
         }
-    };
-    let operations = program.threads.iter().map(Vec::len).sum::<usize>() as u32;
-    let usual = if effort.time.is_some() {
-        u64::MAX
-    } else {
-        DEFAULT_OPERATIONS / u64::from(operations.max(1))
-    };
-    let (most, start) = (effort.runs.unwrap_or(usual), Instant::now());
-    // Whether the given quarters of the effort are spent.
-    let is_spent = |runs: u64, quarters: u32| {
-        let is_late = || effort.time.is_some_and(|time| start.elapsed() >= time / 4 * quarters);
-        u128::from(runs) * 4 >= u128::from(most) * u128::from(quarters)
-            || runs % 256 == 255 && is_late()
-    };
-
-    let mut paths = Exhaustive::new(Bounds { preemptions: u32::MAX, deviations: u32::MAX });
-    while !is_spent(seen.runs, 2) {
-        paths.diverged |= attempt(&mut paths, &mut seen)?;
-        if !paths.advance() {
-            return Ok(Seen { complete: !paths.diverged, ..seen });
+        if found.is_complete {
+            return Ok(Seen { complete: true, ..litmus.seen });
         }
+        plan = Plan { runs: runs.map(|runs| runs - litmus.seen.runs), ..all };
     }
-    let mut length = Length { turns: operations, questions: operations };
-    while !is_spent(seen.runs, 4) {
-        let sampling = if seen.runs % 2 == 0 { Sampling::Walk } else { Sampling::Mixed };
-        let mut sampler = Sampler::new(sampling, child(effort.seed, seen.runs), length);
-        attempt(&mut sampler, &mut seen)?;
-        length = sampler.length();
-    }
-    Ok(seen)
+    Ok(litmus.seen)
 }

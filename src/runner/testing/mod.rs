@@ -2,8 +2,9 @@
 
 mod subjects;
 
+use crate::explore::replay::Replay;
+use crate::explore::{Report, Verdict};
 use crate::failure::{Failure, Recipe};
-use crate::runner::hunt::{Report, Verdict};
 use crate::scenario::engine::Engine;
 use crate::util::error::Error;
 use crate::util::files;
@@ -19,6 +20,12 @@ const REPLAY: &str = "LURCHER_REPLAY";
 const FAILURES: &str = "LURCHER_FAILURES";
 const SEED: &str = "LURCHER_SEED";
 const TIME: &str = "LURCHER_TIME";
+
+/// How long a saved failure is tried for, if its replay has to search.
+const RETRY_TIME: Duration = Duration::from_secs(1);
+
+/// Runs a replay, which is that of this recipe, on the code under test.
+type Replayer<'a> = &'a dyn Fn(Replay, Occasion, &Recipe) -> Result<Report, Error>;
 
 /// One check in one test, with what the environment asks of it.
 pub(crate) struct Test {
@@ -48,7 +55,8 @@ impl Test {
     pub(crate) fn current() -> Self {
         std::thread_local!(static CHECKS: Cell<u32> = const { Cell::new(0) });
         let nth = CHECKS.replace(CHECKS.get() + 1) + 1;
-        let (file, thread) = (Location::caller().file(), std::thread::current());
+        let file = Location::caller().file();
+        let thread = std::thread::current();
         let suffix = if nth == 1 { String::new() } else { format!("#{nth}") };
         let test = format!("{}{suffix}", thread.name().unwrap_or("unnamed"));
         let root = match env::var_os(FAILURES).filter(|root| !root.is_empty()) {
@@ -83,20 +91,22 @@ impl Test {
     pub(crate) fn check(
         &self,
         target: (&str, Engine),
-        replay: impl Fn(&Recipe, Occasion) -> Result<Report, Error>,
-        search: impl FnOnce() -> Result<Report, Error>,
+        replay: Replayer<'_>,
+        search: &dyn Fn() -> Result<Report, Error>,
     ) {
         let is_own = |recipe: &Recipe| (&*recipe.subject, recipe.engine) == target;
         let result = match &self.wanted {
-            Some(recipe) if is_own(recipe) => replay(recipe, Occasion::Asked).map(|report| {
-                if report.verdict() == Verdict::Clean {
-                    say(format_args!(
-                        "{}: the run in {REPLAY} does not fail; no other was tried",
-                        self.name
-                    ));
-                }
-                (report, None)
-            }),
+            Some(recipe) if is_own(recipe) => {
+                replay(Replay::new(recipe.clone()), Occasion::Asked, recipe).map(|report| {
+                    if report.verdict() == Verdict::Clean {
+                        say(format_args!(
+                            "{}: the run in {REPLAY} does not fail; no other was tried",
+                            self.name
+                        ));
+                    }
+                    (report, None)
+                })
+            }
             other => {
                 if let Some(Recipe { subject, engine, .. }) = other {
                     say(format_args!(
@@ -119,15 +129,17 @@ impl Test {
     fn retry(
         &self,
         is_own: impl Fn(&Recipe) -> bool,
-        replay: impl Fn(&Recipe, Occasion) -> Result<Report, Error>,
+        replay: Replayer<'_>,
     ) -> Result<Option<(Report, Option<String>)>, Error> {
         let entries = self.folder.iter().flat_map(fs::read_dir).flatten().flatten();
         let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
         paths.retain(|path| path.extension().is_some_and(|extension| extension == "json"));
         paths.sort();
         for path in paths {
-            let recipe = Failure::load(&path)?.recipe;
-            match is_own(&recipe).then(|| replay(&recipe, Occasion::Saved)) {
+            let saved = Failure::load(&path)?;
+            let again =
+                || replay(Replay::of(&saved).time(RETRY_TIME), Occasion::Saved, &saved.recipe);
+            match is_own(&saved.recipe).then(again) {
                 Some(Ok(report)) if report.verdict() == Verdict::Bug => {
                     return Ok(Some((
                         report,
@@ -161,7 +173,8 @@ impl Test {
 
     #[track_caller]
     fn conclude(&self, (name, engine): (&str, Engine), report: &Report, keeping: Option<String>) {
-        let (verdict, notes) = (report.verdict(), report.notes());
+        let verdict = report.verdict();
+        let notes = report.notes();
         if let Some(failure) = report.failure() {
             let exact = report
                 .exact_failure()

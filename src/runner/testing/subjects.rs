@@ -1,6 +1,6 @@
 //! Subjects and hunts as tests.
 
-use super::{Occasion, Test};
+use super::{Occasion, RETRY_TIME, Test};
 use crate::failure::Recipe;
 use crate::runner::hunt::{Hunt, Replay, Verdict};
 use crate::scenario::engine::Engine;
@@ -10,7 +10,6 @@ use std::time::Duration;
 const DEFAULT_TIME: Duration = Duration::from_secs(3);
 /// An edit may shift the steps of a saved schedule, so the saved scenario is also searched afresh.
 const RETRY_RUNS: u64 = 5_000;
-const RETRY_TIME: Duration = Duration::from_secs(1);
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/library.md")]
@@ -53,19 +52,18 @@ impl Hunt {
         let test = Test::current();
         let hunt = test.seed.into_iter().fold(self.clone(), Self::seed);
         let hunt = test.time.into_iter().fold(hunt, Self::time);
-        let replay = |recipe: &Recipe, occasion| {
-            let replay = Replay::new(recipe.clone());
-            if occasion == Occasion::Asked {
-                return Ok(replay.run(&self.subject)?.report);
-            }
-            let report = replay.time(RETRY_TIME).run(&self.subject)?.report;
-            if report.verdict() == Verdict::Bug || self.engine == Engine::Hw {
+        let replay = |replay: Replay, occasion, recipe: &Recipe| {
+            let report = replay.run(&self.subject)?.report;
+            if occasion == Occasion::Asked
+                || report.verdict() == Verdict::Bug
+                || self.engine == Engine::Hw
+            {
                 return Ok(report);
             }
             let afresh =
                 Self::new(&self.subject).engine(self.engine).scenario(recipe.scenario.clone());
             afresh.runs(RETRY_RUNS).time(RETRY_TIME).run()
         };
-        test.check((self.subject.name(), self.engine), replay, || hunt.run());
+        test.check((self.subject.name(), self.engine), &replay, &|| hunt.run());
     }
 }

@@ -2,13 +2,13 @@
 
 use crate::engine::sim::threads::Threads;
 
-/// The terms on which a source need not be asked. Each turn that has a choice takes a toll from the
-/// credit, and the lease is up once that is overdrawn. The default covers no turn.
+/// The terms on which a source need not be asked. Each turn that has a choice has a cost, which is taken
+/// from the credit, and the lease is up once that is below zero. The default covers no turn.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Lease {
     credit: i64,
-    /// The tolls of a turn within a call, and of one at a call's start.
-    tolls: [u32; 2],
+    /// The costs of a turn within a call, and of one at a call's start.
+    costs: [u32; 2],
     /// It does not hold while any of these threads is enabled.
     rivals: Threads,
     /// How many of the run's turns have had a choice.
@@ -17,7 +17,7 @@ pub(crate) struct Lease {
 
 impl Default for Lease {
     fn default() -> Self {
-        Self { credit: -1, tolls: [0; 2], rivals: Threads::NONE, choices: 0 }
+        Self { credit: -1, costs: [0; 2], rivals: Threads::NONE, choices: 0 }
     }
 }
 
@@ -27,21 +27,21 @@ impl Lease {
     pub(crate) fn covers(&mut self, enabled: Threads, has_choice: bool, starts_call: bool) -> bool {
         if has_choice {
             self.choices += 1;
-            self.credit -= i64::from(self.tolls[usize::from(starts_call)]);
+            self.credit -= i64::from(self.costs[usize::from(starts_call)]);
         }
         !self.is_up() && enabled.0 & self.rivals.0 == 0
     }
 
     #[inline(always)]
-    pub(super) fn is_up(&self) -> bool {
+    pub(crate) fn is_up(&self) -> bool {
         self.credit < 0
     }
 
-    pub(super) fn choices(&self) -> u32 {
+    pub(crate) fn choices(&self) -> u32 {
         self.choices
     }
 
-    pub(super) fn renew(&mut self, credit: u32, tolls: [u32; 2], rivals: Threads) {
-        (self.credit, self.tolls, self.rivals) = (credit.into(), tolls, rivals);
+    pub(crate) fn renew(&mut self, credit: u32, costs: [u32; 2], rivals: Threads) {
+        *self = Self { credit: credit.into(), costs, rivals, ..*self };
     }
 }

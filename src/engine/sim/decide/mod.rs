@@ -1,21 +1,12 @@
 //! Every choice of a run comes from one [`Source`], and is logged so that it can be made again.
 
-mod dice;
-mod exhaustive;
-mod guide;
 mod lease;
 mod mirror;
 mod recording;
-mod sampler;
-mod steering;
 
-pub(crate) use exhaustive::{Bounds, Exhaustive};
-pub(crate) use guide::{Cue, Guide};
 pub(crate) use lease::Lease;
 pub(crate) use mirror::Mirror;
 pub(crate) use recording::Recording;
-pub(crate) use sampler::{Length, Sampler, Sampling};
-pub(crate) use steering::{SiteCounts, Steered};
 
 use super::threads::Threads;
 use crate::seam::Site;
@@ -134,6 +125,13 @@ pub(crate) struct Question {
     pub spinning: bool,
 }
 
+impl Question {
+    /// The greatest answer up to `wanted` that is `allowed`.
+    pub(crate) fn nearest(&self, wanted: usize, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
+        (1..=wanted.min(self.options - 1)).rfind(|&answer| allowed(answer)).unwrap_or(0)
+    }
+}
+
 /// What was decided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Choice {
@@ -149,7 +147,7 @@ pub(crate) enum Choice {
 
 impl Choice {
     /// The answer, if this is one to a question like `question`.
-    fn answer_to(self, question: &Question) -> Option<usize> {
+    pub(crate) fn answer_to(self, question: &Question) -> Option<usize> {
         match self {
             Self::Answer { topic, nth, answer }
                 if (topic, nth) == (question.topic, question.nth) =>
@@ -186,7 +184,10 @@ pub(super) struct Journal {
 impl Journal {
     pub(super) fn reset(&mut self) {
         self.decisions.clear();
-        (self.stopped, self.deviated_at, self.asked, self.lease) = Default::default();
+        self.stopped = false;
+        self.deviated_at = 0;
+        self.asked = (0, 0);
+        self.lease = Lease::default();
         if let Some(mirror) = &self.mirror {
             mirror.clear();
         }
@@ -212,14 +213,15 @@ impl Journal {
         };
         debug_assert!(turn.enabled.has(next));
         if next != turn.at.thread || turn.spinning && turn.enabled.has_several() {
-            let (choice, is_implied) = (Choice::Run(next as u8), next == turn.stay());
-            self.push(Decision { at: turn.at, choice, is_implied });
+            let is_implied = next == turn.stay();
+            self.push(Decision { at: turn.at, choice: Choice::Run(next as u8), is_implied });
         }
         Some(next)
     }
 
     pub(super) fn stop(&mut self, at: Point) {
-        (self.stopped, self.lease) = (true, Lease::default());
+        self.stopped = true;
+        self.lease = Lease::default();
         self.push(Decision { at, choice: Choice::Stop, is_implied: false });
     }
 }
@@ -244,18 +246,12 @@ impl Decider<'_> {
         if self.journal.stopped {
             return 0;
         }
-        let (at, (turn, asked), options) = (self.at, self.journal.asked, options.min(64));
+        let Self { at, site, spinning, .. } = *self;
+        let (turn, asked) = self.journal.asked;
         let nth = if turn == at.turn { asked } else { 0 };
         self.journal.asked = (at.turn, nth + 1);
-        let question = Question {
-            at,
-            nth,
-            topic,
-            options,
-            location,
-            site: self.site,
-            spinning: self.spinning,
-        };
+        let question =
+            Question { at, nth, topic, options: options.min(64), location, site, spinning };
         let answer = self.source.answer(&question, allowed);
         if answer != 0 {
             let choice = Choice::Answer { topic, nth, answer: answer as u8 };

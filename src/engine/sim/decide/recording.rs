@@ -1,43 +1,55 @@
 //! The stored form of a run's decisions, which later releases must replay.
 //!
-//! It is a list of LEB128 numbers: the format's version, 1; the besieged thread plus one, or 0; and
-//! then for each decision `8 * gap + tag`, where `gap` counts the turns since the decision before.
+//! It is a list of LEB128 numbers: the format's version, 1; the victim of a starvation test plus one,
+//! or 0; and then for each decision `8 * gap + tag`, where `gap` counts the turns since the last.
 //!
 //! | tag | decision | followed by |
 //! | --- | --- | --- |
 //! | 0 | another thread runs | the thread |
 //! | 1 to 4 | an answer on `Read`, `Place`, `Commit`, `Fail` | `64 * nth + answer` |
 //! | 5 | the fixed schedule takes over | |
+//! | 6 | none: it comes first, unless the semantics are 1 | the [semantics](SEMANTICS) |
 //!
 //! At any other turn the running thread goes on, or if it cannot, the next that can. Any other answer
 //! is 0. No strategy or guess of the search is needed to read it.
 
-use super::{Choice, Decision, Question, Source, Topic, Turn};
+use super::{Choice, Decision, Topic};
 use crate::engine::sim::threads::MAX_THREADS;
 
 const VERSION: u64 = 1;
+/// The version of what a turn and a question are. Raise it with any change to the simulator after which
+/// the same decisions may give another run. A replay then knows that it has to search for the failure.
+const SEMANTICS: u64 = 1;
 const TOPICS: [Topic; 4] = [Topic::Read, Topic::Place, Topic::Commit, Topic::Fail];
 const RUN: u64 = 0;
 const STOP: u64 = 5;
+const SEMANTICS_TAG: u64 = 6;
 
 /// The decisions of one run, by turn.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Recording {
     pub victim: Option<usize>,
-    choices: Vec<(u32, Choice)>,
+    pub choices: Vec<(u32, Choice)>,
+    semantics: u64,
 }
 
 impl Recording {
     pub(crate) fn new(decisions: &[Decision], victim: Option<usize>) -> Self {
         let needed = decisions.iter().filter(|decision| !decision.is_implied);
-        Self {
-            victim,
-            choices: needed.map(|decision| (decision.at.turn, decision.choice)).collect(),
-        }
+        let choices = needed.map(|decision| (decision.at.turn, decision.choice)).collect();
+        Self { victim, choices, semantics: SEMANTICS }
+    }
+
+    /// Whether these decisions still mean what they meant when they were recorded.
+    pub(crate) fn is_current(&self) -> bool {
+        self.semantics == SEMANTICS
     }
 
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let mut numbers = vec![VERSION, self.victim.map_or(0, |thread| thread as u64 + 1)];
+        if self.semantics != 1 {
+            numbers.extend([SEMANTICS_TAG, self.semantics]);
+        }
         let mut last = 0;
         for &(turn, choice) in &self.choices {
             let head = 8 * u64::from(turn - std::mem::replace(&mut last, turn));
@@ -68,7 +80,13 @@ impl Recording {
             ));
         }
         let victim = (take(&mut bytes, MAX_THREADS as u64 + 1)? as usize).checked_sub(1);
-        let (mut choices, mut turn) = (Vec::new(), 0_u32);
+        let mut semantics = 1;
+        if let Some(rest) = bytes.strip_prefix(&[SEMANTICS_TAG as u8]) {
+            bytes = rest;
+            semantics = take(&mut bytes, u64::MAX)?;
+        }
+        let mut choices = Vec::new();
+        let mut turn = 0_u32;
         while !bytes.is_empty() {
             let head = take(&mut bytes, 8 << 32)?;
             turn = turn.checked_add((head / 8) as u32).ok_or(DAMAGED)?;
@@ -83,44 +101,7 @@ impl Recording {
             };
             choices.push((turn, choice));
         }
-        Ok(Self { victim, choices })
-    }
-
-    /// A source that makes these decisions again, passing over any that no longer fits.
-    pub(crate) fn replay(&self) -> impl Source {
-        Replay(&self.choices)
-    }
-}
-
-struct Replay<'a>(&'a [(u32, Choice)]);
-
-impl Replay<'_> {
-    fn at(&mut self, now: u32) -> impl Iterator<Item = Choice> {
-        while self.0.first().is_some_and(|&(turn, _)| turn < now) {
-            self.0 = &self.0[1..];
-        }
-        self.0.iter().take_while(move |&&(turn, _)| turn == now).map(|&(_, choice)| choice)
-    }
-}
-
-impl Source for Replay<'_> {
-    fn schedule(&mut self, turn: &Turn) -> Option<usize> {
-        match self.at(turn.at.turn).next() {
-            Some(Choice::Run(thread)) if turn.enabled.has(thread.into()) => Some(thread.into()),
-            Some(Choice::Stop) => None,
-            _ => Some(turn.stay()),
-        }
-    }
-
-    fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
-        let recorded = self.at(question.at.turn).find_map(|choice| choice.answer_to(question));
-        recorded
-            .filter(|&answer| answer != 0 && answer < question.options && allowed(answer))
-            .unwrap_or(0)
-    }
-
-    fn insists(&self) -> bool {
-        !self.0.is_empty()
+        Ok(Self { victim, choices, semantics })
     }
 }
 
@@ -139,9 +120,16 @@ mod tests {
             (35, answer(Topic::Commit, 0)),
             (36, Choice::Stop),
         ];
-        let recording = Recording { victim: Some(2), choices };
+        let recording = Recording { victim: Some(2), choices, semantics: 1 };
         assert_eq!(recording.to_bytes(), bytes);
         assert_eq!(Recording::from_bytes(&bytes), Ok(recording));
+    }
+
+    #[test]
+    fn other_semantics_are_read_and_kept() {
+        let recording = Recording::from_bytes(&[1, 0, 6, 99, 24, 2]).unwrap();
+        assert!(!recording.is_current() && recording.choices == [(3, Choice::Run(2))]);
+        assert_eq!(recording.to_bytes(), [1, 0, 6, 99, 24, 2]);
     }
 
     #[test]

@@ -1,0 +1,189 @@
+//! Programs: all that can be run under the simulator's scheduler.
+//!
+//! A [subject] with one of its scenarios is one, and so are a [model]'s closure and a litmus program.
+//! The search, the shrinker and the replay know nothing of them beyond [`Program`].
+
+mod calls;
+mod log;
+mod model;
+mod subject;
+mod trace;
+
+pub(crate) use model::ModelProgram;
+pub(crate) use trace::Tracer;
+
+use super::decide::Source;
+use super::machine::{Config, Halt, Simulator, Step, Summary};
+use super::threads::Threads;
+use crate::failure::{Failure, Schedule};
+use crate::process::ThreadStatus;
+use crate::scenario::Scenario;
+use crate::scenario::engine::{Engine, Mode};
+use crate::seam::{Access, Kind};
+use crate::subject::Subject;
+use crate::subject::fault::{Fault, Judgement};
+use crate::util::error::Error;
+use serde::{Deserialize, Serialize};
+use std::cell::RefCell;
+use std::ops::Range;
+
+/// A hasty run is taken to have no end after so many times the steps for which its source decides.
+const HASTY_STALL: u32 = 4;
+
+/// A program that can be run under a scheduler.
+pub(crate) trait Program {
+    /// Makes `scenario` the one that runs from now on, or says why it does not fit. A program that has
+    /// no scenarios takes the empty one.
+    fn load(&mut self, scenario: Scenario) -> Result<Outline, Error>;
+
+    /// Makes one run as `source` decides, and judges it.
+    fn run(&mut self, simulator: &mut Simulator, source: &mut dyn Source, run: &Run<'_>)
+    -> Outcome;
+
+    /// The failure that `fault` amounts to, with the history of the last run if this process made one.
+    fn failure(&self, case: Case, schedule: Schedule, fault: Fault) -> Failure;
+}
+
+/// The program of `subject`, which may be a model.
+pub(crate) fn of(subject: &Subject) -> Box<dyn Program + '_> {
+    match subject.as_model() {
+        Some((body, rules)) => Box::new(ModelProgram {
+            name: subject.name(),
+            body,
+            rules,
+            tweaks: &subject.tweaks,
+            trial_tweaks: subject.trial_tweaks(),
+        }),
+        None => Box::new(subject::SubjectProgram::new(subject)),
+    }
+}
+
+/// What a search has to know of the loaded scenario. The default suits a program that has none.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Outline {
+    /// How many calls its threads make side by side.
+    pub calls: usize,
+    /// Whether it has a fenced mode, beside the unfenced one.
+    pub has_modes: bool,
+    /// If the program claims anywhere to be free of starvation, the threads here that make such a call.
+    pub victims: Option<Threads>,
+    /// Whether the order of independent steps cannot change a verdict, and the program tells a
+    /// [`Reduction`] of its steps. A history's real-time order and a watcher both see that order.
+    pub is_reducible: bool,
+    /// Whether any failure that needs freed memory to be reused is put down to the simulator, which
+    /// has not seen the freeing. Otherwise only a data race is, and the rest leave the search undecided.
+    pub excuses_reuse: bool,
+}
+
+impl Outline {
+    pub(crate) fn modes(&self) -> &'static [Mode] {
+        &[Mode::Unfenced, Mode::Fenced][..1 + usize::from(self.has_modes)]
+    }
+}
+
+/// All that decides a run of the loaded scenario, but for its source.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Case {
+    pub engine: Engine,
+    pub mode: Mode,
+    /// The thread that is tested for starvation, in place of the usual checks.
+    pub victim: Option<usize>,
+}
+
+/// Hears what a partial-order reduction has to know of a run.
+pub(crate) trait Reduction {
+    /// `thread` will make `access` when it next has the turn.
+    fn intend(&self, thread: usize, access: &Access);
+    fn record(&self, step: &Step);
+    /// The running thread frees `block`.
+    fn free(&self, block: Range<usize>);
+    /// Every thread but the first has ended.
+    fn wind_up(&self);
+}
+
+/// How one run is made, and who is told of its steps.
+#[derive(Clone, Copy)]
+pub(crate) struct Run<'a> {
+    pub case: Case,
+    pub status: &'a ThreadStatus,
+    /// Only a replay has one, and only a replay takes every care over its verdict.
+    pub tracer: Option<&'a RefCell<Tracer>>,
+    pub observer: Option<&'a dyn Fn(&Step)>,
+    pub reduction: Option<&'a dyn Reduction>,
+    /// Whether it may be called a livelock early, because a replay will confirm any failure.
+    pub is_hasty: bool,
+    /// Whether the simulator sees what is allocated and freed.
+    pub sees_heap: bool,
+}
+
+impl Run<'_> {
+    /// The simulator's settings. The source decides for `patience` steps without progress, and the run
+    /// is a livelock after `stall_limit` of them.
+    pub(crate) fn config<'a>(&self, patience: u32, stall_limit: u32) -> Config<'a> {
+        let hasty_limit = patience.saturating_mul(HASTY_STALL).min(stall_limit);
+        Config {
+            patience,
+            stall_limit: if self.is_hasty { hasty_limit } else { stall_limit },
+            records: self.tracer.is_some() || self.observer.is_some(),
+            scavenges: self.tracer.is_some() && !self.sees_heap,
+            ..Config::new(self.case.engine)
+        }
+    }
+}
+
+/// How one run went.
+pub(crate) struct Outcome {
+    pub judgement: Judgement,
+    /// Why the run is undecided, if the simulator could not run it.
+    pub unsupported: Option<String>,
+    pub has_halted: bool,
+    pub operations: usize,
+    pub accesses: u64,
+    /// Whether one of the simulator's limits kept the source from some choice.
+    pub is_clipped: bool,
+    pub usage: Usage,
+}
+
+impl From<Summary> for Outcome {
+    /// The outcome of a run that has nothing to be judged by but how it ended.
+    #[inline]
+    fn from(Summary { halt, accesses, is_clipped }: Summary) -> Self {
+        let has_halted = halt.is_some();
+        let (judgement, unsupported) = match halt {
+            None => (Judgement::Passed, None),
+            Some(Halt::Failed(fault, _)) => (Judgement::Failed(fault), None),
+            Some(Halt::Unsupported(reason)) => (Judgement::Undecided, Some(reason)),
+        };
+        let usage = Usage { is_visible: accesses > 0, has_choices: true, ..Usage::default() };
+        let operations = accesses as usize;
+        Self { judgement, unsupported, has_halted, operations, accesses, is_clipped, usage }
+    }
+}
+
+/// What a program has been seen to do, in one run or in any of several.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Usage {
+    /// Whether the simulator saw it do anything but spawn and join.
+    pub is_visible: bool,
+    /// Whether there may have been more than one way to go on.
+    pub has_choices: bool,
+    pub changes_statics: bool,
+    /// Whether it kept the source from some choices, with `stop_exploring` or its like.
+    pub steers: bool,
+}
+
+impl std::ops::BitOrAssign for Usage {
+    #[inline]
+    fn bitor_assign(&mut self, other: Self) {
+        self.is_visible |= other.is_visible;
+        self.has_choices |= other.has_choices;
+        self.changes_statics |= other.changes_statics;
+        self.steers |= other.steers;
+    }
+}
+
+/// Whether `step` leaves memory other than it found it.
+#[inline]
+pub(crate) fn changes_memory(Step { access, effect, .. }: &Step) -> bool {
+    access.kind == Kind::Write || effect.written.is_some_and(|new| effect.read != Some(new))
+}

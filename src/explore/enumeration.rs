@@ -1,0 +1,167 @@
+//! The part of a search that tries every run of some scenarios, a few runs at a time.
+//!
+//! It takes each scenario in each mode within some bounds, and then all again within wider ones. Where
+//! partial-order reduction applies, a reduced search with no bounds goes on beside that, and usually ends first.
+
+use super::search::{Plan, Search, Stop};
+use super::strategy::{Bounds, Exhaustive, Reduced, Strategy};
+use crate::scenario::engine::{Engine, Mode};
+use crate::seam;
+use crate::subject::fault::Judgement;
+use std::cell::RefCell;
+use std::ops::Range;
+
+/// How many runs each of the two gets in a round.
+const REDUCED_RUNS: u32 = 512;
+const BOUNDED_RUNS: u32 = 128;
+
+#[derive(PartialEq, Eq)]
+enum State {
+    Active,
+    /// It has stopped or was never wanted, and the sampling goes on without it.
+    Idle,
+    /// There is nothing more for the whole search to do.
+    Over,
+}
+
+pub(super) struct Enumeration {
+    state: State,
+    scenarios: Range<u64>,
+    /// Whether the reduced search is still worth going on with, and that search once it has begun.
+    reduces: bool,
+    reduced: Option<RefCell<Reduced>>,
+    /// Each bound is the lesser of `width` and its limit.
+    limits: Bounds,
+    width: u32,
+    /// The scenario and the mode whose `paths` are being tried.
+    scenario: u64,
+    mode: usize,
+    paths: Exhaustive,
+    was_bounded: bool,
+    /// How many runs there have been within these bounds, and how many were within the last.
+    runs: u64,
+    narrower_runs: u64,
+}
+
+impl Enumeration {
+    pub(super) fn new(plan: &Plan<'_>, scenarios: Range<u64>) -> Self {
+        let (limits, widens) = match plan.strategy {
+            Strategy::Exhaustive { preemptions, stale_reads } => {
+                (Bounds { preemptions, deviations: stale_reads }, plan.widens)
+            }
+            _ => (Bounds::NONE, true),
+        };
+        let is_wanted = matches!(plan.strategy, Strategy::Mixed | Strategy::Exhaustive { .. });
+        let width = if widens { 0 } else { u32::MAX };
+        Self {
+            state: if is_wanted && !scenarios.is_empty() { State::Active } else { State::Idle },
+            // The reduction knows nothing of store buffers, nor of the steps that compiler hooks make.
+            reduces: plan.strategy == Strategy::Mixed
+                && plan.enumerated == 1
+                && plan.engine != Engine::Tso
+                && !seam::is_hooked(),
+            reduced: None,
+            limits,
+            width,
+            scenario: scenarios.start,
+            scenarios,
+            mode: 0,
+            paths: Exhaustive::new(limits.at_most(width)),
+            was_bounded: false,
+            runs: 0,
+            narrower_runs: 0,
+        }
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.state == State::Over
+    }
+
+    /// Gives the reduced search its runs.
+    pub(super) fn reduce(&mut self, search: &mut Search<'_, '_>) -> Result<(), Stop> {
+        for _ in 0..REDUCED_RUNS {
+            if !self.reduces || !search.outline.is_reducible {
+                break;
+            }
+            let sees_heap = search.runner.sees_heap;
+            let reduced = &*self.reduced.get_or_insert_with(|| Reduced::new(sees_heap).into());
+            let outcome =
+                search.attempt(search.case(Mode::Unfenced), &mut &*reduced, Some(reduced))?;
+            let mut reduced = reduced.borrow_mut();
+            let goes_on = reduced.advance();
+            let is_exact = !(outcome.is_clipped || outcome.usage.steers || reduced.is_inexact);
+            self.reduces = is_exact && goes_on;
+            if is_exact && !goes_on {
+                search.found.complete(reduced.bounds(), true);
+                self.state = State::Over;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the bounded search its runs.
+    pub(super) fn advance(&mut self, search: &mut Search<'_, '_>) -> Result<(), Stop> {
+        let mut loaded = None;
+        for _ in 0..BOUNDED_RUNS {
+            if self.state != State::Active {
+                break;
+            }
+            if loaded.replace(self.scenario) != Some(self.scenario) {
+                search.load(self.scenario)?;
+            }
+            let case = search.case(search.outline.modes()[self.mode]);
+            let outcome = search.attempt(case, &mut self.paths, None)?;
+            self.paths.diverged |= outcome.is_clipped || outcome.judgement != Judgement::Passed;
+            self.runs += 1;
+            if !self.paths.advance() {
+                self.turn_to_next(search);
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes all the runs at once. That completes these scenarios only, and not the search.
+    pub(super) fn finish(mut self, search: &mut Search<'_, '_>) -> Result<(), Stop> {
+        while self.state == State::Active {
+            self.advance(search)?;
+        }
+        Ok(())
+    }
+
+    /// Moves on to the next mode, the next scenario or the next bounds.
+    fn turn_to_next(&mut self, search: &mut Search<'_, '_>) {
+        if self.paths.diverged {
+            let note = "the exhaustive search may have missed runs: the program did not repeat itself, or a run reached one of the simulator's limits, such as max_branches";
+            search.found.notes.retain(|known| known != note);
+            search.found.notes.push(note.to_owned());
+            let samples = search.plan.strategy == Strategy::Mixed;
+            self.state = if samples { State::Idle } else { State::Over };
+            return;
+        }
+        self.was_bounded |= self.paths.was_bounded;
+        self.mode = (self.mode + 1) % search.outline.modes().len();
+        self.scenario += u64::from(self.mode == 0);
+        if self.scenario == self.scenarios.end {
+            let bounds = self.limits.at_most(self.width);
+            let is_last =
+                !self.was_bounded || bounds == self.limits || self.runs == self.narrower_runs;
+            if search.plan.enumerated > 0 {
+                let within = self.was_bounded.then(|| describe(bounds, search.plan.engine));
+                search.found.complete(within, is_last);
+            }
+            self.state = if is_last { State::Over } else { State::Active };
+            self.scenario = self.scenarios.start;
+            self.width = self.width.saturating_add(1);
+            self.was_bounded = false;
+            self.narrower_runs = std::mem::take(&mut self.runs);
+        }
+        self.paths = Exhaustive::new(self.limits.at_most(self.width));
+    }
+}
+
+fn describe(Bounds { preemptions, deviations }: Bounds, engine: Engine) -> String {
+    let counted =
+        |count: u32, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let deviation = if engine == Engine::Sc { "spurious failure" } else { "stale read" };
+    format!("{} and {}", counted(preemptions, "preemption"), counted(deviations, deviation))
+}

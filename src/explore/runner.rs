@@ -1,0 +1,148 @@
+//! Makes single runs of any program, and repeats one to describe its failure.
+
+use super::strategy::Recorded;
+use crate::engine::sim::decide::{Decision, Mirror, Recording, Source};
+use crate::engine::sim::machine::{Simulator, Step};
+use crate::engine::sim::program::{Case, Outcome, Program, Reduction, Run, Tracer};
+use crate::failure::{Failure, Schedule};
+use crate::process::ThreadStatus;
+use crate::scenario::engine::Mode;
+use crate::shim::allocator;
+use crate::subject::fault::{Fault, Judgement};
+use serde::{Deserialize, Serialize};
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::time::Instant;
+
+/// A failure, with its decisions as shrinking needs them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Witness {
+    pub failure: Failure,
+    pub decisions: Vec<Decision>,
+}
+
+impl Witness {
+    pub(super) fn new(
+        program: &dyn Program,
+        case: Case,
+        decisions: Vec<Decision>,
+        fault: Fault,
+    ) -> Self {
+        let schedule = Schedule::Decisions(Recording::new(&decisions, case.victim).to_bytes());
+        Self { failure: program.failure(case, schedule, fault), decisions }
+    }
+}
+
+/// Makes runs, one after another.
+pub(crate) struct Runner<'a> {
+    simulator: Simulator,
+    /// Where it shows that it is alive, and counts its runs.
+    pub status: &'a ThreadStatus,
+    pub observer: Option<Box<dyn Fn(&Step) + 'a>>,
+    /// Whether a run that is no replay may be called a livelock early.
+    pub(super) is_hasty: bool,
+    pub(super) sees_heap: bool,
+    pub(super) start: Instant,
+}
+
+impl<'a> Runner<'a> {
+    pub(crate) fn new(status: &'a ThreadStatus) -> Self {
+        Self {
+            start: Instant::now(),
+            simulator: Simulator::new(),
+            status,
+            observer: None,
+            is_hasty: false,
+            sees_heap: allocator::is_installed(),
+        }
+    }
+
+    /// A runner in a worker, which leaves each run's decisions in `mirror`.
+    pub(super) fn supervised(status: &'a ThreadStatus, mirror: &Rc<Mirror>) -> Self {
+        let mut runner = Self::new(status);
+        status.claim(0);
+        runner.simulator.mirror(Rc::clone(mirror));
+        runner
+    }
+
+    /// Tells the supervisor which runs come next, in case one of them ends the process. The meaning of
+    /// `label` is the caller's.
+    #[inline]
+    pub(super) fn announce(&self, label: u64, case: Case) {
+        let victim = case.victim.map_or(0, |thread| thread as u64 + 1);
+        self.status.begin(label, victim << 1 | u64::from(case.mode == Mode::Fenced));
+    }
+
+    /// The mode and the victim that [`announce`](Self::announce) has put into `number`.
+    pub(super) fn announced(number: u64) -> (Mode, Option<usize>) {
+        let mode = if number & 1 == 1 { Mode::Fenced } else { Mode::Unfenced };
+        (mode, (number as usize >> 1).checked_sub(1))
+    }
+
+    /// The decisions of the last run.
+    pub(super) fn decisions(&self) -> &[Decision] {
+        self.simulator.decisions()
+    }
+
+    /// Makes one run. Have a failure [confirmed](Self::confirm) before believing or showing it.
+    pub(crate) fn run(
+        &mut self,
+        program: &mut dyn Program,
+        case: Case,
+        source: &mut dyn Source,
+    ) -> Outcome {
+        self.execute(program, case, source, None, None)
+    }
+
+    /// As [`run`](Self::run), and tells `reduction` of the steps.
+    #[inline]
+    pub(super) fn run_with(
+        &mut self,
+        program: &mut dyn Program,
+        case: Case,
+        source: &mut dyn Source,
+        reduction: Option<&dyn Reduction>,
+    ) -> Outcome {
+        self.execute(program, case, source, reduction, None)
+    }
+
+    /// Makes the run of `recording` with every care, and describes its failure if it has one.
+    pub(super) fn replay(
+        &mut self,
+        program: &mut dyn Program,
+        case: Case,
+        recording: &Recording,
+    ) -> (Outcome, Option<Witness>) {
+        let tracer = RefCell::default();
+        let source = &mut Recorded(&recording.choices);
+        let outcome = self.execute(program, case, source, None, Some(&tracer));
+        let Judgement::Failed(fault) = &outcome.judgement else { return (outcome, None) };
+        let mut witness = Witness::new(program, case, self.decisions().to_vec(), fault.clone());
+        witness.failure.trace = tracer.into_inner().finish(outcome.has_halted);
+        (outcome, Some(witness))
+    }
+
+    /// Replays the last run.
+    pub(crate) fn confirm(&mut self, program: &mut dyn Program, case: Case) -> Option<Witness> {
+        self.replay(program, case, &Recording::new(self.decisions(), case.victim)).1
+    }
+
+    #[inline]
+    fn execute(
+        &mut self,
+        program: &mut dyn Program,
+        case: Case,
+        source: &mut dyn Source,
+        reduction: Option<&dyn Reduction>,
+        tracer: Option<&RefCell<Tracer>>,
+    ) -> Outcome {
+        let Self { status, sees_heap, .. } = *self;
+        let observer = self.observer.as_deref();
+        let is_hasty = self.is_hasty && tracer.is_none();
+        let run = Run { case, status, tracer, observer, reduction, is_hasty, sees_heap };
+        status.pulse();
+        let outcome = program.run(&mut self.simulator, source, &run);
+        status.leave();
+        outcome
+    }
+}

@@ -1,0 +1,66 @@
+//! Decisions tied to each thread's own progress, so that they survive changes elsewhere in the run.
+
+use crate::engine::sim::decide::{Choice, Decision, Position, Question, Source, Turn};
+
+/// "When this thread gets here, do this."
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Cue {
+    pub thread: usize,
+    pub position: Position,
+    pub choice: Choice,
+}
+
+impl From<&Decision> for Cue {
+    fn from(decision: &Decision) -> Self {
+        Self { thread: decision.at.thread, position: decision.at.position, choice: decision.choice }
+    }
+}
+
+/// A source that follows cues, and between them preempts nobody and answers 0. Any list of cues
+/// gives a valid run, and a small change to the list is a small change to the run.
+#[derive(Debug, Default)]
+pub(crate) struct Guide {
+    /// For each thread, the cues still ahead of it, last first.
+    turns: Vec<Vec<Cue>>,
+    answers: Vec<Vec<Cue>>,
+}
+
+impl Guide {
+    pub(crate) fn new(cues: &[Cue]) -> Self {
+        let mut guide = Self::default();
+        for &cue in cues.iter().rev() {
+            let is_answer = matches!(cue.choice, Choice::Answer { .. });
+            let lists = if is_answer { &mut guide.answers } else { &mut guide.turns };
+            lists.resize_with(lists.len().max(cue.thread + 1), Vec::new);
+            lists[cue.thread].push(cue);
+        }
+        for list in guide.turns.iter_mut().chain(&mut guide.answers) {
+            list.sort_by_key(|cue| std::cmp::Reverse(cue.position));
+        }
+        guide
+    }
+}
+
+impl Source for Guide {
+    fn schedule(&mut self, turn: &Turn) -> Option<usize> {
+        let mut next = turn.natural();
+        if let Some(ahead) = self.turns.get_mut(turn.at.thread) {
+            while let Some(cue) = ahead.pop_if(|cue| cue.position <= turn.at.position) {
+                match cue.choice {
+                    Choice::Run(thread) if turn.enabled.has(thread.into()) => next = thread.into(),
+                    Choice::Stop => return None,
+                    _ => {}
+                }
+            }
+        }
+        Some(next)
+    }
+
+    fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
+        let Some(ahead) = self.answers.get_mut(question.at.thread) else { return 0 };
+        while ahead.pop_if(|cue| cue.position < question.at.position).is_some() {}
+        let mut here = ahead.iter().rev().take_while(|cue| cue.position == question.at.position);
+        let wanted = here.find_map(|cue| cue.choice.answer_to(question)).unwrap_or(0);
+        question.nearest(wanted, allowed)
+    }
+}
