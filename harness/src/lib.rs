@@ -9,6 +9,8 @@ mod catalogue;
 #[cfg(feature = "catalogue")]
 pub mod families;
 #[cfg(feature = "catalogue")]
+mod models;
+#[cfg(feature = "catalogue")]
 mod properties;
 #[cfg(feature = "catalogue")]
 mod subjects;
@@ -16,4 +18,4 @@ mod subjects;
 mod task;
 
 #[cfg(feature = "catalogue")]
-pub use catalogue::catalogue;
+pub use {catalogue::catalogue, models::models};

@@ -2,8 +2,8 @@
 
 use super::strategy::Recorded;
 use crate::engine::sim::decide::{Decision, Mirror, Recording, Source};
-use crate::engine::sim::machine::{Simulator, Step};
-use crate::engine::sim::program::{Case, Outcome, Program, Reduction, Run, Tracer};
+use crate::engine::sim::machine::Simulator;
+use crate::engine::sim::program::{Case, Observer, Outcome, Program, Reduction, Run, Tracer};
 use crate::failure::{Failure, Schedule};
 use crate::process::ThreadStatus;
 use crate::scenario::engine::Mode;
@@ -38,7 +38,7 @@ pub(crate) struct Runner<'a> {
     simulator: Simulator,
     /// Where it shows that it is alive, and counts its runs.
     pub status: &'a ThreadStatus,
-    pub observer: Option<Box<dyn Fn(&Step) + 'a>>,
+    pub observer: Option<Box<Observer<'a>>>,
     /// Whether a run that is no replay may be called a livelock early.
     pub(super) is_hasty: bool,
     pub(super) sees_heap: bool,

@@ -5,6 +5,7 @@ use super::worker::{ANSWERED, CRASH_SIGNALS, UNABLE_TO_ANSWER};
 use super::{Child, Position, Shared, Tally, ThreadStatus, Worker, memory_file};
 use crate::subject::fault::{FailureKind, Fault};
 use crate::util::error::Error;
+use crate::util::json;
 use rustix::event::{PollFd, PollFlags, poll};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -69,7 +70,7 @@ impl Supervisor<'_> {
         let (tally, ending) = self.fork(threads, &mut |worker| worker.finish(work(worker)))?;
         let ending = match ending {
             Ending::Finished(text) => {
-                let answer = serde_json::from_str::<Result<T, String>>(&text);
+                let answer = json::read::<Result<T, String>>(text.as_bytes());
                 Ending::Finished(answer.map_err(io::Error::from)?.map_err(Error::Input)?)
             }
             Ending::Aborted(abort) => Ending::Aborted(abort),

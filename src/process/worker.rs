@@ -3,7 +3,7 @@
 use super::{Abort, ThreadStatus, exit};
 use crate::subject::fault::Fault;
 use crate::util::error::Error;
-use crate::util::panics;
+use crate::util::{json, panics};
 use rustix::process::{Resource, Rlimit};
 use serde::Serialize;
 use std::fs::File;
@@ -77,7 +77,7 @@ impl<'a> Worker<'a> {
     pub(crate) fn finish<T: Serialize>(&self, result: Result<T, Error>) -> ! {
         // The lock is never released, so only the first thread to get here answers.
         let mut answer = self.answer.lock().unwrap_or_else(PoisonError::into_inner);
-        let text = serde_json::to_vec(&result.map_err(|error| error.to_string()));
+        let text = json::write(&result.map_err(|error| error.to_string()));
         let is_whole = text.is_ok_and(|text| answer.write_all(&text).is_ok());
         exit(if is_whole { ANSWERED } else { UNABLE_TO_ANSWER })
     }

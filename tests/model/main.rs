@@ -8,6 +8,7 @@ mod faults;
 mod outside;
 mod released;
 mod search;
+mod semantics;
 mod statics;
 mod subjects;
 mod tutorial;

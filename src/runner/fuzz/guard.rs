@@ -10,6 +10,7 @@ use crate::failure::Failure;
 use crate::process::{Child, Shared, StopSignals, Tally, exit, memory_file};
 use crate::runner::hunt::Replay;
 use crate::util::error::Error;
+use crate::util::json;
 use crate::util::text::Plain;
 use rustix::process::Signal;
 use std::cell::Cell;
@@ -89,7 +90,7 @@ impl Guard {
     /// Hands the running input's failure to the parent, and has libFuzzer save that input.
     pub(super) fn fail(&self, failure: &Failure) -> ! {
         // Without it the parent runs the input again.
-        let _ = serde_json::to_vec(failure).map(|text| (&self.failure).write_all(&text));
+        let _ = json::write(failure).map(|text| (&self.failure).write_all(&text));
         tell(format_args!("lurcher: {} failed: {}", Plain(failure.subject()), failure.kind()));
         std::process::abort()
     }
@@ -125,7 +126,7 @@ impl Guard {
     fn report(&mut self, target: &Target, input: &[u8]) -> Result<(), Error> {
         let subject = target.decode(input).subject;
         self.failure.rewind()?;
-        let failure = match serde_json::from_str(&io::read_to_string(&self.failure)?) {
+        let failure = match json::read(io::read_to_string(&self.failure)?.as_bytes()) {
             Ok(failure) => failure,
             Err(_) => {
                 let report = Replay::new(target.recipe(input)?.1).run(subject)?.report;

@@ -90,6 +90,9 @@ pub(crate) struct Case {
     pub victim: Option<usize>,
 }
 
+/// Is told of each step.
+pub(crate) type Observer<'a> = dyn Fn(&Step) + 'a;
+
 /// Hears what a partial-order reduction has to know of a run.
 pub(crate) trait Reduction {
     /// `thread` will make `access` when it next has the turn.
@@ -108,7 +111,7 @@ pub(crate) struct Run<'a> {
     pub status: &'a ThreadStatus,
     /// Only a replay has one, and only a replay takes every care over its verdict.
     pub tracer: Option<&'a RefCell<Tracer>>,
-    pub observer: Option<&'a dyn Fn(&Step)>,
+    pub observer: Option<&'a Observer<'a>>,
     pub reduction: Option<&'a dyn Reduction>,
     /// Whether it may be called a livelock early, because a replay will confirm any failure.
     pub is_hasty: bool,
