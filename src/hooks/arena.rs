@@ -4,6 +4,7 @@
 //! starts again from the same address, which is the same in every process: code that hashes or
 //! compares pointers replays exactly, and what a run leaks costs nothing.
 
+use libc::{MAP_ANONYMOUS, MAP_FIXED_NOREPLACE, MAP_NORESERVE, MAP_PRIVATE, PROT_READ, PROT_WRITE};
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::{io, ptr};
@@ -29,29 +30,22 @@ pub(super) unsafe fn size_of_block(block: *mut c_void) -> usize {
     unsafe { block.cast::<usize>().sub(1).read() }
 }
 
-pub(super) struct Arena {
-    used: Cell<usize>,
-}
+/// How many bytes are in use.
+#[derive(Default)]
+pub(super) struct Arena(Cell<usize>);
 
 impl Arena {
-    /// Maps the arena. A process can have only one.
-    pub(super) fn new() -> io::Result<Self> {
-        use libc::{MAP_ANONYMOUS, MAP_FIXED_NOREPLACE, MAP_NORESERVE, MAP_PRIVATE};
+    /// Maps the arena, which must be done before it is used. A process can have only one.
+    pub(super) fn map() -> io::Result<()> {
         let flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE;
         // SAFETY: the mapping replaces nothing.
-        let mapped = unsafe {
-            libc::mmap(at(0), CAPACITY, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0)
-        };
-        if mapped == at(0) {
-            Ok(Self { used: Cell::new(0) })
-        } else {
-            Err(io::Error::last_os_error())
-        }
+        let mapped = unsafe { libc::mmap(at(0), CAPACITY, PROT_READ | PROT_WRITE, flags, -1, 0) };
+        (mapped == at(0)).then_some(()).ok_or_else(io::Error::last_os_error)
     }
 
     /// Ends the life of every block.
     pub(super) fn reset(&self) {
-        let used = self.used.take();
+        let used = self.0.take();
         // SAFETY: both ranges lie in the arena.
         unsafe {
             at(0).write_bytes(0, used.min(KEPT));
@@ -64,9 +58,9 @@ impl Arena {
     /// A block of zeros, or `None` if there is no room.
     #[inline]
     pub(super) fn allocate(&self, size: usize, alignment: usize) -> Option<*mut c_void> {
-        let offset = self.used.get() + size_of::<usize>();
+        let offset = self.0.get() + size_of::<usize>();
         let offset = offset.checked_next_multiple_of(alignment.max(ALIGNMENT))?;
-        self.used.set(offset.checked_add(size).filter(|&end| end < CAPACITY)?);
+        self.0.set(offset.checked_add(size).filter(|&end| end < CAPACITY)?);
         // SAFETY: the word before the block lies in the arena, and in no other block.
         unsafe { at(offset).cast::<usize>().sub(1).write(size) };
         Some(at(offset))

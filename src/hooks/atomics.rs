@@ -6,7 +6,7 @@
 use super::processor::{self, Caller};
 use super::sites::as_subject_at;
 use super::{run, unwinding};
-use crate::seam::{self, Access, Kind, Outcome, Shape, Site, Update};
+use crate::seam::{self, Access, Kind, Outcome, Site, Update};
 use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
@@ -29,41 +29,32 @@ fn ordering(number: u32) -> Ordering {
     }
 }
 
-/// Offers an operation to the engine. If the hook has to do it, the error holds its ordering, after
-/// any tweak.
+/// If the hook has to do an operation itself, the error holds its ordering, after any tweak.
+type Offered = Result<Outcome, Ordering>;
+
+/// Offers an operation to the engine.
 #[inline(always)]
-fn offer<T>(place: *const T, kind: Kind, order: u32) -> Result<Outcome, Ordering> {
-    if seam::in_subject() {
-        submit(
-            Caller::of_hook(),
-            (place.expose_provenance(), size_of::<T>()),
-            kind,
-            ordering(order),
-        )
-    } else {
-        Err(ordering(order))
+fn offer<T>(place: *const T, kind: Kind, order: u32) -> Offered {
+    if !seam::in_subject() {
+        return Err(ordering(order));
     }
+    submit(Caller::of_hook(), place.expose_provenance(), size_of::<T>(), kind, ordering(order))
 }
 
-fn submit(
-    caller: Caller,
-    (address, size): (usize, usize),
-    kind: Kind,
-    ordering: Ordering,
-) -> Result<Outcome, Ordering> {
+fn submit(caller: Caller, address: usize, size: usize, kind: Kind, ordering: Ordering) -> Offered {
     let heard = as_subject_at(caller, |origin| {
         if origin.counts_panics {
             // The count is not put back after the run: Lurcher's own code may lower it.
             unwinding::observe(origin.site, kind);
             return Err(ordering);
-        } else if origin.is_quiet {
-            if !matches!(kind, Kind::Load | Kind::Fence | Kind::Pause) {
+        } else if origin.is_ignored {
+            if kind.may_write() {
                 run::with_current(|run| run.before_write(address, size));
             }
             return Err(ordering);
         }
-        let site = Site::code(origin.site);
-        let mut access = Access { address, size, kind, ordering, shape: Shape::Bytes, site };
+        let mut access =
+            Access { ordering, ..Access::new(kind, address, size, Site::code(origin.site)) };
         let outcome = seam::submit(&mut access);
         let updates = matches!(kind, Kind::Update(..) | Kind::CompareExchange { .. });
         HAS_JUST_LOCKED.set(updates && access.ordering == SeqCst);
@@ -89,18 +80,13 @@ macro_rules! atomics {
         hook!(
             ["atomic", $bits, "_compare_exchange_val"],
             fn(place: &$atomic, expected: u64, new: u64, success: u32, failure: u32) -> u64 {
-                let (expected, new, failure) = (expected as $integer, new as $integer, ordering(failure));
-                let kind = Kind::CompareExchange {
-                    expected: expected.into(),
-                    new: new.into(),
-                    failure,
-                    weak: false,
-                };
+                let [expected, new] = [expected, new].map(|operand| u64::from(operand as $integer));
+                let kind = Kind::CompareExchange { expected, new, failure: ordering(failure), weak: false };
                 match offer(place, kind, success) {
                     Ok(outcome) => outcome.value,
                     // Whatever its orderings, it is the same locked instruction.
                     Err(_) => {
-                        let (Ok(old) | Err(old)) = place.compare_exchange(expected, new, SeqCst, SeqCst);
+                        let (Ok(old) | Err(old)) = place.compare_exchange(expected as _, new as _, SeqCst, SeqCst);
                         old.into()
                     }
                 }

@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::slice;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Default)]
 pub(super) struct Image {
     /// What the loader added to each address in the file.
     pub bias: usize,
@@ -31,12 +31,15 @@ unsafe extern "C" fn describe(
     _: usize,
     image: *mut c_void,
 ) -> c_int {
-    // SAFETY: the loader's description is valid during this call, and `find` lends us its image.
-    let (info, image) = unsafe { (&*info, &mut *image.cast::<Image>()) };
+    // SAFETY: the loader's description is valid during this call.
+    let info = unsafe { &*info };
+    // SAFETY: `find` lends us its image.
+    let image = unsafe { &mut *image.cast::<Image>() };
     image.bias = info.dlpi_addr as usize;
     // SAFETY: the loader says how many headers there are.
     for header in unsafe { slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into()) } {
-        let (start, size) = (image.bias + header.p_vaddr as usize, header.p_memsz as usize);
+        let start = image.bias + header.p_vaddr as usize;
+        let size = header.p_memsz as usize;
         if header.p_type == libc::PT_LOAD && header.p_flags & libc::PF_X != 0 {
             let first = if image.code.is_empty() { start } else { image.code.start };
             image.code = first..start + size;

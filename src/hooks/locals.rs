@@ -5,7 +5,7 @@
 //! and a switch sets the processor's thread pointer.
 
 use super::image::Image;
-use super::processor::{set_thread_pointer, system_call, thread_pointer};
+use super::processor::{real_syscall, set_thread_pointer, thread_pointer};
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -17,8 +17,8 @@ const STACK_BYTES: usize = 128 << 10;
 
 /// The thread-locals of a sleeping thread.
 #[derive(Clone, Copy)]
-pub(super) struct Locals {
-    pub pointer: usize,
+pub(crate) struct Locals {
+    pub(super) pointer: usize,
 }
 
 impl Locals {
@@ -59,7 +59,7 @@ impl Locals {
     }
 
     /// Gives `key`, which must have a `const` initialiser, the value that it has on this thread.
-    pub(super) fn inherit<T: Copy>(self, key: &'static LocalKey<Cell<T>>) {
+    pub(crate) fn inherit<T: Copy>(self, key: &'static LocalKey<Cell<T>>) {
         key.with(|own| {
             let theirs = self.pointer - (thread_pointer() - own.as_ptr().addr());
             // SAFETY: as in `reset`.
@@ -85,10 +85,11 @@ impl Locals {
 }
 
 extern "C" fn sleep(pointer: *mut c_void) -> *mut c_void {
+    let syscall = real_syscall();
     // SAFETY: `Locals::new` waits for this store.
     unsafe { AtomicUsize::from_ptr(pointer.cast()) }.store(thread_pointer(), Ordering::Release);
     loop {
         // SAFETY: `pause` takes no arguments.
-        unsafe { system_call(libc::SYS_pause, [0; 6]) };
+        unsafe { syscall(libc::SYS_pause, 0, 0, 0, 0, 0, 0) };
     }
 }

@@ -21,11 +21,24 @@ macro_rules! hook {
     };
 }
 
+/// The C library's own function of this name and type.
+macro_rules! original {
+    ($name:ident: fn($($argument:ty),*) $(-> $result:ty)?) => {{
+        use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+        static FOUND: AtomicPtr<std::ffi::c_void> = AtomicPtr::new(std::ptr::null_mut());
+        if FOUND.load(Relaxed).is_null() {
+            let name = concat!(stringify!($name), "\0").as_ptr().cast();
+            FOUND.store(crate::seam::own(|| libc::dlsym(libc::RTLD_NEXT, name)), Relaxed);
+        }
+        type Function = unsafe extern "C" fn($($argument),*) $(-> $result)?;
+        std::mem::transmute::<*mut std::ffi::c_void, Function>(FOUND.load(Relaxed))
+    }};
+}
+
 mod arena;
 mod atomics;
 mod image;
-mod journal;
-mod locals;
+pub(crate) mod locals;
 mod plain;
 mod processor;
 mod races;
@@ -35,13 +48,13 @@ mod symbols;
 mod system;
 mod unwinding;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::{io, mem, thread};
 
-/// Readies this process to fork a worker. Keep the guard until it has.
+/// Readies this process to fork a worker. The guard must be kept until it has forked.
 pub(crate) fn prepare() -> io::Result<MutexGuard<'static, bool>> {
     static IS_PREPARED: Mutex<bool> = Mutex::new(false);
-    let mut is_prepared = IS_PREPARED.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut is_prepared = crate::util::locked(&IS_PREPARED);
     if !mem::replace(&mut *is_prepared, true) {
         unwinding::prepare();
         // `std` sets these up on first use. A run must take the same steps whether or not this

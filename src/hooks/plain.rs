@@ -5,35 +5,25 @@ use super::run;
 use super::sites::{self, as_subject_at};
 use crate::seam::{self, Access, Kind, Shape, Site};
 use std::cell::Cell;
-use std::sync::atomic::Ordering::Relaxed;
 
 /// Two hooks for one access are never further apart than this, in bytes of code.
-const TWIN_DISTANCE: usize = 32;
+const DUPLICATE_DISTANCE: usize = 32;
 
 thread_local! {
-    /// The code address, the memory address and the kind of the last hook, if its twin is to come.
-    static LAST: Cell<(usize, usize, bool)> = const { Cell::new((0, 0, false)) };
-}
-
-/// What a hook knows of its access.
-#[derive(Clone, Copy)]
-struct Plain {
-    address: usize,
-    size: usize,
-    writes: bool,
-    is_volatile: bool,
+    /// The code address, the memory address and the kind of the last hook, if a second for its access may follow.
+    static LAST: Cell<(usize, (usize, bool))> = const { Cell::new((0, (0, false))) };
 }
 
 /// The compiler's pass runs twice, so most accesses have two hooks in a row. This drops the second.
 #[inline(always)]
-fn once(plain: Plain) {
+fn once(address: usize, size: usize, writes: bool, is_volatile: bool) {
     if seam::in_subject() {
         let caller = Caller::of_hook();
-        let (code, address, writes) = LAST.take();
-        let is_next = caller.address.wrapping_sub(code + 1) < TWIN_DISTANCE;
-        if !(is_next && (address, writes) == (plain.address, plain.writes)) {
-            LAST.set((caller.address, plain.address, plain.writes));
-            announce(caller, plain);
+        let (code, last) = LAST.take();
+        if caller.address.wrapping_sub(code + 1) >= DUPLICATE_DISTANCE || last != (address, writes)
+        {
+            LAST.set((caller.address, (address, writes)));
+            announce(caller, address, size, writes, is_volatile);
         }
     }
 }
@@ -41,16 +31,12 @@ fn once(plain: Plain) {
 #[inline(always)]
 fn range(place: *const u8, size: usize, writes: bool) {
     if seam::in_subject() && size != 0 {
-        announce(
-            Caller::of_hook(),
-            Plain { address: place.addr(), size, writes, is_volatile: false },
-        );
+        announce(Caller::of_hook(), place.addr(), size, writes, false);
     }
 }
 
-fn announce(caller: Caller, Plain { address, size, writes, is_volatile }: Plain) {
-    let is_simulated = run::is_simulated();
-    if !is_simulated && !is_volatile {
+fn announce(caller: Caller, address: usize, size: usize, writes: bool, is_volatile: bool) {
+    if run::of_subject().is_none() && !is_volatile {
         return;
     }
     as_subject_at(caller, |origin| {
@@ -58,8 +44,7 @@ fn announce(caller: Caller, Plain { address, size, writes, is_volatile }: Plain)
         let excused = is_volatile && sites::get().is_ok_and(|sites| !sites.policy.reports_volatile);
         let kind = if writes { Kind::Write } else { Kind::Read };
         let shape = if origin.may_race || excused { Shape::Racy } else { Shape::Bytes };
-        let site = Site::code(origin.site);
-        seam::submit(&mut Access { address, size, kind, ordering: Relaxed, shape, site });
+        seam::submit(&mut Access::new(kind, address, size, Site::code(origin.site)).shaped(shape));
     });
 }
 
@@ -68,9 +53,7 @@ macro_rules! plain {
         plain!($name $writes $is_volatile: 1, 2, 4, 8, 16);
     )*};
     ($name:literal $writes:literal $is_volatile:literal: $($size:literal),*) => {$(
-        hook!([$name, $size], fn(address: usize) {
-            once(Plain { address, size: $size, writes: $writes, is_volatile: $is_volatile });
-        });
+        hook!([$name, $size], fn(address: usize) { once(address, $size, $writes, $is_volatile) });
     )*};
 }
 

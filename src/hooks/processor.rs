@@ -73,31 +73,16 @@ pub(super) unsafe fn set_thread_pointer(pointer: usize) {
         if *IS_UNPRIVILEGED {
             asm!("wrfsbase {}", in(reg) pointer, options(nostack, preserves_flags));
         } else {
-            system_call(libc::SYS_arch_prctl, [ARCH_SET_FS, pointer, 0, 0, 0, 0]);
+            real_syscall()(libc::SYS_arch_prctl, ARCH_SET_FS, pointer, 0, 0, 0, 0);
         }
     }
 }
 
-/// Calls the kernel, and returns its result or a negated error number. It touches no thread-local.
-///
-/// # Safety
-///
-/// The arguments must suit the call.
-#[inline]
-pub(super) unsafe fn system_call(number: i64, arguments: [usize; 6]) -> i64 {
-    let [a, b, c, d, e, f] = arguments;
-    let result;
-    // SAFETY: the caller's promise. These are the registers of Linux's convention.
-    unsafe {
-        asm!(
-            "syscall",
-            inlateout("rax") number => result,
-            in("rdi") a, in("rsi") b, in("rdx") c, in("r10") d, in("r8") e, in("r9") f,
-            lateout("rcx") _, lateout("r11") _,
-            options(nostack),
-        );
-    }
-    result
+/// The C library's `syscall`. Unless it fails, a call of it touches no thread-local.
+pub(super) fn real_syscall()
+-> unsafe extern "C" fn(i64, usize, usize, usize, usize, usize, usize) -> i64 {
+    // SAFETY: the function is variadic, which passes integers just as this type does.
+    unsafe { original!(syscall: fn(i64, usize, usize, usize, usize, usize, usize) -> i64) }
 }
 
 /// A sequentially consistent compare-exchange of 16 bytes, which returns what it found.
@@ -106,7 +91,8 @@ pub(super) unsafe fn system_call(number: i64, arguments: [usize; 6]) -> i64 {
 ///
 /// `place` must be valid and aligned, and the processor must have the instruction.
 pub(super) unsafe fn exchange_wide(place: *mut u128, expected: u128, new: u128) -> u128 {
-    let (mut low, mut high) = (expected as u64, (expected >> 64) as u64);
+    let mut low = expected as u64;
+    let mut high = (expected >> 64) as u64;
     // SAFETY: the caller's promise. The compiler reserves `rbx`, so that is put back.
     unsafe {
         asm!(

@@ -1,41 +1,28 @@
-//! What a simulated run of hooked code needs around it: a heap, a journal, and threads with their own
+//! What a simulated run of hooked code needs around it: a heap, an undo log, and threads with their own
 //! thread-locals and destructors.
 
 use super::arena::{self, Arena};
-use super::journal::Journal;
+use super::image::Image;
 use super::locals::Locals;
-use super::sites::{self, Sites};
+use super::sites;
 use super::system;
-use crate::seam;
-use crate::subject::payload;
+use crate::seam::{self, Listener, Scheduler, UndoLog};
 use crate::util::panics;
 use rustc_hash::FxHashMap;
 use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::ops::Range;
-use std::time::Duration;
 use std::{mem, ptr};
 
 /// What the replaced functions of the C library ask of the simulator, for the current thread.
-pub(crate) trait Host {
+pub(crate) trait Host: Listener + Scheduler {
+    /// Passes on to a new thread's `locals` those of the host's own that describe the run.
+    fn inherit(&self, locals: Locals);
     /// Starts a thread that is none of the program's own, and returns its number.
-    fn spawn(&self) -> Option<usize>;
-    fn join(&self, thread: usize);
-    /// Blocks until `key` is woken, or until the run's clock shows `deadline`. Says if it was woken.
-    fn wait(&self, key: usize, deadline: Option<Duration>, site: seam::Site) -> bool;
-    /// Wakes up to `most` of the threads that wait for `key`, and says how many.
-    fn wake(&self, key: usize, most: usize) -> usize;
-    /// Moves the run's clock on by `time`, and reads it.
-    fn pass(&self, time: Duration) -> Duration;
-    fn allocated(&self, block: *mut u8, size: usize);
-    /// Ends the run with the current thread's panic, which `description` tells of.
-    fn panicked(&self, description: &str);
+    fn spawn_background(&self) -> Option<usize>;
     /// Ends the run as one that the simulator cannot make.
     fn refuse(&self, reason: String);
 }
-
-/// A call that is put off until the run ends.
-type Deferred = Box<dyn FnOnce()>;
 
 /// A simulated thread.
 struct Thread {
@@ -49,30 +36,26 @@ struct Thread {
     destructors: Vec<(system::Destructor, *mut c_void)>,
 }
 
-/// The surroundings of one run after another. Its methods are called as Lurcher's own code.
+/// The environment of one run after another. Its methods are called as Lurcher's own code.
+#[derive(Default)]
 pub(crate) struct Run {
-    sites: &'static Sites,
+    image: Image,
     pub(super) arena: Arena,
     host: Cell<Option<&'static dyn Host>>,
-    journal: RefCell<Journal>,
+    undo_log: RefCell<UndoLog>,
     threads: RefCell<Vec<Thread>>,
     current: Cell<usize>,
-    /// What has to wait until the journal is undone: above all, the giving back of memory.
-    afterwards: RefCell<Vec<Deferred>>,
+    /// What has to wait until the run's writes are undone: above all, the giving back of memory.
+    deferred: RefCell<Vec<Box<dyn FnOnce()>>>,
     stand_ins: RefCell<FxHashMap<usize, *const u64>>,
     /// How many times the run has asked for random bytes.
-    pub(super) draws: Cell<u64>,
+    pub(super) random_calls: Cell<u64>,
 }
 
 thread_local! {
-    /// The surroundings that this OS thread has made, and the same while a run is under way.
+    /// The environment that this OS thread has made, and the same while a run is under way.
     static MADE: Cell<Option<&'static Run>> = const { Cell::new(None) };
     static CURRENT: Cell<Option<&'static Run>> = const { Cell::new(None) };
-}
-
-#[inline(always)]
-pub(super) fn is_simulated() -> bool {
-    CURRENT.get().is_some()
 }
 
 /// Calls `act` with the run that is under way, if any.
@@ -89,22 +72,23 @@ pub(super) fn of_subject() -> Option<&'static Run> {
 
 /// Calls `drive`, which makes one run on `host`, and then puts memory back as it was. What the run
 /// allocated can be read until the next one starts.
-pub(crate) fn surround(host: &dyn Host, drive: impl FnOnce()) -> Result<(), String> {
+pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<(), String> {
     struct End(&'static Run);
     impl Drop for End {
         fn drop(&mut self) {
             CURRENT.set(None);
             self.0.host.set(None);
-            self.0.journal.borrow_mut().undo();
-            self.0.afterwards.borrow_mut().drain(..).for_each(|deferred| deferred());
+            self.0.undo_log.borrow_mut().undo_if(|_, _| true);
+            self.0.deferred.borrow_mut().drain(..).for_each(|deferred| deferred());
         }
     }
     let run = MADE.get().map_or_else(Run::new, Ok)?;
     run.arena.reset();
     run.stand_ins.borrow_mut().clear();
-    run.draws.set(0);
+    run.random_calls.set(0);
     for thread in run.threads.borrow_mut().iter_mut() {
-        (thread.has_started, thread.routine) = (false, None);
+        thread.has_started = false;
+        thread.routine = None;
         thread.destructors.clear();
     }
     // SAFETY: only the lifetime changes, and `End` takes the reference out again.
@@ -118,24 +102,13 @@ pub(crate) fn surround(host: &dyn Host, drive: impl FnOnce()) -> Result<(), Stri
 impl Run {
     fn new() -> Result<&'static Self, String> {
         if !system::serves_rust() {
-            return Err(
-                "the global allocator does not use malloc, so the simulator cannot follow \
-                        the heap; put #[cfg(not(lurcher_instrumented))] on it"
-                    .to_owned(),
-            );
+            let reason = "the global allocator does not use malloc, so the simulator cannot follow \
+                          the heap; put #[cfg(not(lurcher_instrumented))] on it";
+            return Err(reason.to_owned());
         }
-        let run = Box::leak(Box::new(Self {
-            sites: sites::get()?,
-            arena: Arena::new()
-                .map_err(|error| format!("cannot map the simulated heap: {error}"))?,
-            host: Cell::new(None),
-            journal: RefCell::default(),
-            threads: RefCell::default(),
-            current: Cell::new(0),
-            afterwards: RefCell::default(),
-            stand_ins: RefCell::default(),
-            draws: Cell::new(0),
-        }));
+        let image = sites::get()?.image.clone();
+        Arena::map().map_err(|error| format!("cannot map the simulated heap: {error}"))?;
+        let run = Box::leak(Box::new(Self { image, ..Self::default() }));
         MADE.set(Some(run));
         Ok(run)
     }
@@ -145,11 +118,12 @@ impl Run {
     }
 
     /// Makes sure that `thread` can be resumed.
-    fn prepare(&self, thread: usize) -> std::io::Result<()> {
+    fn prepare(&self, thread: usize) -> Result<(), String> {
+        let explain = |error| format!("cannot start a thread to lend its thread-locals: {error}");
         let mut threads = self.threads.borrow_mut();
         while threads.len() <= thread {
             threads.push(Thread {
-                locals: Locals::new(&self.sites.image)?,
+                locals: Locals::new(&self.image).map_err(explain)?,
                 has_started: false,
                 stack: 0..0,
                 routine: None,
@@ -162,16 +136,16 @@ impl Run {
 
     /// Calls `switch`, which passes control to `thread`, with that thread's thread-locals.
     pub(crate) fn resume(&self, thread: usize, switch: &dyn Fn()) {
-        self.prepare(thread).expect("cannot start a thread to lend its thread-locals");
+        self.prepare(thread).expect("a thread needs thread-locals");
         let mut threads = self.threads.borrow_mut();
         let locals = threads[thread].locals;
         if !mem::replace(&mut threads[thread].has_started, true) {
-            locals.reset(&self.sites.image);
+            locals.reset(&self.image);
             // Lurcher's own thread-locals describe the run, and are the same for all its threads.
             locals.inherit(&CURRENT);
             locals.inherit(&seam::CONNECTION);
-            locals.inherit(&payload::OPEN);
             locals.inherit(&panics::CATCHING);
+            self.host().inherit(locals);
         }
         drop(threads);
         self.current.set(thread);
@@ -180,9 +154,10 @@ impl Run {
 
     /// The life of the current thread, whose stack is `stack`: what `pthread_create` was given or else
     /// `body`, and then the destructors of its thread-locals.
-    pub(crate) fn live(&self, stack: Range<usize>, body: impl FnOnce()) {
+    pub(crate) fn run_thread(&self, stack: Range<usize>, body: impl FnOnce()) {
         system::keys::clear();
-        match self.on_thread(|thread| (thread.stack = stack, thread.routine).1) {
+        self.on_thread(|thread| thread.stack = stack);
+        match self.on_thread(|thread| thread.routine) {
             Some((routine, argument)) => {
                 let result = seam::subject(|| routine(argument));
                 self.on_thread(|thread| thread.result = result);
@@ -206,11 +181,8 @@ impl Run {
 
     /// Starts a simulated thread, and returns its `pthread_t`.
     pub(super) fn spawn(&self, routine: system::Routine, argument: *mut c_void) -> Option<usize> {
-        let number = self.host().spawn()?;
-        if let Err(error) = self.prepare(number) {
-            self.host().refuse(format!("cannot start a thread to lend its thread-locals: {error}"));
-            return None;
-        }
+        let number = self.host().spawn_background()?;
+        self.prepare(number).map_err(|reason| self.host().refuse(reason)).ok()?;
         let thread = &mut self.threads.borrow_mut()[number];
         thread.routine = Some((routine, argument));
         Some(thread.locals.pointer)
@@ -223,35 +195,27 @@ impl Run {
 
     /// Waits for `thread`, and returns its result.
     pub(super) fn join(&self, thread: usize) -> *mut c_void {
-        self.host().join(thread);
+        self.host().join(thread, seam::Site::caller());
         self.threads.borrow()[thread].result
     }
 
-    pub(super) fn afterwards(&self, deferred: Deferred) {
-        self.afterwards.borrow_mut().push(deferred);
+    pub(super) fn defer(&self, call: impl FnOnce() + 'static) {
+        self.deferred.borrow_mut().push(Box::new(call));
     }
 
-    /// Whether `address` is in the stack of one of the run's threads.
-    #[inline]
-    fn is_on_a_stack(&self, address: usize) -> bool {
-        self.threads.borrow().iter().any(|thread| thread.stack.contains(&address))
-    }
-
-    /// Hears that the subject is about to write these bytes.
+    /// Saves the bytes that the subject is about to write, if they outlive the run.
     #[inline]
     pub(crate) fn before_write(&self, address: usize, size: usize) {
-        if !arena::holds(address) && !self.is_on_a_stack(address) {
+        let holds = |thread: &Thread| thread.stack.contains(&address);
+        if !arena::holds(address) && !self.threads.borrow().iter().any(holds) {
             // SAFETY: no memory is given back while a run is under way.
-            unsafe { self.journal.borrow_mut().note(address, size) };
+            unsafe { self.undo_log.borrow_mut().save(address, size) };
         }
     }
 
     /// A word that an engine can be shown in place of the wider atomic at `address`.
     pub(super) fn stand_in(&self, address: usize) -> *const u64 {
         let new = || system::allocate(self, size_of::<u64>(), 1).cast_const().cast();
-        let known = self.stand_ins.borrow().get(&address).copied();
-        let word = known.unwrap_or_else(new);
-        self.stand_ins.borrow_mut().insert(address, word);
-        word
+        *self.stand_ins.borrow_mut().entry(address).or_insert_with(new)
     }
 }

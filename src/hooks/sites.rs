@@ -7,11 +7,13 @@ use super::image::Image;
 use super::processor::Caller;
 use super::races::Policy;
 use super::symbols::{Author, Frame, Symbols};
-use crate::seam::{self, CodeSite};
+use crate::seam::{self, CodeSite, census::shared_zeros};
+use crate::util::locked;
+use memmap2::{MmapMut, MmapRaw};
 use rustc_hash::FxHashSet;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
-use std::{io, ptr, slice};
+use std::sync::{Mutex, OnceLock};
+use std::{mem, ptr, slice};
 
 /// No two calls end within so many bytes of each other.
 const CALL_SPACING: usize = 2;
@@ -26,22 +28,18 @@ const HOUSEKEEPING: [&str; 5] = [
     "std/src/thread/lifecycle.rs",
 ];
 /// How many addresses the workers can pass on to the process that forks them.
-const SIGHTINGS: usize = 1 << 18;
+const SHARED_LOOKUPS: usize = 1 << 18;
 
 pub(super) struct Sites {
     pub image: Image,
     pub policy: Policy,
     /// What is known of each return address.
     codes: &'static [AtomicPtr<Code>],
-    reader: Mutex<Reader>,
-    /// How many addresses workers have looked up, and then those. All processes share this memory.
-    sightings: &'static [AtomicUsize],
-}
-
-struct Reader {
-    symbols: Symbols,
+    symbols: Mutex<Symbols>,
     /// Copies of one piece of source share a site.
-    interned: FxHashSet<&'static CodeSite>,
+    interned: Mutex<FxHashSet<&'static CodeSite>>,
+    /// How many addresses workers have looked up, and then those. All processes share this memory.
+    lookups: &'static [AtomicUsize],
 }
 
 /// What is at one return address.
@@ -66,9 +64,9 @@ struct Link {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Origin {
     pub site: &'static CodeSite,
-    /// Whether an engine need not hear of an atomic access here. Lurcher's own types have told it
+    /// Whether an engine need not be told of an atomic access here. Lurcher's own types have told it
     /// already, and `std`'s housekeeping is none of its business.
-    pub is_quiet: bool,
+    pub is_ignored: bool,
     pub counts_panics: bool,
     /// Whether a plain access here goes unchecked for races.
     pub may_race: bool,
@@ -92,25 +90,21 @@ pub(super) fn as_subject_at<R>(caller: Caller, act: impl FnOnce(Origin) -> R) ->
     seam::own(|| get().ok()?.origin(caller).map(act))
 }
 
-/// Maps `length` zeroed values for good. Only the pages in use take memory.
+/// Keeps a mapping of zeros for good.
 ///
 /// # Safety
 ///
 /// Zeros must make a valid `T`.
-unsafe fn zeros<T>(length: usize, sharing: libc::c_int) -> io::Result<&'static [T]> {
-    let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, sharing | libc::MAP_ANONYMOUS);
-    // SAFETY: the mapping is new, and is never unmapped. The rest is the caller's promise.
-    unsafe {
-        match libc::mmap(ptr::null_mut(), length * size_of::<T>(), access, flags, -1, 0) {
-            libc::MAP_FAILED => Err(io::Error::last_os_error()),
-            start => Ok(slice::from_raw_parts(start.cast(), length)),
-        }
-    }
+unsafe fn leak<T>(zeros: MmapRaw) -> &'static [T] {
+    let zeros = mem::ManuallyDrop::new(zeros);
+    // SAFETY: the mapping is page-aligned, and is never unmapped. The rest is the caller's promise.
+    unsafe { slice::from_raw_parts(zeros.as_ptr().cast(), zeros.len() / size_of::<T>()) }
 }
 
 impl Sites {
     fn load() -> Result<Self, Box<dyn std::error::Error>> {
-        let (image, symbols) = (Image::find(), Symbols::load()?);
+        let image = Image::find();
+        let symbols = Symbols::load()?;
         if symbols.at((get as fn() -> _ as usize - image.bias) as u64).0.is_empty() {
             return Err("the executable has been stripped of them".into());
         }
@@ -119,18 +113,18 @@ impl Sites {
             image,
             policy: Policy::from_environment(),
             // SAFETY: zeros are null pointers.
-            codes: unsafe { zeros(calls, libc::MAP_PRIVATE) }?,
+            codes: unsafe { leak(MmapMut::map_anon(calls * size_of::<usize>())?.into()) },
             // SAFETY: zeros are numbers.
-            sightings: unsafe { zeros(SIGHTINGS, libc::MAP_SHARED) }?,
-            reader: Mutex::new(Reader { symbols, interned: FxHashSet::default() }),
+            lookups: unsafe { leak(shared_zeros(SHARED_LOOKUPS * size_of::<usize>())?) },
+            symbols: Mutex::new(symbols),
+            interned: Mutex::default(),
         })
     }
 
     /// Looks up the addresses that workers have, so that the next worker starts with them. Shrinking
     /// forks hundreds. No other thread may fork meanwhile.
     pub(super) fn catch_up(&self) {
-        let (count, addresses) = (self.sightings[0].load(Ordering::Relaxed), &self.sightings[1..]);
-        for address in addresses.iter().take(count) {
+        for address in self.lookups[1..].iter().take(self.lookups[0].load(Ordering::Relaxed)) {
             self.code(address.load(Ordering::Relaxed));
         }
     }
@@ -139,14 +133,16 @@ impl Sites {
     #[inline]
     fn origin(&self, mut caller: Caller) -> Option<Origin> {
         let first = self.code(caller.address).filter(|code| !code.is_foreign)?;
-        let (mut last, mut inside) = (first, first.inside.as_ref());
+        let mut last = first;
+        let mut inside = first.inside.as_ref();
         while last.outside.is_none() {
             // SAFETY: `last` is Rust code, and is waiting for the hook to return.
             caller = unsafe { caller.outer() };
             let Some(outer) = self.code(caller.address).filter(|code| !code.is_foreign) else {
                 break;
             };
-            (last, inside) = (outer, inside.or(outer.inside.as_ref()));
+            last = outer;
+            inside = inside.or(outer.inside.as_ref());
         }
         let key = inside.map_or(ptr::null(), ptr::from_ref);
         let mut slot = &last.origins;
@@ -180,24 +176,23 @@ impl Sites {
     #[cold]
     fn read(&self, address: usize) -> &'static Code {
         if seam::is_hooked() {
-            let index = 1 + self.sightings[0].fetch_add(1, Ordering::Relaxed);
-            self.sightings.get(index).inspect(|slot| slot.store(address, Ordering::Relaxed));
+            let index = 1 + self.lookups[0].fetch_add(1, Ordering::Relaxed);
+            self.lookups.get(index).inspect(|slot| slot.store(address, Ordering::Relaxed));
         }
-        let reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        let symbols = locked(&self.symbols);
         // The call is the instruction before the one that it returns to.
         let offset = (address - 1 - self.image.bias) as u64;
-        let (frames, is_precompiled) = reader.symbols.at(offset);
-        let in_library = |frame: &&Frame| matches!(frame.author, Author::Means | Author::Std);
+        let (frames, is_precompiled) = symbols.at(offset);
+        let in_library = |frame: &&Frame| matches!(frame.author, Author::Primitive | Author::Std);
         let mut outside = frames.iter().filter(|frame| !in_library(frame));
         let mut inside = frames.iter().take_while(in_library);
         Box::leak(Box::new(Code {
             inside: inside.find(|frame| frame.author == Author::Std).cloned(),
             // Code that the optimiser has moved may have no line, while the call around it has.
             outside: outside.clone().find(|frame| frame.line != 0).or(outside.next()).cloned(),
-            is_foreign: frames.last().map_or_else(
-                || !reader.symbols.is_rust(offset),
-                |frame| frame.author == Author::Foreign,
-            ),
+            is_foreign: frames
+                .last()
+                .map_or_else(|| !symbols.is_rust(offset), |frame| frame.author == Author::Foreign),
             is_volatile: frames.first().is_some_and(|frame| frame.is_volatile),
             is_precompiled,
             origins: OnceLock::new(),
@@ -216,13 +211,13 @@ impl Sites {
             through: users.and(inside).map(|frame| format!("{}:{}", frame.file, frame.line)),
             is_users: users.is_some(),
         };
-        let interned = &mut self.reader.lock().unwrap_or_else(PoisonError::into_inner).interned;
+        let mut interned = locked(&self.interned);
         let site = interned.get(&site).copied().unwrap_or_else(|| Box::leak(Box::new(site)));
         interned.insert(site);
         let is_lurchers = outside.is_some_and(|frame| frame.author == Author::Lurcher);
         Origin {
             site,
-            is_quiet: inside.map_or(is_lurchers, |frame| HOUSEKEEPING.contains(&&*frame.file)),
+            is_ignored: inside.map_or(is_lurchers, |frame| HOUSEKEEPING.contains(&&*frame.file)),
             counts_panics: inside.is_some_and(|frame| frame.file == PANIC_COUNT),
             may_race: users.is_some_and(|frame| self.policy.allows(&frame.path, frame.line)),
             is_volatile: false,

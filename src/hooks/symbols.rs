@@ -18,7 +18,7 @@ pub(super) enum Author {
     Lurcher,
     /// The parts of the standard library that are only a means of making an access: pointers, atomics,
     /// collections and the allocator.
-    Means,
+    Primitive,
     /// The parts that synchronise on their own account, such as locks, channels and `Arc`.
     Std,
     /// Written in another language, and so without hooks.
@@ -87,7 +87,7 @@ impl Symbols {
                     file: file.to_owned(),
                     line: location.line.unwrap_or(0),
                     column: location.column.unwrap_or(0),
-                    is_volatile: author == Author::Means
+                    is_volatile: author == Author::Primitive
                         && name.is_some_and(|name| name.contains("volatile")),
                 });
             }
@@ -109,10 +109,8 @@ fn attribute<'a>(path: &'a str, home: &str) -> (Author, &'a str) {
     });
     if let Some(file) = in_library {
         let in_std = file.starts_with("std/") && !file.contains("/alloc");
-        return (
-            if in_std || file == "alloc/src/sync.rs" { Author::Std } else { Author::Means },
-            file,
-        );
+        let synchronises = in_std || file == "alloc/src/sync.rs";
+        return (if synchronises { Author::Std } else { Author::Primitive }, file);
     }
     let author = if !path.ends_with(".rs") {
         Author::Foreign

@@ -9,28 +9,24 @@ use crate::seam::{CodeSite, Kind, Update};
 use crate::util::panics;
 use std::cell::Cell;
 use std::panic;
-use std::sync::Once;
 
 thread_local! {
     /// Where and why this thread last panicked. The text lies in the run's arena.
     static LAST: Cell<Option<&'static str>> = const { Cell::new(None) };
 }
 
-/// Installs a panic hook around Lurcher's. Call it before forking.
+/// Installs a panic hook around Lurcher's. Call it once, before forking.
 pub(super) fn prepare() {
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        panics::prepare();
-        let inner = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
+    panics::prepare();
+    let inner = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        inner(info);
+        if run::of_subject().is_some() {
+            LAST.set(Some(panics::describe(info.payload()).leak()));
+            // Lurcher's hook runs again, to leave the place that `describe` has taken.
             inner(info);
-            if run::of_subject().is_some() {
-                LAST.set(Some(panics::describe(info.payload()).leak()));
-                // Lurcher's hook runs again, to leave the place that `describe` has taken.
-                inner(info);
-            }
-        }));
-    });
+        }
+    }));
 }
 
 /// Hears of an operation on the count of panics.
@@ -39,6 +35,6 @@ pub(super) fn observe(site: &CodeSite, kind: Kind) {
         && !site.is_users
         && let Some(description) = LAST.take()
     {
-        run::with_current(|run| run.host().panicked(description));
+        run::with_current(|run| run.host().fail(description));
     }
 }

@@ -12,7 +12,20 @@ pub(crate) struct Site(Place);
 enum Place {
     Source(&'static Location<'static>),
     #[cfg(lurcher_instrumented)]
-    Code(&'static super::CodeSite),
+    Code(&'static CodeSite),
+}
+
+/// The address of a compiler hook, as the executable's line tables name it.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) struct CodeSite {
+    /// The innermost place outside `std` or, if there is none, the innermost one inside.
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    /// Where in `std` the access is, if a lock, a channel or an `Arc` makes it for that place.
+    pub through: Option<String>,
+    /// Whether the place is in the user's code or in a dependency.
+    pub is_users: bool,
 }
 
 impl Site {
@@ -24,41 +37,31 @@ impl Site {
 
     /// The site of a compiler hook.
     #[cfg(lurcher_instrumented)]
-    pub(crate) fn code(site: &'static super::CodeSite) -> Self {
+    pub(crate) fn code(site: &'static CodeSite) -> Self {
         Self(Place::Code(site))
     }
 
-    #[cfg(lurcher_instrumented)]
+    /// What the line tables say of the site, if it is a compiler hook's.
     #[inline(always)]
-    pub(crate) fn is_code(self) -> bool {
-        !matches!(self.0, Place::Source(_))
+    pub(crate) fn hook(self) -> Option<&'static CodeSite> {
+        match self.0 {
+            Place::Source(_) => None,
+            #[cfg(lurcher_instrumented)]
+            Place::Code(site) => Some(site),
+        }
     }
 
     /// Whether the site is the subject's. A hook may also lie in what Lurcher does with a subject.
     #[inline(always)]
     pub(crate) fn is_subjects(self) -> bool {
-        match self.0 {
-            Place::Source(_) => true,
-            #[cfg(lurcher_instrumented)]
-            Place::Code(site) => site.is_users,
-        }
+        self.hook().is_none_or(|site| site.is_users)
     }
 
     /// Where in `std` the access is, if a lock, a channel or an `Arc` makes it for this site. Its
     /// ordering is then none of the site's choosing.
     #[inline(always)]
     pub(crate) fn through(self) -> Option<&'static str> {
-        match self.0 {
-            Place::Source(_) => None,
-            #[cfg(lurcher_instrumented)]
-            Place::Code(site) => site.through.as_deref(),
-        }
-    }
-
-    /// A quick test of equality, which may say no for two sites that are equal.
-    #[inline(always)]
-    pub(crate) fn is(self, other: Self) -> bool {
-        self.identity() == other.identity()
+        self.hook()?.through.as_deref()
     }
 
     /// A number that no other site has, in this process. One site may have several.
@@ -160,6 +163,17 @@ pub(crate) enum Kind {
     Mark(&'static str, u64),
 }
 
+impl Kind {
+    #[cfg(lurcher_instrumented)]
+    #[inline(always)]
+    pub(crate) fn may_write(self) -> bool {
+        matches!(
+            self,
+            Self::Store(_) | Self::Update(..) | Self::CompareExchange { .. } | Self::Write
+        )
+    }
+}
+
 /// What kind of object an access is to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shape {
@@ -190,17 +204,19 @@ pub(crate) struct Access {
 }
 
 impl Access {
+    /// A relaxed access to untyped bytes.
+    #[inline(always)]
+    pub(crate) fn new(kind: Kind, address: usize, size: usize, site: Site) -> Self {
+        Self { address, size, kind, ordering: Ordering::Relaxed, shape: Shape::Bytes, site }
+    }
+
     /// The caller's access to the whole of `*place`.
     #[inline(always)]
     #[track_caller]
     pub(crate) fn to<T>(place: *const T, kind: Kind, ordering: Ordering) -> Self {
         Self {
-            address: place.expose_provenance(),
-            size: size_of::<T>(),
-            kind,
             ordering,
-            shape: Shape::Bytes,
-            site: Site::caller(),
+            ..Self::new(kind, place.expose_provenance(), size_of::<T>(), Site::caller())
         }
     }
 
@@ -208,7 +224,7 @@ impl Access {
     #[inline(always)]
     #[track_caller]
     pub(crate) fn event(kind: Kind, ordering: Ordering) -> Self {
-        Self { address: 0, size: 0, kind, ordering, shape: Shape::Bytes, site: Site::caller() }
+        Self::to(std::ptr::null::<()>(), kind, ordering)
     }
 
     /// The same access, to an object of `shape`.

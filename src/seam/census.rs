@@ -3,9 +3,11 @@
 //! The counts lie in memory that a forked worker shares with its parent, so a crash loses none. And
 //! counting allocates nothing, which the simulator would take for the subject's doing.
 
+use super::context::with_value;
 use super::tweak::Signature;
 use super::{Access, Shape, Site};
 use crate::util::error::Error;
+use memmap2::MmapRaw;
 use std::cell::Cell;
 use std::{io, ptr};
 
@@ -29,104 +31,60 @@ pub(crate) struct Sighting {
 }
 
 /// All zeros are a valid entry, and a free one.
-struct Entry {
+pub(super) struct Entry {
     count: Cell<u64>,
-    identity: Cell<usize>,
-    line: Cell<u32>,
-    written: Cell<Signature>,
+    /// The site's identity and line, and the access as it is written there.
+    key: Cell<(usize, u32, Signature)>,
     is_fixed: Cell<bool>,
     is_concurrent: Cell<bool>,
     path: Cell<[u8; PATH_BYTES]>,
 }
 
 /// A hash table that one process at a time uses.
-pub(super) struct Census(*mut Entries);
-
-type Entries = [Entry; CAPACITY];
-
-impl Drop for Census {
-    fn drop(&mut self) {
-        // SAFETY: this is the mapping that `new` made, and nothing refers to it any more.
-        unsafe { libc::munmap(self.0.cast(), size_of::<Entries>()) };
-    }
-}
+pub(super) type Census = [Entry; CAPACITY];
 
 thread_local! {
-    static CURRENT: Cell<*const Census> = const { Cell::new(ptr::null()) };
+    /// The census that this thread is taking, which lasts for as long as it is set here.
+    pub(super) static CURRENT: Cell<*const Census> = const { Cell::new(ptr::null()) };
 }
 
 /// Runs `body`, and lists what the simulator reached in the workers that it forked from this thread.
 /// One site may be listed more than once.
 pub(crate) fn take<R>(body: impl FnOnce() -> R) -> Result<(R, Vec<Sighting>), Error> {
-    struct Restore(*const Census);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            CURRENT.set(self.0);
-        }
-    }
-    let census = Census::new()?;
-    let restore = Restore(CURRENT.replace(&raw const census));
-    let result = body();
-    drop(restore);
-    let used = census.entries().iter().filter(|entry| entry.count.get() > 0);
+    let memory = shared_zeros(size_of::<Census>())?;
+    let census = memory.as_mut_ptr().cast::<Census>().cast_const();
+    let result = with_value(&CURRENT, census, body);
+    // SAFETY: the mapping is page-aligned and starts as zeros, and only `note` has written to it.
+    let used = unsafe { &*census }.iter().filter(|entry| entry.count.get() > 0);
     let sightings: Vec<Sighting> = used.map(Entry::sighting).collect();
     if sightings.len() == CAPACITY {
-        let limit = CAPACITY - 1;
-        return Err(Error::Input(format!(
-            "the subject has over {limit} atomic accesses and fences"
-        )));
+        let message = format!("the subject has over {} atomic accesses and fences", CAPACITY - 1);
+        return Err(Error::Input(message));
     }
     Ok((result, sightings))
 }
 
-impl Census {
-    fn new() -> io::Result<Self> {
-        let (access, sharing) =
-            (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | libc::MAP_ANONYMOUS);
-        // SAFETY: this asks for a new mapping, and touches no other.
-        match unsafe { libc::mmap(ptr::null_mut(), size_of::<Entries>(), access, sharing, -1, 0) } {
-            libc::MAP_FAILED => Err(io::Error::last_os_error()),
-            start => Ok(Self(start.cast())),
-        }
-    }
+/// Maps zeros that this process shares with those that it forks. Only the pages in use take memory.
+pub(crate) fn shared_zeros(bytes: usize) -> io::Result<MmapRaw> {
+    let file =
+        std::fs::File::from(rustix::fs::memfd_create("lurcher", rustix::fs::MemfdFlags::CLOEXEC)?);
+    file.set_len(bytes as u64)?;
+    MmapRaw::map_raw(&file)
+}
 
-    /// The census that this thread is taking.
-    ///
-    /// # Safety
-    ///
-    /// The reference must not outlive the caller's frame.
-    pub(super) unsafe fn current<'a>() -> Option<&'a Self> {
-        // SAFETY: `take` is further up the stack, and keeps the census until it returns.
-        unsafe { CURRENT.get().as_ref() }
+pub(super) fn note(census: &Census, access: &Access, written: Signature, is_concurrent: bool) {
+    let site = access.site;
+    let key = (site.identity(), site.line(), written);
+    let start = crate::util::random::scramble(site.identity() as u64) as usize % CAPACITY;
+    let fits = |entry: &&Entry| entry.count.get() == 0 || entry.key.get() == key;
+    let Some(entry) = census[start..].iter().chain(&census[..start]).find(fits) else { return };
+    if entry.count.get() == 0 {
+        entry.key.set(key);
+        entry.is_fixed.set(access.shape == Shape::Mixed);
+        entry.path.set(path_of(site));
     }
-
-    fn entries(&self) -> &[Entry] {
-        // SAFETY: the mapping is page-aligned and starts as zeros, and only `note` writes to it. The
-        // parent waits while a worker runs.
-        unsafe { &*self.0 }
-    }
-
-    pub(super) fn note(&self, access: &Access, written: Signature, is_concurrent: bool) {
-        let (site, entries) = (access.site, self.entries());
-        let key = (site.identity(), site.line(), written);
-        let start = crate::util::random::scramble(site.identity() as u64) as usize % CAPACITY;
-        let fits = |entry: &&Entry| {
-            entry.count.get() == 0
-                || (entry.identity.get(), entry.line.get(), entry.written.get()) == key
-        };
-        let Some(entry) = entries[start..].iter().chain(&entries[..start]).find(fits) else {
-            return;
-        };
-        if entry.count.get() == 0 {
-            entry.identity.set(site.identity());
-            entry.line.set(site.line());
-            entry.written.set(written);
-            entry.is_fixed.set(access.shape == Shape::Mixed);
-            entry.path.set(path_of(site));
-        }
-        entry.count.set(entry.count.get() + 1);
-        entry.is_concurrent.set(entry.is_concurrent.get() || is_concurrent);
-    }
+    entry.count.update(|count| count + 1);
+    entry.is_concurrent.update(|was_concurrent| was_concurrent || is_concurrent);
 }
 
 /// As many of the last components of the site's path as fit, and then zeros.
@@ -143,10 +101,11 @@ fn path_of(site: Site) -> [u8; PATH_BYTES] {
 
 impl Entry {
     fn sighting(&self) -> Sighting {
+        let (_, line, written) = self.key.get();
         Sighting {
             file: String::from_utf8_lossy(&self.path.get()).trim_end_matches('\0').to_owned(),
-            line: self.line.get(),
-            written: self.written.get(),
+            line,
+            written,
             is_fixed: self.is_fixed.get(),
             count: self.count.get(),
             is_concurrent: self.is_concurrent.get(),

@@ -1,6 +1,7 @@
 //! Connects the accesses of one OS thread to an engine.
 
-use super::census::Census;
+use super::census::{self, Census};
+use super::context::with_value;
 use super::tweak::{Orderings, Primitive, Signature, Strength, Tweak};
 use super::{Access, Kind, Outcome, Scheduler, Site};
 use std::alloc::Layout;
@@ -8,7 +9,7 @@ use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::Ordering;
 
-macro_rules! doors {
+macro_rules! same_as_access {
     ($($kind:ident),*) => {$(
         fn $kind(&self, access: &Access) -> Option<Outcome> {
             self.access(access)
@@ -23,7 +24,7 @@ pub(crate) trait Listener {
 
     // Each of these is `access` for one common kind. A front door knows its kind as it is compiled,
     // so an engine that overrides them is spared telling the kinds apart.
-    doors!(load, store, fence, read, write, lock, unlock, forget);
+    same_as_access!(load, store, fence, read, write, lock, unlock, forget);
 
     /// Performs a fence that a tweak has added. Only an engine that performs accesses itself can.
     fn add_fence(&self, _fence: &Access) {}
@@ -46,20 +47,15 @@ pub(crate) trait Listener {
         false
     }
 
-    /// Whether the engine wants to hear of allocations.
-    fn follows_heap(&self) -> bool {
-        false
-    }
-
     /// The engine as the scheduler of its own threads, if it has any and one is running.
     fn scheduler(&self) -> Option<&dyn Scheduler> {
         None
     }
 }
 
-/// Hands `access` to `listener` by the door for its kind.
+/// Hands `access` to `listener` through the method for its kind.
 #[inline(always)]
-fn knock(listener: &dyn Listener, access: &Access) -> Option<Outcome> {
+fn dispatch(listener: &dyn Listener, access: &Access) -> Option<Outcome> {
     match access.kind {
         Kind::Load => listener.load(access),
         Kind::Store(_) => listener.store(access),
@@ -76,8 +72,8 @@ fn knock(listener: &dyn Listener, access: &Access) -> Option<Outcome> {
 pub(crate) struct Connection<'a> {
     listener: &'a dyn Listener,
     tweaks: &'a [Tweak],
-    /// How many more accesses the listener does not hear of.
-    hushed: Cell<u32>,
+    /// How many more accesses bypass the listener.
+    bypasses: Cell<u32>,
     /// The [`line_bit`] of each tweak.
     tweaked_lines: u64,
     last_tweaked: Cell<Option<Tweaked>>,
@@ -100,54 +96,43 @@ thread_local! {
     pub(crate) static CURRENT: Cell<*const Connection<'static>> = const { Cell::new(ptr::null()) };
 }
 
-/// Puts the previous connection back, also on a panic.
-struct Restore(*const Connection<'static>);
-
-impl Drop for Restore {
-    fn drop(&mut self) {
-        CURRENT.set(self.0);
-    }
-}
-
 /// Runs `body` with this thread's accesses going to `listener`, after `tweaks` have changed them.
 pub(crate) fn listen<R>(listener: &dyn Listener, tweaks: &[Tweak], body: impl FnOnce() -> R) -> R {
     let tweaked_lines = tweaks.iter().fold(0, |lines, tweak| lines | line_bit(tweak.line()));
-    // SAFETY: the connection ends with this call.
-    let census = unsafe { Census::current() };
+    // SAFETY: the census is taken further up the stack, and its taker waits while a worker runs.
+    let census = unsafe { census::CURRENT.get().as_ref() };
     let connection = Connection {
         listener,
         tweaks,
-        hushed: Cell::new(0),
+        bypasses: Cell::new(0),
         tweaked_lines,
         last_tweaked: Cell::new(None),
         census,
         alters: tweaked_lines != 0 || census.is_some(),
         takes_hints: listener.takes_hints(),
     };
-    let _restore = Restore(CURRENT.replace(ptr::from_ref(&connection).cast()));
-    body()
+    with_value(&CURRENT, ptr::from_ref(&connection).cast(), body)
 }
 
 /// Runs `body` with no engine listening, so that its accesses go to real memory.
 pub(crate) fn unheard<R>(body: impl FnOnce() -> R) -> R {
-    let _restore = Restore(CURRENT.replace(ptr::null()));
-    body()
+    with_value(&CURRENT, ptr::null(), body)
 }
 
 /// Lets the next `accesses` accesses of this thread go straight to real memory, still tweaked.
 ///
 /// Telling a listener of an access takes some twenty stores, and a store buffer holds only about fifty.
-/// So a store stays buffered across later accesses only if those are hushed.
+/// So a store stays buffered across later accesses only if those bypass the listener.
 pub(crate) fn hush(accesses: u32) {
     if let Some(connection) = connection() {
-        connection.hushed.set(accesses);
+        connection.bypasses.set(accesses);
     }
 }
 
-/// Whether this thread's next access is hushed.
+/// Whether this thread's next access bypasses the listener.
 #[inline(always)]
 pub(crate) fn is_hushed() -> bool {
-    connection().is_some_and(|connection| connection.hushed.get() > 0)
+    connection().is_some_and(|connection| connection.bypasses.get() > 0)
 }
 
 #[inline(always)]
@@ -162,13 +147,13 @@ fn connection<'a>() -> Option<&'a Connection<'a>> {
 pub(crate) fn submit(access: &mut Access) -> Option<Outcome> {
     let connection = connection()?;
     let is_hint = matches!(access.kind, Kind::Mark(..) | Kind::Pause);
-    if is_hint && !connection.takes_hints || connection.passes_unheard(access) {
+    if is_hint && !connection.takes_hints || connection.is_bypassed(access) {
         return None;
     }
     // Only the copy needs an address, so the paths above keep the access in registers.
     let mut copy = *access;
     if !connection.alters {
-        return super::own(|| knock(connection.listener, &copy));
+        return super::own(|| dispatch(connection.listener, &copy));
     }
     let outcome = super::own(|| connection.deliver(&mut copy));
     access.ordering = copy.ordering;
@@ -192,14 +177,14 @@ pub(crate) fn any_scheduler<'a>() -> Option<&'a dyn Scheduler> {
 }
 
 impl Connection<'_> {
-    /// Whether `access` is hushed, and its ordering is settled with no call made.
+    /// Whether `access` bypasses the listener, and its ordering can be settled with no call made.
     #[inline(always)]
-    fn passes_unheard(&self, access: &mut Access) -> bool {
-        let Some(left) = self.hushed.get().checked_sub(1) else { return false };
+    fn is_bypassed(&self, access: &mut Access) -> bool {
+        let Some(left) = self.bypasses.get().checked_sub(1) else { return false };
         match self.last_tweaked.get() {
             _ if self.tweaked_lines & line_bit(access.site.line()) == 0 => {}
             Some(Tweaked { site, primitive, from, to })
-                if site.is(access.site)
+                if site.identity() == access.site.identity()
                     && from == access.ordering
                     && Some(primitive) == Primitive::of(access.kind) =>
             {
@@ -207,26 +192,18 @@ impl Connection<'_> {
             }
             _ => return false,
         }
-        self.hushed.set(left);
+        self.bypasses.set(left);
         true
     }
 
+    /// Counts and tweaks `access` on its way to the listener.
     #[inline(never)]
     fn deliver(&self, access: &mut Access) -> Option<Outcome> {
-        let may_be_tweaked = self.tweaked_lines & line_bit(access.site.line()) != 0;
-        if may_be_tweaked || self.census.is_some() {
-            self.alter(access)
-        } else {
-            self.pass_on(access)
-        }
-    }
-
-    /// Counts and tweaks `access` on its way.
-    #[inline(never)]
-    fn alter(&self, access: &mut Access) -> Option<Outcome> {
-        if let Some(written) = Signature::of(access) {
+        if (self.tweaked_lines & line_bit(access.site.line()) != 0 || self.census.is_some())
+            && let Some(written) = Signature::of(access)
+        {
             if let Some(census) = self.census {
-                census.note(access, written, self.listener.is_concurrent());
+                census::note(census, access, written, self.listener.is_concurrent());
             }
             let orderings = self.tweak(access, written);
             if orderings.adds_fence() {
@@ -236,21 +213,18 @@ impl Connection<'_> {
                 return outcome;
             }
         }
-        self.pass_on(access)
-    }
-
-    #[inline(always)]
-    fn pass_on(&self, access: &Access) -> Option<Outcome> {
-        if let Some(left) = self.hushed.get().checked_sub(1) {
-            self.hushed.set(left);
+        if let Some(left) = self.bypasses.get().checked_sub(1) {
+            self.bypasses.set(left);
             return None;
         }
-        knock(self.listener, access)
+        dispatch(self.listener, access)
     }
 
     /// Gives `access` the orderings that the tweaks say.
+    #[inline(never)]
     fn tweak(&self, access: &mut Access, written: Signature) -> Orderings {
-        let (site, primitive, from) = (access.site, written.primitive, access.ordering);
+        let Access { site, ordering: from, .. } = *access;
+        let primitive = written.primitive;
         let orderings = Orderings::under(self.tweaks, (site.file(), site.line()), written);
         access.ordering = orderings.ordering.ordering();
         if let Kind::CompareExchange { failure, .. } = &mut access.kind {

@@ -10,32 +10,29 @@
 mod access;
 #[cfg(feature = "hooks")]
 pub(crate) mod census;
-#[cfg(lurcher_instrumented)]
-mod code;
-mod drop_signal;
 #[cfg(feature = "hooks")]
-mod extent;
+mod context;
+mod drop_signal;
 #[cfg(feature = "hooks")]
 mod listener;
 mod scheduler;
 #[cfg(feature = "hooks")]
 pub(crate) mod tweak;
+#[cfg(feature = "hooks")]
+mod undo;
 
 pub(crate) use access::{Access, Kind, Outcome, Shape, Site, Update};
-#[cfg(lurcher_instrumented)]
-pub(crate) use code::CodeSite;
 pub(crate) use drop_signal::DropSignal;
-#[cfg(feature = "hooks")]
-pub(crate) use extent::{become_worker, is_hooked, own, subject};
-#[cfg(feature = "hooks")]
-pub(crate) use listener::{
-    Listener, any_scheduler, hush, is_hushed, listen, submit, unheard, with_listener,
-};
-#[cfg(feature = "hooks")]
-pub(crate) use scheduler::{Belongings, Exploring, THREAD_ADDRESSES};
 pub(crate) use scheduler::{Manner, Scheduler, is_static, scheduler, signal};
 #[cfg(all(feature = "hooks", lurcher_instrumented))]
-pub(crate) use {extent::in_subject, listener::CURRENT as CONNECTION};
+pub(crate) use {access::CodeSite, context::in_subject, listener::CURRENT as CONNECTION};
+#[cfg(feature = "hooks")]
+pub(crate) use {
+    context::{become_worker, is_hooked, own, subject},
+    listener::{Listener, any_scheduler, hush, is_hushed, listen, submit, unheard, with_listener},
+    scheduler::{Exploring, Storage, THREAD_ADDRESSES},
+    undo::UndoLog,
+};
 
 /// Without hooks, every access goes straight to the real memory.
 #[cfg(not(feature = "hooks"))]

@@ -6,7 +6,6 @@ use super::{Access, Kind, Site};
 use std::any::Any;
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 /// How a [`Kind::Signal`] treats its object, and so which other signals it commutes with.
@@ -46,8 +45,8 @@ pub(crate) trait Scheduler {
 
     fn join(&self, thread: usize, site: Site);
 
-    /// Ends the run as a failure, because of this panic.
-    fn fail(&self, panic: &(dyn Any + Send));
+    /// Ends the run as a failure, because of the panic that is so described.
+    fn fail(&self, panic: &str);
 
     /// What this thread has done happens before any later `acquire` with the same arguments.
     fn release(&self, address: usize, channel: u64);
@@ -55,10 +54,11 @@ pub(crate) trait Scheduler {
     fn acquire(&self, address: usize, channel: u64);
 
     /// Blocks until `address` is woken, or the clock shows `deadline`. Says whether it was woken.
+    /// No other thread runs between the caller's last step and the start of the wait.
     fn wait(&self, address: usize, deadline: Option<Duration>, site: Site) -> bool;
 
-    /// Wakes up to `most` of the threads that wait for `address`.
-    fn wake(&self, address: usize, most: usize);
+    /// Wakes up to `most` of the threads that wait for `address`, and says how many.
+    fn wake(&self, address: usize, most: usize) -> usize;
 
     /// Moves the run's clock on by `time`, and reads it.
     fn pass(&self, time: Duration) -> Duration;
@@ -66,7 +66,7 @@ pub(crate) trait Scheduler {
     /// Whether the wait that is about to start ends for no reason.
     fn wakes_spuriously(&self) -> bool;
 
-    /// These bytes are about to change. If they are a static's, they are put back after the run.
+    /// Saves bytes that are about to change, to be put back after the run, if they are a static's.
     fn preserve(&self, address: usize, size: usize);
 
     /// Checks that every store to the atomic that `load` has just read is ordered with it.
@@ -81,21 +81,21 @@ pub(crate) trait Scheduler {
     fn untrack(&self, address: usize);
 
     /// What is dropped when the running thread ends.
-    fn locals(&self) -> Rc<Belongings>;
+    fn locals(&self) -> Rc<Storage>;
 
     /// What is dropped when all threads have ended.
-    fn globals(&self) -> &Belongings;
+    fn globals(&self) -> &Storage;
 
     fn explore(&self, exploring: Exploring);
 }
 
 /// Values that belong to a thread or to a run, by key. A value that has been dropped stays as `None`.
 #[derive(Default)]
-pub(crate) struct Belongings(RefCell<Vec<Belonging>>);
+pub(crate) struct Storage(RefCell<Vec<Entry>>);
 
-type Belonging = (usize, Option<Rc<dyn Any>>);
+type Entry = (usize, Option<Rc<dyn Any>>);
 
-impl Belongings {
+impl Storage {
     /// The value of `key`, which `make` gives at first. It is `None` once it has been dropped.
     pub(crate) fn get<T: 'static>(&self, key: usize, make: impl FnOnce() -> T) -> Option<Rc<T>> {
         let find =
@@ -157,6 +157,6 @@ pub(crate) fn signal<'a>(
 impl Access {
     #[inline(always)]
     pub(crate) fn signal(verb: &'static str, manner: Manner, address: usize, site: Site) -> Self {
-        Self { address, site, ..Self::event(Kind::Signal(verb, manner), Ordering::Relaxed) }
+        Self::new(Kind::Signal(verb, manner), address, 0, site)
     }
 }

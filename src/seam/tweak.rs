@@ -1,6 +1,6 @@
 //! Changes to the barriers at one site, made without touching the source.
 
-use super::{Access, Kind, Site};
+use super::{Access, Kind};
 use crate::util::text::Plain;
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -39,13 +39,8 @@ impl fmt::Display for Strength {
 
 impl Strength {
     pub(crate) fn ordering(self) -> Ordering {
-        match self {
-            Self::Relaxed => Ordering::Relaxed,
-            Self::Acquire => Ordering::Acquire,
-            Self::Release => Ordering::Release,
-            Self::AcqRel => Ordering::AcqRel,
-            Self::SeqCst => Ordering::SeqCst,
-        }
+        use Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+        [Relaxed, Acquire, Release, AcqRel, SeqCst][self as usize]
     }
 
     /// Whether this orders all that `other` does.
@@ -115,24 +110,15 @@ impl Signature {
     /// `None` if `access` has no ordering that its site has chosen.
     #[inline]
     pub(super) fn of(access: &Access) -> Option<Self> {
-        let primitive = Primitive::of(access.kind).filter(|_| is_adjustable(access.site))?;
+        let site = access.site;
+        let primitive = Primitive::of(access.kind)
+            .filter(|_| site.is_subjects() && site.through().is_none())?;
         let failure = match access.kind {
             Kind::CompareExchange { failure, .. } => failure.into(),
             _ => Strength::Relaxed,
         };
-        Some(Self {
-            column: access.site.column(),
-            primitive,
-            ordering: access.ordering.into(),
-            failure,
-        })
+        Some(Self { column: site.column(), primitive, ordering: access.ordering.into(), failure })
     }
-}
-
-/// Whether the orderings of the accesses at `site` are written there.
-#[inline(always)]
-fn is_adjustable(site: Site) -> bool {
-    site.is_subjects() && site.through().is_none()
 }
 
 /// The orderings of an access, and the fences added around it.
@@ -247,11 +233,8 @@ impl fmt::Display for Tweak {
                 changes.push(format!("has fence({fence}) {side} it"));
             }
         }
-        f.write_str(&if changes.is_empty() {
-            "is as written".into()
-        } else {
-            changes.join(" and ")
-        })
+        let changes = changes.join(" and ");
+        f.write_str(if changes.is_empty() { "is as written" } else { &changes })
     }
 }
 
@@ -266,10 +249,8 @@ mod tests {
 
     #[test]
     fn a_file_is_matched_by_whole_components() {
-        let (tweak, load) = (
-            Tweak::reorder("list.rs", 7, Ordering::Relaxed),
-            written(Primitive::Load, Acquire, Relaxed),
-        );
+        let tweak = Tweak::reorder("list.rs", 7, Ordering::Relaxed);
+        let load = written(Primitive::Load, Acquire, Relaxed);
         assert!(tweak.matches(("src/list.rs", 7), load));
         assert!(!tweak.matches(("src/skiplist.rs", 7), load));
         assert!(!tweak.matches(("src/list.rs", 8), load));

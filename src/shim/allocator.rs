@@ -82,7 +82,7 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Allocator<A> {
         // SAFETY: the caller promises that `block` has `layout`, and that `size` is valid for its
         // alignment. The new block is distinct from the old, and both hold the bytes copied.
         unsafe {
-            if seam::with_listener(|engine| engine.follows_heap()) != Some(true) {
+            if seam::with_listener(|engine| engine.scheduler().is_some()) != Some(true) {
                 return self.0.realloc(block, layout, size);
             }
             let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));

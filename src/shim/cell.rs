@@ -1,8 +1,7 @@
 //! Plain, non-atomic data whose accesses are checked for races.
 
-use crate::seam::{self, Access, DropSignal, Kind, Shape};
-use std::sync::atomic::Ordering;
-use std::{cmp, fmt, mem, ptr};
+use crate::seam::{self, Access, DropSignal, Kind, Shape, Site};
+use std::{cmp, mem, ptr};
 
 /// [`std::cell::UnsafeCell`], with each access declared so that the simulator can check it for data
 /// races and the hardware engine can delay it.
@@ -26,8 +25,7 @@ impl Extent {
     #[inline(always)]
     #[track_caller]
     fn declare(self, kind: Kind) -> Self {
-        let access = Access::event(kind, Ordering::Relaxed).shaped(Shape::Cell);
-        seam::submit(&mut Access { address: self.0, size: self.1, ..access });
+        seam::submit(&mut Access::new(kind, self.0, self.1, Site::caller()).shaped(Shape::Cell));
         self
     }
 }
@@ -130,11 +128,7 @@ impl<T> From<T> for UnsafeCell<T> {
     }
 }
 
-impl<T: ?Sized> fmt::Debug for UnsafeCell<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.1.fmt(f)
-    }
-}
+print_as_field!(Debug, [T: ?Sized] UnsafeCell<T>, 1);
 
 /// [`std::cell::Cell`], checked for data races when an `unsafe impl Sync` shares it.
 #[derive(Default)]
@@ -228,9 +222,5 @@ impl<T: Copy + Ord> Ord for Cell<T> {
     }
 }
 
-/// Printing a cell is no access, so it shows no value.
-impl<T> fmt::Debug for Cell<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Cell").finish_non_exhaustive()
-    }
-}
+// Printing a cell is no access, so it shows no value.
+print_as_name!(Cell<T>);

@@ -2,14 +2,15 @@
 
 #![cfg(feature = "hooks")]
 
+use crate::seam;
 use crate::shim::sync::{Mutex, Notify};
 use std::pin::pin;
 use std::sync::{Arc, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
 
-struct Alarm(Notify);
+struct Wakeup(Notify);
 
-impl Wake for Alarm {
+impl Wake for Wakeup {
     fn wake(self: Arc<Self>) {
         self.0.notify();
     }
@@ -19,18 +20,19 @@ impl Wake for Alarm {
 /// The simulator also tries one poll that nothing has asked for, as any executor may make.
 #[track_caller]
 pub fn block_on<F: Future>(future: F) -> F::Output {
-    let (mut future, alarm) = (pin!(future), Arc::new(Alarm(Notify::new())));
-    let (waker, mut was_spurious) = (Waker::from(Arc::clone(&alarm)), false);
+    let mut future = pin!(future);
+    let wakeup = Arc::new(Wakeup(Notify::new()));
+    let waker = Waker::from(Arc::clone(&wakeup));
+    let mut was_spurious = false;
     loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             return output;
         }
-        if !was_spurious
-            && crate::seam::scheduler().is_some_and(|scheduler| scheduler.wakes_spuriously())
+        if !was_spurious && seam::scheduler().is_some_and(|scheduler| scheduler.wakes_spuriously())
         {
             was_spurious = true;
         } else {
-            alarm.0.wait();
+            wakeup.0.wait();
         }
     }
 }

@@ -38,11 +38,12 @@ impl Clock {
         self.owner as usize
     }
 
-    /// Starts the owner's next event. An event acquires before it releases, so that no two
-    /// different clocks are ever released with the same owner and epoch.
+    /// Starts the owner's next event, and returns its clock. An event acquires before it releases, so
+    /// that no two different clocks are ever released with the same owner and epoch.
     #[inline(always)]
-    pub(super) fn tick(&mut self) {
+    pub(super) fn tick(&mut self) -> Self {
         self.epoch += 1;
+        *self
     }
 }
 
@@ -100,6 +101,13 @@ impl Rows {
         }
     }
 
+    /// Makes an event that does nothing but acquire `other`.
+    #[inline(always)]
+    pub(super) fn synchronise(&mut self, clock: &mut Clock, other: Clock) {
+        clock.tick();
+        self.acquire(clock, other);
+    }
+
     /// The union of two clocks.
     #[inline(always)]
     pub(super) fn union(&mut self, one: Clock, other: Clock) -> Clock {
@@ -117,10 +125,12 @@ impl Rows {
     /// Gives `one` a new row, which holds all of both clocks.
     #[inline(never)]
     fn merge(&mut self, one: &mut Clock, other: Clock) {
-        let (start, chunks) = (self.0.len(), one.chunks.max(other.chunks));
+        let start = self.0.len();
+        let chunks = one.chunks.max(other.chunks);
         for index in 0..chunks.into() {
-            let (ours, theirs) = (self.chunk(*one, index), self.chunk(other, index));
-            self.0.push(std::array::from_fn(|status| ours[status].max(theirs[status])));
+            let ours = self.chunk(*one, index);
+            let theirs = self.chunk(other, index);
+            self.0.push(std::array::from_fn(|lane| ours[lane].max(theirs[lane])));
         }
         for clock in [*one, other].into_iter().filter(|clock| clock.owner != NOBODY) {
             let count = &mut self.0[start + clock.thread() / LANES][clock.thread() % LANES];
@@ -163,9 +173,8 @@ mod tests {
                 let [heard, other] =
                     [(); 2].map(|_| released[random.random_range(0..released.len())].clone());
                 let (clock, plain) = &mut own[me];
-                clock.tick();
                 plain[me] += 1;
-                rows.acquire(clock, heard.0);
+                rows.synchronise(clock, heard.0);
                 *plain = both(plain, &heard.1);
                 released.push((*clock, plain.clone()));
                 released.push((rows.union(*clock, other.0), both(plain, &other.1)));

@@ -10,9 +10,9 @@ const QUARANTINE_BYTES: usize = 256 << 20;
 const GRANULE_BITS: [u32; 3] = [7, 13, 21];
 /// Up to so many blocks are not indexed, since to go through them all is quicker.
 const FEW_BLOCKS: usize = 32;
-/// The sieve tells apart stretches of this many bytes, in bits, and so many of them.
-const SIEVE_BITS: u32 = 4;
-const SIEVE_LENGTH: usize = 2048;
+/// The filter tells apart stretches of this many bytes, in bits, and so many of them.
+const FILTER_BITS: u32 = 4;
+const FILTER_LENGTH: usize = 2048;
 
 /// Where a thread was when it called the allocator, which is told no site.
 #[derive(Clone, Copy, Debug)]
@@ -24,8 +24,17 @@ pub(crate) struct Place {
     pub is_exact: bool,
 }
 
+impl Place {
+    /// Gives "thread 1 VERB PREPOSITION FILE:LINE".
+    pub(super) fn describe(self, verb: &str, preposition: &str) -> String {
+        let preposition = if self.is_exact { "at" } else { preposition };
+        let site = self.after.map(|site| format!(" {preposition} {site}")).unwrap_or_default();
+        format!("thread {} {verb}{site}", self.thread)
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Life {
+pub(super) enum BlockState {
     /// Allocated while other threads ran, when its thread had made `epoch` events.
     Allocated {
         place: Place,
@@ -40,7 +49,7 @@ pub(super) enum Life {
 struct Block {
     start: usize,
     size: usize,
-    life: Life,
+    state: BlockState,
 }
 
 impl Block {
@@ -52,28 +61,29 @@ impl Block {
 
 /// For each stretch, 0 if no block lies there, or else 1 more than the index of the newest, as far as
 /// a byte goes. Stretches that are far apart share an entry. It settles most accesses at once.
-struct Sieve([u8; SIEVE_LENGTH]);
+struct Filter([u8; FILTER_LENGTH]);
 
-impl Default for Sieve {
+impl Default for Filter {
     fn default() -> Self {
         Self([0; _])
     }
 }
 
-impl Sieve {
+impl Filter {
     #[inline(always)]
     fn at(&self, address: usize) -> u8 {
-        self.0[(address >> SIEVE_BITS) % SIEVE_LENGTH]
+        self.0[(address >> FILTER_BITS) % FILTER_LENGTH]
     }
 
     #[inline]
     fn cover(&mut self, Block { start, size, .. }: &Block, entry: u8) {
-        let (first, last) = (start >> SIEVE_BITS, (start + size.max(&1) - 1) >> SIEVE_BITS);
-        let first_entry = first % SIEVE_LENGTH;
-        let end = first_entry + (last - first + 1).min(SIEVE_LENGTH);
-        self.0[first_entry..end.min(SIEVE_LENGTH)].fill(entry);
-        if end > SIEVE_LENGTH {
-            self.0[..end - SIEVE_LENGTH].fill(entry);
+        let first = start >> FILTER_BITS;
+        let last = (start + size.max(&1) - 1) >> FILTER_BITS;
+        let first_entry = first % FILTER_LENGTH;
+        let end = first_entry + (last - first + 1).min(FILTER_LENGTH);
+        self.0[first_entry..end.min(FILTER_LENGTH)].fill(entry);
+        if end > FILTER_LENGTH {
+            self.0[..end - FILTER_LENGTH].fill(entry);
         }
     }
 }
@@ -81,8 +91,8 @@ impl Sieve {
 #[derive(Default)]
 pub(super) struct Heap {
     blocks: Vec<Block>,
-    sieve: Sieve,
-    /// How many of the blocks are indexed. That is put off until the sieve fails.
+    filter: Filter,
+    /// How many of the blocks are indexed. That is put off until the filter fails.
     indexed: usize,
     /// For each size of granule, the newest link of each granule.
     granules: [AddressMap; 3],
@@ -103,17 +113,18 @@ impl Heap {
             unsafe { dealloc(block, layout) };
         }
         self.granules.iter_mut().for_each(AddressMap::clear);
-        self.sieve.0.fill(0);
+        self.filter.0.fill(0);
         self.blocks.clear();
         self.links.clear();
-        (self.indexed, self.kept_bytes) = (0, 0);
+        self.indexed = 0;
+        self.kept_bytes = 0;
     }
 
     #[inline]
-    pub(super) fn add(&mut self, start: usize, size: usize, life: Life) {
-        let block = Block { start, size, life };
+    pub(super) fn add(&mut self, start: usize, size: usize, state: BlockState) {
+        let block = Block { start, size, state };
         self.blocks.push(block);
-        self.sieve.cover(&block, self.blocks.len().try_into().unwrap_or(u8::MAX));
+        self.filter.cover(&block, self.blocks.len().try_into().unwrap_or(u8::MAX));
     }
 
     fn index(&mut self, block: usize) {
@@ -129,13 +140,13 @@ impl Heap {
     /// `false` only if no block holds `address`.
     #[inline(always)]
     pub(super) fn may_hold(&self, address: usize) -> bool {
-        self.sieve.at(address) != 0
+        self.filter.at(address) != 0
     }
 
     /// The newest block that holds `address`.
     #[inline(always)]
     fn find(&mut self, address: usize) -> Option<usize> {
-        let entry = self.sieve.at(address);
+        let entry = self.filter.at(address);
         let index = usize::from(entry).checked_sub(1)?;
         let is_settled = entry != u8::MAX && self.blocks[index].holds(address);
         if is_settled { Some(index) } else { self.search(address) }
@@ -158,38 +169,37 @@ impl Heap {
     }
 
     #[inline(always)]
-    pub(super) fn life(&mut self, address: usize) -> Option<&Life> {
-        self.find(address).map(|index| &self.blocks[index].life)
+    pub(super) fn state(&mut self, address: usize) -> Option<&BlockState> {
+        self.find(address).map(|index| &self.blocks[index].state)
     }
 
-    /// Marks a block as freed that stays its allocator's, or returns where it was freed before.
-    #[cfg(lurcher_instrumented)]
-    pub(super) fn retire(&mut self, start: usize, size: usize, place: Place) -> Result<(), Place> {
-        match self.find(start).map(|index| &mut self.blocks[index].life) {
-            Some(Life::Freed(first)) => return Err(*first),
-            Some(life) => *life = Life::Freed(place),
-            None => self.add(start, size, Life::Freed(place)),
+    /// Gives a block that is being freed its last `state`, or returns where it was freed before.
+    #[inline]
+    pub(super) fn free(
+        &mut self,
+        start: usize,
+        size: usize,
+        state: BlockState,
+    ) -> Result<(), Place> {
+        match self.find(start).map(|index| &mut self.blocks[index]) {
+            Some(Block { state: BlockState::Freed(first), .. }) => return Err(*first),
+            Some(known) if (known.start, known.size) == (start, size) => known.state = state,
+            _ if matches!(state, BlockState::Gone) => {}
+            _ => self.add(start, size, state),
         }
         Ok(())
     }
 
-    /// Returns whether the block is kept, or where it was freed before.
-    pub(super) fn free(
+    /// Frees a block, and says whether it is kept from the allocator until the run ends.
+    pub(super) fn quarantine(
         &mut self,
         block: *mut u8,
         layout: Layout,
         place: Place,
     ) -> Result<bool, Place> {
         let keeps = self.kept_bytes + layout.size() <= QUARANTINE_BYTES;
-        let life = if keeps { Life::Freed(place) } else { Life::Gone };
-        match self.find(block.addr()).map(|index| &mut self.blocks[index]) {
-            Some(Block { life: Life::Freed(first), .. }) => return Err(*first),
-            Some(known) if (known.start, known.size) == (block.addr(), layout.size()) => {
-                known.life = life
-            }
-            _ if keeps => self.add(block.addr(), layout.size(), life),
-            _ => {}
-        }
+        let state = if keeps { BlockState::Freed(place) } else { BlockState::Gone };
+        self.free(block.addr(), layout.size(), state)?;
         if keeps {
             self.kept.push((block, layout));
             self.kept_bytes += layout.size();
@@ -211,10 +221,10 @@ impl Drop for Heap {
 /// a failure is believed, the run is repeated while this takes the allocator's most recently freed
 /// blocks of each size at every switch.
 #[derive(Default)]
-pub(super) struct Scavenger(Vec<Vec<u8>>);
+pub(super) struct ReuseGuard(Vec<Vec<u8>>);
 
-impl Scavenger {
-    pub(super) fn gather(&mut self) {
+impl ReuseGuard {
+    pub(super) fn take_freed_blocks(&mut self) {
         const MOST_BLOCKS: usize = 1 << 18;
         if self.0.len() < MOST_BLOCKS {
             let small = (8..1040).step_by(16).flat_map(|size| [size; 8]);
@@ -231,14 +241,17 @@ mod tests {
 
     #[test]
     fn an_address_is_found_in_the_newest_block_that_holds_it_whatever_the_sizes() {
-        let (random, mut heap) = (&mut crate::util::random::stream(1, 0), Heap::default());
+        let random = &mut crate::util::random::stream(1, 0);
+        let mut heap = Heap::default();
         for round in 0..40 {
             let most = if round % 10 == 0 { 600 } else { 3 * FEW_BLOCKS };
-            let (span, mut blocks) = (1_usize << random.random_range(8..26), Vec::new());
+            let span = 1_usize << random.random_range(8..26);
+            let mut blocks = Vec::new();
             for _ in 0..random.random_range(most / 2..most) {
                 let largest = 1_usize << random.random_range(1..24);
-                let (start, size) = (random.random_range(1..span), random.random_range(1..largest));
-                heap.add(start, size, Life::Gone);
+                let start = random.random_range(1..span);
+                let size = random.random_range(1..largest);
+                heap.add(start, size, BlockState::Gone);
                 blocks.push(start..start + size);
                 let some = blocks.iter().rev().step_by(1 + blocks.len() / 8);
                 let edges = some.flat_map(|b| [b.start - 1, b.start, b.end - 1, b.end]);

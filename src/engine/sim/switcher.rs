@@ -1,12 +1,11 @@
 //! Gives each simulated thread a stack, and passes control among them.
 
+use super::sanitizer::{self, OtherStack};
+use super::threads::MAX_THREADS;
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, Yielder};
 use std::cell::{Cell, RefCell};
-use std::{io, ptr};
-
-use super::sanitizer::{self, OtherStack};
-use super::threads::MAX_THREADS;
+use std::ptr;
 
 /// As much as `std` gives a thread. Only the pages in use take memory.
 pub(super) const STACK_BYTES: usize = 2 << 20;
@@ -58,9 +57,10 @@ impl Switcher {
 
     /// Makes sure that `thread` can be resumed.
     #[inline]
-    pub(super) fn prepare(&self, thread: usize) -> io::Result<()> {
+    pub(super) fn prepare(&self, thread: usize) -> Result<(), String> {
         if self.0[thread].coroutine.borrow().is_none() {
-            self.install(thread, DefaultStack::new(STACK_BYTES)?);
+            let explain = |error| format!("cannot map a stack for a simulated thread: {error}");
+            self.install(thread, DefaultStack::new(STACK_BYTES).map_err(explain)?);
         }
         Ok(())
     }

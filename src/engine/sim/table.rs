@@ -40,9 +40,10 @@ impl AddressMap {
     pub(super) fn clear(&mut self) {
         if self.used != 0 {
             match self.generation.checked_add(1) {
-                Some(next) => (self.generation, self.used) = (next, 0),
+                Some(next) => self.generation = next,
                 None => *self = Self::default(),
             }
+            self.used = 0;
         }
     }
 
@@ -126,17 +127,19 @@ impl<T: Default> Table<T> {
         self.used = 0;
     }
 
-    /// The slot of `address`, and whether it is new and so for the caller to initialise.
+    /// The slot of `address`. If it is new, `initialise` is called with what was left in it.
     #[inline(always)]
-    pub(super) fn slot(&mut self, address: usize) -> (u32, bool) {
-        match self.find(address) {
-            Some(slot) => (slot, false),
-            None => (self.add(address), true),
-        }
+    pub(super) fn slot(&mut self, address: usize, initialise: impl FnOnce(&mut T)) -> u32 {
+        self.find(address).unwrap_or_else(|| {
+            let slot = self.add(address);
+            initialise(&mut self[slot]);
+            slot
+        })
     }
 
+    /// Gives `address` a new slot, in place of any that it has.
     #[inline(never)]
-    fn add(&mut self, address: usize) -> u32 {
+    pub(super) fn add(&mut self, address: usize) -> u32 {
         if self.used as usize == self.values.len() {
             self.values.push(T::default());
         }
@@ -145,7 +148,7 @@ impl<T: Default> Table<T> {
         self.used - 1
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn find(&self, address: usize) -> Option<u32> {
         self.slots.get(address)
     }
@@ -181,7 +184,8 @@ mod tests {
     #[test]
     fn an_address_map_agrees_with_stds_through_growth_removal_and_the_last_generation() {
         let random = &mut crate::util::random::stream(1, 0);
-        let (mut ours, mut theirs) = (AddressMap::default(), HashMap::new());
+        let mut ours = AddressMap::default();
+        let mut theirs = HashMap::new();
         for round in 0..60 {
             if round == 50 {
                 ours.generation = u32::MAX - 3;

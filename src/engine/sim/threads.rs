@@ -55,6 +55,11 @@ impl Threads {
         Self(self.0 & !others.0)
     }
 
+    #[inline]
+    pub(crate) fn and(self, others: Self) -> Self {
+        Self(self.0 & others.0)
+    }
+
     /// The member that follows `thread` in a circle. The set must not be empty.
     #[inline]
     pub(crate) fn after(self, thread: usize) -> usize {
@@ -71,5 +76,11 @@ impl Iterator for Threads {
         let first = self.0.trailing_zeros() as usize;
         self.0 &= self.0.checked_sub(1)?;
         Some(first)
+    }
+}
+
+impl FromIterator<usize> for Threads {
+    fn from_iter<I: IntoIterator<Item = usize>>(threads: I) -> Self {
+        Self(threads.into_iter().fold(0, |set, thread| set | 1 << thread))
     }
 }

@@ -9,8 +9,9 @@ use crate::hooks::run::Run;
 use crate::hooks::sites;
 use libc::{epoll_event, fd_set, nfds_t, pid_t, pollfd, timeval};
 use libc::{pthread_mutex_t, pthread_rwlock_t, sem_t};
+use rustix::fs::{FileType, fstat};
 use std::ffi::{c_int, c_void};
-use std::mem::MaybeUninit;
+use std::os::fd::BorrowedFd;
 
 /// Ends the run, unless the caller is a shared library, such as the unwinder with its own lock.
 fn refuse<R>(run: &Run, caller: Caller, function: &str) -> Option<R> {
@@ -25,12 +26,10 @@ fn refuse<R>(run: &Run, caller: Caller, function: &str) -> Option<R> {
 
 /// Whether a read of `descriptor` can wait for another thread or process.
 fn can_block(descriptor: c_int) -> bool {
-    let mut status = MaybeUninit::<libc::stat>::uninit();
-    // SAFETY: a successful `fstat` fills in the status.
-    unsafe {
-        libc::fstat(descriptor, status.as_mut_ptr()) == 0
-            && status.assume_init().st_mode & libc::S_IFMT != libc::S_IFREG
-    }
+    // SAFETY: the descriptor is not -1, and the caller of `read` keeps it open.
+    descriptor >= 0
+        && fstat(unsafe { BorrowedFd::borrow_raw(descriptor) })
+            .is_ok_and(|status| !FileType::from_raw_mode(status.st_mode).is_file())
 }
 
 macro_rules! refuse {

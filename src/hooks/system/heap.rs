@@ -5,10 +5,9 @@ use super::site_of;
 use crate::hooks::arena;
 use crate::hooks::processor::Caller;
 use crate::hooks::run::{self, Run};
-use crate::seam::{self, Access, Kind, Shape, Site};
+use crate::seam::{self, Access, Kind, Site};
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
-use std::sync::atomic::Ordering::Relaxed;
 use std::{hint, ptr};
 
 unsafe extern "C" {
@@ -32,7 +31,7 @@ pub(in crate::hooks) fn serves_rust() -> bool {
 
 /// The run and the site, if the caller is a subject's Rust code in the simulator.
 #[inline(always)]
-fn customer() -> Option<(&'static Run, Site)> {
+fn simulated_caller() -> Option<(&'static Run, Site)> {
     let run = run::of_subject()?;
     Some((run, site_of(Caller::of_hook())?))
 }
@@ -40,12 +39,12 @@ fn customer() -> Option<(&'static Run, Site)> {
 /// A block of zeros from the arena, or null if the run has been ended for want of room.
 pub(in crate::hooks) fn allocate(run: &Run, size: usize, alignment: usize) -> *mut c_void {
     run.arena.allocate(size, alignment).unwrap_or_else(|| {
-        let most = arena::CAPACITY >> 30;
-        run.host().refuse(format!("a run allocated more than {most} GiB"));
+        run.host().refuse(format!("a run allocated more than {} GiB", arena::CAPACITY >> 30));
         ptr::null_mut()
     })
 }
 
+/// Allocates a block, and tells the engine of it.
 fn serve(run: &Run, size: usize, alignment: usize) -> *mut c_void {
     seam::own(|| {
         let block = allocate(run, size, alignment);
@@ -74,24 +73,23 @@ unsafe fn size_of_block(block: *mut c_void) -> usize {
 /// # Safety
 ///
 /// As for [`size_of_block`].
-unsafe fn retire(block: *mut c_void, site: Site) {
+unsafe fn report_free(block: *mut c_void, site: Site) {
     // SAFETY: the caller's promise.
-    let (address, size) = (block.addr(), unsafe { size_of_block(block) });
-    let (kind, shape) = (Kind::Free, Shape::Bytes);
-    seam::submit(&mut Access { address, size, kind, ordering: Relaxed, shape, site });
+    let size = unsafe { size_of_block(block) };
+    seam::submit(&mut Access::new(Kind::Free, block.addr(), size, site));
 }
 
 #[unsafe(no_mangle)]
 #[inline(never)]
 extern "C" fn malloc(size: usize) -> *mut c_void {
     HAS_ALLOCATED.set(true);
-    customer().map_or_else(|| __libc_malloc(size), |(run, _)| serve(run, size, 1))
+    simulated_caller().map_or_else(|| __libc_malloc(size), |(run, _)| serve(run, size, 1))
 }
 
 #[unsafe(no_mangle)]
 #[inline(never)]
 extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
-    match customer() {
+    match simulated_caller() {
         Some((run, _)) => serve(run, count.saturating_mul(size), 1),
         None => __libc_calloc(count, size),
     }
@@ -103,7 +101,7 @@ extern "C" fn posix_memalign(result: &mut *mut c_void, alignment: usize, size: u
     if !alignment.is_power_of_two() || alignment < size_of::<usize>() {
         return libc::EINVAL;
     }
-    let block = match customer() {
+    let block = match simulated_caller() {
         Some((run, _)) => serve(run, size, alignment),
         None => __libc_memalign(alignment, size),
     };
@@ -117,17 +115,17 @@ extern "C" fn posix_memalign(result: &mut *mut c_void, alignment: usize, size: u
 #[unsafe(no_mangle)]
 #[inline(never)]
 unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
-    let customer = customer();
+    let caller = simulated_caller();
     // SAFETY: the caller promises that the block is null or live, and the new one is distinct from it.
     unsafe {
-        let moved = match customer {
+        let moved = match caller {
             Some((run, _)) => serve(run, size, 1),
             None if arena::holds(block.addr()) => __libc_malloc(size),
             None => return __libc_realloc(block, size),
         };
         if !moved.is_null() && !block.is_null() {
             moved.copy_from_nonoverlapping(block, size.min(size_of_block(block)));
-            customer.inspect(|&(_, site)| retire(block, site));
+            caller.inspect(|&(_, site)| report_free(block, site));
         }
         moved
     }
@@ -141,11 +139,11 @@ unsafe extern "C" fn free(block: *mut c_void) {
     }
     // SAFETY: the caller promises that the block is live. In a run, a freed one still has its size.
     unsafe {
-        if let Some((_, site)) = customer() {
-            retire(block, site);
+        if let Some((_, site)) = simulated_caller() {
+            report_free(block, site);
         } else if !arena::holds(block.addr()) {
-            // The journal may yet write to the block.
-            run::with_current(|run| run.afterwards(Box::new(move || __libc_free(block))))
+            // The undo log may yet write to the block.
+            run::with_current(|run| run.defer(move || __libc_free(block)))
                 .unwrap_or_else(|| __libc_free(block));
         }
     }
@@ -153,8 +151,8 @@ unsafe extern "C" fn free(block: *mut c_void) {
 
 replace! {
     fn munmap(start: *mut c_void, size: usize) -> c_int = |run, _| {
-        // SAFETY: the subject has asked for this, and only the journal uses the memory until then.
-        run.afterwards(Box::new(move || _ = unsafe { libc::munmap(start, size) }));
+        // SAFETY: the subject has asked for this, and only the undo log uses the memory until then.
+        run.defer(move || _ = unsafe { libc::munmap(start, size) });
         Some(0)
     };
 }

@@ -1,5 +1,5 @@
 //! POSIX's thread-specific data, with which `std` ends a thread. The values live with the borrowed
-//! thread-locals, but the C library would destroy them only if the lender ended.
+//! thread-locals, but the C library would destroy them only if the real thread that lends them ended.
 
 use super::{Destructor, site_of};
 use crate::hooks::processor::Caller;
@@ -23,20 +23,21 @@ static BOUND: AtomicU32 = AtomicU32::new(0);
 unsafe extern "C" fn pthread_key_create(key: *mut pthread_key_t, destructor: *mut ()) -> c_int {
     let caller = Caller::of_hook();
     // SAFETY: the caller's promises are passed on, and a success has stored the key.
-    let key = match unsafe {
-        original!(pthread_key_create: fn(*mut pthread_key_t, *mut ()) -> c_int)(key, destructor)
-    } {
-        // SAFETY: as above.
-        0 => unsafe { *key },
-        error => return error,
+    let key = unsafe {
+        match original!(pthread_key_create: fn(*mut pthread_key_t, *mut ()) -> c_int)(
+            key, destructor,
+        ) {
+            0 => *key,
+            error => return error,
+        }
     };
     DESTRUCTORS[key as usize].store(destructor, Relaxed);
     BOUND.fetch_max(key + 1, Relaxed);
     if run::of_subject().is_some() && site_of(caller).is_some() {
-        // The static that holds the key is about to forget it.
+        // The static that holds the key is put back after the run, and so forgets it.
         // SAFETY: deleting a key runs no destructor.
         let delete = move || _ = unsafe { libc::pthread_key_delete(key) };
-        run::with_current(|run| run.afterwards(Box::new(delete)));
+        run::with_current(|run| run.defer(delete));
     }
     0
 }
@@ -62,12 +63,13 @@ pub(in crate::hooks) fn clear() {
 pub(in crate::hooks) fn destroy() {
     for _ in 0..ROUNDS {
         for key in 0..BOUND.load(Relaxed) {
-            let (value, destructor) = (take(key), DESTRUCTORS[key as usize].load(Relaxed));
+            let value = take(key);
+            let destructor = DESTRUCTORS[key as usize].load(Relaxed);
             if !value.is_null() && !destructor.is_null() {
                 // SAFETY: this is the destructor that the key was created with.
-                seam::subject(|| unsafe {
-                    mem::transmute::<*mut (), Destructor>(destructor)(value)
-                });
+                let destructor = unsafe { mem::transmute::<*mut (), Destructor>(destructor) };
+                // SAFETY: the value is this key's.
+                seam::subject(|| unsafe { destructor(value) });
             }
         }
     }

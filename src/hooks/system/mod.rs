@@ -1,21 +1,6 @@
 //! Replacements for functions of the C library. The executable's definitions come before the
 //! library's, for its own code and for shared libraries alike.
 
-/// The C library's own function of this name and type.
-macro_rules! original {
-    ($name:ident: fn($($argument:ty),*) $(-> $result:ty)?) => {{
-        use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
-        static FOUND: AtomicPtr<std::ffi::c_void> = AtomicPtr::new(std::ptr::null_mut());
-        if FOUND.load(Relaxed).is_null() {
-            let name = concat!(stringify!($name), "\0").as_ptr().cast();
-            FOUND.store(crate::seam::own(|| libc::dlsym(libc::RTLD_NEXT, name)), Relaxed);
-        }
-        std::mem::transmute::<*mut std::ffi::c_void, unsafe extern "C" fn($($argument),*) $(-> $result)?>(
-            FOUND.load(Relaxed),
-        )
-    }};
-}
-
 /// Replaces each function by one that returns what its body gives, if the body gives `Some` and the
 /// thread is in a subject's code in the simulator. Otherwise it calls the original. The body is
 /// Lurcher's own code, and may take the arguments for what the function's manual says they are.
@@ -27,11 +12,8 @@ macro_rules! replace {
         #[unsafe(no_mangle)]
         #[inline(never)]
         unsafe extern "C" fn $name($($argument: $type),*) -> $result {
-            let caller = crate::hooks::processor::Caller::of_hook();
-            let replaced = crate::hooks::run::of_subject().and_then(|run| {
-                let ($run, $caller) = (run, caller);
-                crate::seam::own(|| $body)
-            });
+            let $caller = crate::hooks::processor::Caller::of_hook();
+            let replaced = crate::hooks::run::of_subject().and_then(|$run| crate::seam::own(|| $body));
             // SAFETY: the caller's promises are passed on, to a function of this type.
             replaced.unwrap_or_else(|| unsafe {
                 original!($name: fn($($type),*) -> $result)($($argument),*)

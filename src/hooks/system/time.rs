@@ -9,7 +9,6 @@ use libc::{clockid_t, timespec};
 use rand::RngCore;
 use std::ffi::{c_int, c_uint};
 use std::slice;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 /// What every clock shows when a run starts.
@@ -31,7 +30,7 @@ pub(super) fn moment(time: &timespec) -> Duration {
 fn sleep(run: &Run, caller: Caller, time: Duration) -> Option<c_int> {
     let site = site_of(caller)?;
     run.host().pass(time);
-    seam::submit(&mut Access { site, ..Access::event(Kind::Yield, Relaxed) });
+    seam::submit(&mut Access::new(Kind::Yield, 0, 0, site));
     Some(0)
 }
 
@@ -40,14 +39,14 @@ fn sleep(run: &Run, caller: Caller, time: Duration) -> Option<c_int> {
 /// # Safety
 ///
 /// The buffer must be valid for writes.
-pub(super) unsafe fn draw(run: &Run, buffer: *mut u8, size: usize) -> isize {
+pub(super) unsafe fn fill_random(run: &Run, buffer: *mut u8, size: usize) -> isize {
     if size != 0 {
         // SAFETY: the caller's promise, and the bytes are initialised first.
         let bytes = unsafe {
             buffer.write_bytes(0, size);
             slice::from_raw_parts_mut(buffer, size)
         };
-        random::stream(0, run.draws.replace(run.draws.get() + 1)).fill_bytes(bytes);
+        random::stream(0, run.random_calls.replace(run.random_calls.get() + 1)).fill_bytes(bytes);
     }
     size as isize
 }
@@ -69,14 +68,14 @@ replace! {
 
     fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_int = |run, _| {
         let now = EPOCH.saturating_add(run.host().pass(READING));
-        let (tv_sec, tv_nsec) = (now.as_secs().min(i64::MAX as u64) as i64, now.subsec_nanos().into());
+        let tv_sec = now.as_secs().min(i64::MAX as u64) as i64;
         // SAFETY: the argument is a place for the time.
-        unsafe { time.write(timespec { tv_sec, tv_nsec }) };
+        unsafe { time.write(timespec { tv_sec, tv_nsec: now.subsec_nanos().into() }) };
         Some(0)
     };
 
     fn getrandom(buffer: *mut u8, size: usize, flags: c_uint) -> isize = |run, _| {
         // SAFETY: the arguments are a buffer and its size.
-        Some(unsafe { draw(run, buffer, size) })
+        Some(unsafe { fill_random(run, buffer, size) })
     };
 }

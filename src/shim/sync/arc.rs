@@ -4,7 +4,6 @@ use crate::seam::{self, Access, Kind, Manner, Scheduler, Site};
 use std::borrow::Borrow;
 use std::ops::Deref;
 use std::pin::Pin;
-use std::sync::atomic::Ordering::Relaxed;
 use std::{fmt, mem, ptr};
 
 /// [`std::sync::Arc`], visible to the engines: each drop happens before the value's destructor.
@@ -21,6 +20,17 @@ pub struct Weak<T: ?Sized>(std::sync::Weak<T>);
 /// The address that stands for the counts before `value`, which may start with an object of its own.
 fn counts<T: ?Sized>(value: *const T) -> usize {
     value.addr() - 1
+}
+
+/// Makes a step on the counts of `value`.
+#[inline(always)]
+#[track_caller]
+fn step<'a, T: ?Sized>(
+    verb: &'static str,
+    manner: Manner,
+    value: *const T,
+) -> Option<&'a dyn Scheduler> {
+    seam::signal((verb, manner), counts(value), Site::caller())
 }
 
 impl<T> Arc<T> {
@@ -46,9 +56,7 @@ impl<T> Arc<T> {
     /// The value, if this is its only owner.
     #[track_caller]
     pub fn try_unwrap(this: Self) -> Result<T, Self> {
-        if let Some(scheduler) =
-            Self::step(&this, ("try to unwrap", Manner::Writes), Site::caller())
-        {
+        if let Some(scheduler) = step("try to unwrap", Manner::Writes, Self::as_ptr(&this)) {
             Self::end_if_last(&this, scheduler);
         }
         std::sync::Arc::try_unwrap(Self::into_std(this)).map_err(Self)
@@ -103,21 +111,21 @@ impl<T: ?Sized> Arc<T> {
     /// A pointer that does not keep the value alive.
     #[track_caller]
     pub fn downgrade(this: &Self) -> Weak<T> {
-        Self::step(this, ("downgrade", Manner::Raises), Site::caller());
+        step("downgrade", Manner::Raises, Self::as_ptr(this));
         Weak(std::sync::Arc::downgrade(&this.0))
     }
 
     /// How many owners there are. Reading that orders nothing.
     #[track_caller]
     pub fn strong_count(this: &Self) -> usize {
-        Self::step(this, ("count the owners of", Manner::Reads), Site::caller());
+        step("count the owners of", Manner::Reads, Self::as_ptr(this));
         std::sync::Arc::strong_count(&this.0)
     }
 
     /// How many weak pointers there are.
     #[track_caller]
     pub fn weak_count(this: &Self) -> usize {
-        Self::step(this, ("count the weak pointers to", Manner::Reads), Site::caller());
+        step("count the weak pointers to", Manner::Reads, Self::as_ptr(this));
         std::sync::Arc::weak_count(&this.0)
     }
 
@@ -125,7 +133,7 @@ impl<T: ?Sized> Arc<T> {
     #[track_caller]
     pub fn get_mut(this: &mut Self) -> Option<&mut T> {
         let address = counts(Self::as_ptr(this));
-        let scheduler = Self::step(this, ("try to borrow", Manner::Reads), Site::caller());
+        let scheduler = step("try to borrow", Manner::Reads, Self::as_ptr(this));
         let value = std::sync::Arc::get_mut(&mut this.0)?;
         scheduler.inspect(|scheduler| scheduler.acquire(address, 0));
         Some(value)
@@ -183,20 +191,12 @@ impl<T: ?Sized> Arc<T> {
         unsafe { ptr::read(&mem::ManuallyDrop::new(this).0) }
     }
 
-    #[inline(always)]
-    fn step<'a>(
-        this: &Self,
-        step: (&'static str, Manner),
-        site: Site,
-    ) -> Option<&'a dyn Scheduler> {
-        seam::signal(step, counts(Self::as_ptr(this)), site)
-    }
-
-    /// This owner is about to go.
+    /// Makes the step by which this owner goes.
     #[inline(always)]
     fn leave(this: &Self, site: Site) {
-        if let Some(scheduler) = Self::step(this, ("drop an owner of", Manner::Lowers), site) {
-            scheduler.release(counts(Self::as_ptr(this)), 0);
+        let address = counts(Self::as_ptr(this));
+        if let Some(scheduler) = seam::signal(("drop an owner of", Manner::Lowers), address, site) {
+            scheduler.release(address, 0);
             Self::end_if_last(this, scheduler);
         }
     }
@@ -206,7 +206,7 @@ impl<T: ?Sized> Arc<T> {
         if std::sync::Arc::strong_count(&this.0) == 1 {
             scheduler.acquire(address, 0);
             scheduler.untrack(address);
-            seam::submit(&mut Access { address, ..Access::event(Kind::Forget, Relaxed) });
+            seam::submit(&mut Access::new(Kind::Forget, address, 0, Site::caller()));
         }
     }
 }
@@ -229,7 +229,7 @@ impl<T: ?Sized> Clone for Arc<T> {
     #[inline]
     #[track_caller]
     fn clone(&self) -> Self {
-        Self::step(self, ("clone", Manner::Raises), Site::caller());
+        step("clone", Manner::Raises, Self::as_ptr(self));
         Self(std::sync::Arc::clone(&self.0))
     }
 }
@@ -263,8 +263,8 @@ impl<T: Default> Default for Arc<T> {
 }
 
 macro_rules! conversions {
-    ($(impl$(<$($param:ident $(: ?$unsized:ident)?),*>)? From<$source:ty> for $value:ty;)*) => {$(
-        impl$(<$($param $(: ?$unsized)?),*>)? From<$source> for Arc<$value> {
+    ($([$($generics:tt)*] $source:ty => $value:ty;)*) => {$(
+        impl<$($generics)*> From<$source> for Arc<$value> {
             #[track_caller]
             fn from(source: $source) -> Self {
                 Self::from_std(source.into())
@@ -274,11 +274,11 @@ macro_rules! conversions {
 }
 
 conversions! {
-    impl<T> From<T> for T;
-    impl<T: ?Sized> From<Box<T>> for T;
-    impl<T> From<Vec<T>> for [T];
-    impl From<String> for str;
-    impl From<&str> for str;
+    [T] T => T;
+    [T: ?Sized] Box<T> => T;
+    [T] Vec<T> => [T];
+    [] String => str;
+    [] &str => str;
 }
 
 impl<T> FromIterator<T> for Arc<[T]> {
@@ -288,20 +288,9 @@ impl<T> FromIterator<T> for Arc<[T]> {
     }
 }
 
-macro_rules! formats {
-    ($($format:ident),*) => {$(
-        impl<T: ?Sized> fmt::$format for Arc<T>
-        where
-            std::sync::Arc<T>: fmt::$format,
-        {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::$format::fmt(&self.0, f)
-            }
-        }
-    )*};
-}
-
-formats!(Debug, Display, Pointer);
+print_as_field!(Debug, [T: ?Sized + fmt::Debug] Arc<T>, 0);
+print_as_field!(Display, [T: ?Sized + fmt::Display] Arc<T>, 0);
+print_as_field!(Pointer, [T: ?Sized] Arc<T>, 0);
 
 impl<T> Weak<T> {
     /// A pointer to nothing, which never upgrades.
@@ -314,17 +303,16 @@ impl<T: ?Sized> Weak<T> {
     /// An owner, if the value is still alive.
     #[track_caller]
     pub fn upgrade(&self) -> Option<Arc<T>> {
-        let address = counts(self.as_ptr());
-        let scheduler = seam::signal(("upgrade", Manner::Writes), address, Site::caller());
+        let scheduler = step("upgrade", Manner::Writes, self.as_ptr());
         let owner = Arc(self.0.upgrade()?);
-        scheduler.inspect(|scheduler| scheduler.acquire(address, 0));
+        scheduler.inspect(|scheduler| scheduler.acquire(counts(self.as_ptr()), 0));
         Some(owner)
     }
 
     /// How many owners there are.
     #[track_caller]
     pub fn strong_count(&self) -> usize {
-        seam::signal(("count the owners of", Manner::Reads), counts(self.as_ptr()), Site::caller());
+        step("count the owners of", Manner::Reads, self.as_ptr());
         self.0.strong_count()
     }
 
@@ -342,11 +330,7 @@ impl<T: ?Sized> Weak<T> {
 impl<T: ?Sized> Clone for Weak<T> {
     #[track_caller]
     fn clone(&self) -> Self {
-        seam::signal(
-            ("clone a weak pointer to", Manner::Raises),
-            counts(self.as_ptr()),
-            Site::caller(),
-        );
+        step("clone a weak pointer to", Manner::Raises, self.as_ptr());
         Self(self.0.clone())
     }
 }
@@ -369,8 +353,4 @@ impl<T> Default for Weak<T> {
     }
 }
 
-impl<T: ?Sized> fmt::Debug for Weak<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
+print_as_field!(Debug, [T: ?Sized] Weak<T>, 0);

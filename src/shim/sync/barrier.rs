@@ -2,7 +2,6 @@
 
 use super::monitor::Monitor;
 use crate::seam::Site;
-use std::fmt;
 
 /// [`std::sync::Barrier`], visible to the engines.
 pub struct Barrier {
@@ -24,7 +23,8 @@ impl Barrier {
     /// Blocks until all the threads have called this.
     #[track_caller]
     pub fn wait(&self) -> BarrierWaitResult {
-        let (threads, site) = (self.threads.max(1) as u64, Site::caller());
+        let threads = self.threads.max(1) as u64;
+        let site = Site::caller();
         let ticket = self.arrivals.update("arrive at", site, |arrivals, edges| {
             edges.release(*arrivals / threads);
             std::mem::replace(arrivals, *arrivals + 1)
@@ -37,11 +37,7 @@ impl Barrier {
     }
 }
 
-impl fmt::Debug for Barrier {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Barrier").finish_non_exhaustive()
-    }
-}
+print_as_name!(Barrier);
 
 impl BarrierWaitResult {
     /// Whether this is the one thread of its round that leads.

@@ -118,7 +118,8 @@ impl Condvar {
         guard: MutexGuard<'a, T>,
         time: Option<Duration>,
     ) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)> {
-        let (address, site) = (address_of(self), Site::caller());
+        let address = address_of(self);
+        let site = Site::caller();
         let Some(scheduler) = seam::signal(("begin to wait on", Manner::Reads), address, site)
         else {
             return guard.lend(|inner| match time {
@@ -129,7 +130,8 @@ impl Condvar {
             });
         };
         let count = self.notifications(scheduler);
-        let (before, is_spurious) = (count.get(), scheduler.wakes_spuriously());
+        let before = count.get();
+        let is_spurious = scheduler.wakes_spuriously();
         let deadline = time.map(|time| scheduler.pass(Duration::ZERO).saturating_add(time));
         let mutex = guard.unlock().expect("a guard knows its mutex if there is a simulator");
         let step = if is_spurious {

@@ -3,10 +3,10 @@
 //! Outside a run they behave as `std`'s do, and without the `hooks` feature they compile to the
 //! same code.
 
-/// Lets a guard read and print as its field `inner` does.
+/// Lets a guard read and print as its field `inner` does, and with `mut` change the value too.
 macro_rules! guard_traits {
     ($guard:ident) => {
-        impl<T: ?Sized> Deref for $guard<'_, T> {
+        impl<T: ?Sized> std::ops::Deref for $guard<'_, T> {
             type Target = T;
 
             fn deref(&self) -> &T {
@@ -14,15 +14,64 @@ macro_rules! guard_traits {
             }
         }
 
-        guard_traits!($guard, Debug);
-        guard_traits!($guard, Display);
+        print_as_field!(Debug, [T: ?Sized + std::fmt::Debug] $guard<'_, T>, inner);
+        print_as_field!(Display, [T: ?Sized + std::fmt::Display] $guard<'_, T>, inner);
     };
-    ($guard:ident, $format:ident) => {
-        impl<T: ?Sized + fmt::$format> fmt::$format for $guard<'_, T> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::$format::fmt(&self.inner, f)
+    (mut $guard:ident) => {
+        guard_traits!($guard);
+
+        impl<T: ?Sized> std::ops::DerefMut for $guard<'_, T> {
+            fn deref_mut(&mut self) -> &mut T {
+                &mut self.inner
             }
         }
+    };
+}
+
+/// Defines a lock around `std`'s of the same name, with the methods that make no step.
+macro_rules! lock_type {
+    ($(#[$doc:meta])* $lock:ident) => {
+        $(#[$doc])*
+        #[derive(Default)]
+        #[repr(C)]
+        pub struct $lock<T: ?Sized>(seam::DropSignal<false>, std::sync::$lock<T>);
+
+        impl<T> $lock<T> {
+            /// A new lock, which is unlocked.
+            pub const fn new(value: T) -> Self {
+                Self(seam::DropSignal, std::sync::$lock::new(value))
+            }
+
+            /// Consumes the lock and returns its value.
+            pub fn into_inner(self) -> LockResult<T> {
+                self.1.into_inner()
+            }
+        }
+
+        impl<T: ?Sized> $lock<T> {
+            /// The value, through exclusive access.
+            pub fn get_mut(&mut self) -> LockResult<&mut T> {
+                self.1.get_mut()
+            }
+
+            /// Whether a thread panicked while it had exclusive access.
+            pub fn is_poisoned(&self) -> bool {
+                self.1.is_poisoned()
+            }
+
+            /// Forgets that a thread panicked while it had exclusive access.
+            pub fn clear_poison(&self) {
+                self.1.clear_poison();
+            }
+        }
+
+        impl<T> From<T> for $lock<T> {
+            fn from(value: T) -> Self {
+                Self::new(value)
+            }
+        }
+
+        print_as_field!(Debug, [T: ?Sized + std::fmt::Debug] $lock<T>, 1);
     };
 }
 

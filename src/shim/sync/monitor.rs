@@ -3,7 +3,6 @@
 
 use super::{address_of, change};
 use crate::seam::{self, Access, DropSignal, Kind, Manner, Scheduler, Site};
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -17,11 +16,11 @@ pub(crate) struct Monitor<S> {
 
 /// For how long a step may wait.
 #[derive(Clone, Copy)]
-pub(crate) enum Patience {
-    None,
+pub(crate) enum Timeout {
+    Zero,
     #[cfg_attr(not(feature = "hooks"), allow(dead_code))]
-    For(Duration),
-    Endless,
+    After(Duration),
+    Never,
 }
 
 /// The happens-before edges of a step. The simulator has only those that are asked for, as `std`'s
@@ -61,25 +60,26 @@ impl<S> Monitor<S> {
         site: Site,
         attempt: impl FnMut(&mut S, &Edges<'_>) -> Option<R>,
     ) -> R {
-        self.try_when(verb, site, Patience::Endless, attempt)
+        self.try_when(verb, site, Timeout::Never, attempt)
             .expect("an endless wait does not time out")
     }
 
-    /// Repeats `attempt` after each change of the state, until it succeeds or `patience` is over. It
+    /// Repeats `attempt` after each change of the state, until it succeeds or `timeout` is over. It
     /// must run none of the user's code, and when it fails it must change nothing that others wait for.
     pub(crate) fn try_when<R>(
         &self,
         verb: &'static str,
         site: Site,
-        mut patience: Patience,
+        mut timeout: Timeout,
         mut attempt: impl FnMut(&mut S, &Edges<'_>) -> Option<R>,
     ) -> Option<R> {
-        let (address, step) = (address_of(self), (verb, Manner::Writes));
+        let address = address_of(self);
+        let step = (verb, Manner::Writes);
         let Some(scheduler) = change(self, step, site) else {
-            return self.on_real_threads(patience, attempt);
+            return self.on_real_threads(timeout, attempt);
         };
-        let deadline = match patience {
-            Patience::For(time) => Some(scheduler.pass(Duration::ZERO).saturating_add(time)),
+        let deadline = match timeout {
+            Timeout::After(time) => Some(scheduler.pass(Duration::ZERO).saturating_add(time)),
             _ => None,
         };
         loop {
@@ -87,13 +87,13 @@ impl<S> Monitor<S> {
                 scheduler.wake(address, usize::MAX);
                 return Some(result);
             }
-            if matches!(patience, Patience::None) {
+            if matches!(timeout, Timeout::Zero) {
                 // The caller is likely to try again.
-                seam::submit(&mut Access { site, ..Access::event(Kind::Spin, Relaxed) });
+                seam::submit(&mut Access::new(Kind::Spin, 0, 0, site));
                 return None;
             }
             if !scheduler.wait(address, deadline, site) {
-                patience = Patience::None;
+                timeout = Timeout::Zero;
             }
             seam::signal(step, address, site);
         }
@@ -101,11 +101,11 @@ impl<S> Monitor<S> {
 
     fn on_real_threads<R>(
         &self,
-        patience: Patience,
+        timeout: Timeout,
         mut attempt: impl FnMut(&mut S, &Edges<'_>) -> Option<R>,
     ) -> Option<R> {
-        let deadline = match patience {
-            Patience::For(time) => Instant::now().checked_add(time),
+        let deadline = match timeout {
+            Timeout::After(time) => Instant::now().checked_add(time),
             _ => None,
         };
         let mut state = self.lock();
@@ -114,8 +114,8 @@ impl<S> Monitor<S> {
                 self.changed.notify_all();
                 return Some(result);
             }
-            state = match (patience, deadline) {
-                (Patience::None, _) => return None,
+            state = match (timeout, deadline) {
+                (Timeout::Zero, _) => return None,
                 (_, None) => self.changed.wait(state).unwrap_or_else(PoisonError::into_inner),
                 (_, Some(deadline)) => {
                     let left = deadline.checked_duration_since(Instant::now())?;

@@ -1,15 +1,13 @@
 //! A mutex whose locking and unlocking the engines see.
 
 use super::{LockResult, TryLockError, TryLockResult, address_of, map_guard, obtained};
-use crate::seam::{self, Access, DropSignal, Kind, Shape, Site};
-use std::ops::{Deref, DerefMut};
+use crate::seam::{self, Access, Kind, Site};
 use std::sync::atomic::Ordering;
-use std::{fmt, ptr};
 
-/// [`std::sync::Mutex`], visible to the engines.
-#[derive(Default)]
-#[repr(C)]
-pub struct Mutex<T: ?Sized>(DropSignal<false>, std::sync::Mutex<T>);
+lock_type! {
+    /// [`std::sync::Mutex`], visible to the engines.
+    Mutex
+}
 
 /// Unlocks its [`Mutex`] when dropped.
 #[must_use = "the mutex is unlocked as soon as its guard is dropped"]
@@ -33,27 +31,8 @@ struct Unlock {
 impl Drop for Unlock {
     #[inline]
     fn drop(&mut self) {
-        let Self { address, site } = *self;
-        seam::submit(&mut Access {
-            address,
-            size: 1,
-            kind: Kind::Unlock,
-            ordering: Ordering::Release,
-            shape: Shape::Bytes,
-            site,
-        });
-    }
-}
-
-impl<T> Mutex<T> {
-    /// A new, unlocked mutex.
-    pub const fn new(value: T) -> Self {
-        Self(DropSignal, std::sync::Mutex::new(value))
-    }
-
-    /// Consumes the mutex and returns its value.
-    pub fn into_inner(self) -> LockResult<T> {
-        self.1.into_inner()
+        let unlock = Access::new(Kind::Unlock, self.address, 1, self.site);
+        seam::submit(&mut Access { ordering: Ordering::Release, ..unlock });
     }
 }
 
@@ -83,25 +62,10 @@ impl<T: ?Sized> Mutex<T> {
         Ok(map_guard(locked, |inner| self.guard(inner, access.site))?)
     }
 
-    /// The value, through exclusive access.
-    pub fn get_mut(&mut self) -> LockResult<&mut T> {
-        self.1.get_mut()
-    }
-
-    /// Whether a thread panicked while it held the mutex.
-    pub fn is_poisoned(&self) -> bool {
-        self.1.is_poisoned()
-    }
-
-    /// Forgets that a thread panicked while it held the mutex.
-    pub fn clear_poison(&self) {
-        self.1.clear_poison();
-    }
-
     #[inline(always)]
     #[track_caller]
     fn access(&self, kind: Kind) -> Access {
-        Access::to(ptr::from_ref(self).cast::<u8>(), kind, Ordering::Acquire)
+        Access::to(std::ptr::from_ref(self).cast::<u8>(), kind, Ordering::Acquire)
     }
 
     #[inline]
@@ -121,18 +85,6 @@ impl<T: ?Sized> Mutex<T> {
             #[cfg(feature = "hooks")]
             mutex: self,
         }
-    }
-}
-
-impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.1.fmt(f)
-    }
-}
-
-impl<T> From<T> for Mutex<T> {
-    fn from(value: T) -> Self {
-        Self::new(value)
     }
 }
 
@@ -165,10 +117,4 @@ impl<'a, T> MutexGuard<'a, T> {
     }
 }
 
-guard_traits!(MutexGuard);
-
-impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        &mut self.inner
-    }
-}
+guard_traits!(mut MutexGuard);

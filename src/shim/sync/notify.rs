@@ -1,8 +1,7 @@
 //! A wake-up that is kept until a thread waits for it.
 
-use super::monitor::{Monitor, Patience};
+use super::monitor::{Monitor, Timeout};
 use crate::seam::Site;
-use std::fmt;
 
 /// A token that one thread leaves and another waits for, as with `unpark` and `park`.
 #[derive(Default)]
@@ -23,7 +22,7 @@ impl Notify {
     /// Blocks until the token is there, and takes it.
     #[track_caller]
     pub fn wait(&self) {
-        self.take("wait for", Patience::Endless);
+        self.take("wait for", Timeout::Never);
     }
 
     #[track_caller]
@@ -35,15 +34,11 @@ impl Notify {
     }
 
     #[track_caller]
-    pub(crate) fn take(&self, verb: &'static str, patience: Patience) {
-        self.0.try_when(verb, Site::caller(), patience, |token, edges| {
+    pub(crate) fn take(&self, verb: &'static str, timeout: Timeout) {
+        self.0.try_when(verb, Site::caller(), timeout, |token, edges| {
             std::mem::take(token).then(|| edges.acquire(0))
         });
     }
 }
 
-impl fmt::Debug for Notify {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Notify").finish_non_exhaustive()
-    }
-}
+print_as_name!(Notify);

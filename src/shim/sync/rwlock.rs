@@ -1,15 +1,13 @@
 //! A reader-writer lock whose locking and unlocking the engines see.
 
 use super::{LockResult, TryLockError, TryLockResult, address_of, change, map_guard, obtained};
-use crate::seam::{self, DropSignal, Manner, Site};
-use std::fmt;
-use std::ops::{Deref, DerefMut};
+use crate::seam::{self, Manner, Site};
 
-/// [`std::sync::RwLock`], visible to the engines. In the simulator a waiting writer does not keep new
-/// readers out.
-#[derive(Default)]
-#[repr(C)]
-pub struct RwLock<T: ?Sized>(DropSignal<false>, std::sync::RwLock<T>);
+lock_type! {
+    /// [`std::sync::RwLock`], visible to the engines. In the simulator a waiting writer does not keep
+    /// new readers out.
+    RwLock
+}
 
 /// Gives up shared access to its [`RwLock`] when dropped.
 #[must_use = "the lock is unlocked as soon as its guard is dropped"]
@@ -48,18 +46,6 @@ impl Drop for Unlock {
             scheduler.release(self.address, self.side as u64);
             scheduler.wake(self.address, usize::MAX);
         }
-    }
-}
-
-impl<T> RwLock<T> {
-    /// A new, unlocked lock.
-    pub const fn new(value: T) -> Self {
-        Self(DropSignal, std::sync::RwLock::new(value))
-    }
-
-    /// Consumes the lock and returns its value.
-    pub fn into_inner(self) -> LockResult<T> {
-        self.1.into_inner()
     }
 }
 
@@ -104,21 +90,6 @@ impl<T: ?Sized> RwLock<T> {
         Ok(map_guard(locked, |inner| RwLockWriteGuard { _unlock, inner })?)
     }
 
-    /// The value, through exclusive access.
-    pub fn get_mut(&mut self) -> LockResult<&mut T> {
-        self.1.get_mut()
-    }
-
-    /// Whether a thread panicked while it had exclusive access.
-    pub fn is_poisoned(&self) -> bool {
-        self.1.is_poisoned()
-    }
-
-    /// Forgets that a thread panicked while it had exclusive access.
-    pub fn clear_poison(&self) {
-        self.1.clear_poison();
-    }
-
     /// Takes the real lock: with `lock` on a real thread, and with `attempt`s on a simulated one.
     #[inline(always)]
     #[track_caller]
@@ -151,23 +122,5 @@ impl<T: ?Sized> RwLock<T> {
     }
 }
 
-impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.1.fmt(f)
-    }
-}
-
-impl<T> From<T> for RwLock<T> {
-    fn from(value: T) -> Self {
-        Self::new(value)
-    }
-}
-
 guard_traits!(RwLockReadGuard);
-guard_traits!(RwLockWriteGuard);
-
-impl<T: ?Sized> DerefMut for RwLockWriteGuard<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        &mut self.inner
-    }
-}
+guard_traits!(mut RwLockWriteGuard);

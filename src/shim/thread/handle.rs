@@ -2,7 +2,7 @@
 
 use crate::seam::{self, Scheduler};
 use crate::shim::sync::Notify;
-use crate::shim::sync::monitor::Patience;
+use crate::shim::sync::monitor::Timeout;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -44,13 +44,8 @@ impl Thread {
         number: usize,
         name: Option<String>,
     ) -> Self {
-        let new = || {
-            Self(Handle::Simulated(Arc::new(Simulated {
-                number,
-                name: name.clone(),
-                token: Notify::new(),
-            })))
-        };
+        let simulated = || Simulated { number, name: name.clone(), token: Notify::new() };
+        let new = || Self(Handle::Simulated(Arc::new(simulated())));
         scheduler.globals().get(number, new).map_or_else(new, |thread| Self::clone(&thread))
     }
 
@@ -84,7 +79,7 @@ impl Thread {
 pub fn current() -> Thread {
     match seam::scheduler() {
         Some(scheduler) => {
-            // It is a thread-local in all but its place.
+            // The handle is as good as a thread-local, so the model is told that one has been used.
             scheduler.locals();
             Thread::simulated(scheduler, scheduler.thread(), None)
         }
@@ -97,7 +92,7 @@ pub fn current() -> Thread {
 pub fn park() {
     match current().0 {
         Handle::Real(_) => std::thread::park(),
-        Handle::Simulated(thread) => thread.token.take("park on", Patience::Endless),
+        Handle::Simulated(thread) => thread.token.take("park on", Timeout::Never),
     }
 }
 
@@ -106,6 +101,6 @@ pub fn park() {
 pub fn park_timeout(time: Duration) {
     match current().0 {
         Handle::Real(_) => std::thread::park_timeout(time),
-        Handle::Simulated(thread) => thread.token.take("park on", Patience::For(time)),
+        Handle::Simulated(thread) => thread.token.take("park on", Timeout::After(time)),
     }
 }

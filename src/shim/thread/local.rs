@@ -2,7 +2,7 @@
 
 use crate::seam;
 use std::cell::{Cell, RefCell};
-use std::{fmt, ptr};
+use std::ptr;
 
 /// Declares thread-locals, as [`std::thread_local!`] does. In the simulator each thread has its own
 /// value, which is dropped when the thread ends.
@@ -71,6 +71,29 @@ impl<T> LocalKey<T> {
     }
 }
 
+/// The methods that a thread-local `Cell` and a thread-local `RefCell` share.
+macro_rules! cell_methods {
+    () => {
+        /// Stores `value`.
+        pub fn set(&'static self, value: T) {
+            drop(self.replace(value));
+        }
+
+        /// Stores `value`, and returns the previous one.
+        pub fn replace(&'static self, value: T) -> T {
+            self.with(|cell| cell.replace(value))
+        }
+
+        /// Stores the default, and returns the previous value.
+        pub fn take(&'static self) -> T
+        where
+            T: Default,
+        {
+            self.with(|cell| cell.take())
+        }
+    };
+}
+
 impl<T> LocalKey<Cell<T>> {
     /// A copy of the value.
     pub fn get(&'static self) -> T
@@ -80,23 +103,7 @@ impl<T> LocalKey<Cell<T>> {
         self.with(Cell::get)
     }
 
-    /// Stores `value`.
-    pub fn set(&'static self, value: T) {
-        self.with(|cell| cell.set(value));
-    }
-
-    /// Stores `value`, and returns the previous one.
-    pub fn replace(&'static self, value: T) -> T {
-        self.with(|cell| cell.replace(value))
-    }
-
-    /// Stores the default, and returns the previous value.
-    pub fn take(&'static self) -> T
-    where
-        T: Default,
-    {
-        self.with(Cell::take)
-    }
+    cell_methods!();
 }
 
 impl<T> LocalKey<RefCell<T>> {
@@ -110,27 +117,7 @@ impl<T> LocalKey<RefCell<T>> {
         self.with(|cell| change(&mut cell.borrow_mut()))
     }
 
-    /// Stores `value`.
-    pub fn set(&'static self, value: T) {
-        drop(self.replace(value));
-    }
-
-    /// Stores `value`, and returns the previous one.
-    pub fn replace(&'static self, value: T) -> T {
-        self.with(|cell| cell.replace(value))
-    }
-
-    /// Stores the default, and returns the previous value.
-    pub fn take(&'static self) -> T
-    where
-        T: Default,
-    {
-        self.with(RefCell::take)
-    }
+    cell_methods!();
 }
 
-impl<T> fmt::Debug for LocalKey<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.real.fmt(f)
-    }
-}
+print_as_field!(Debug, [T] LocalKey<T>, real);

@@ -1,11 +1,11 @@
 //! Threads that may borrow, because they end before their scope does.
 
-use super::spawn::{Join, watched};
+use super::spawn::{Join, fail_on_panic, handle_methods};
 use super::{Builder, Thread};
 use crate::seam::{self, Scheduler, Site};
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::{fmt, io, ptr};
+use std::{io, ptr};
 
 /// [`std::thread::Scope`], for real threads or simulated ones.
 #[derive(Debug)]
@@ -35,9 +35,10 @@ where
     std::thread::scope(|real| {
         // SAFETY: the wrapper is transparent.
         let scope = unsafe { &*ptr::from_ref(real).cast::<Scope<'_, 'env>>() };
-        let result = watched(|| body(scope));
+        let result = fail_on_panic(|| body(scope));
         if let Some(scheduler) = seam::scheduler() {
-            let (running, address) = (running(scheduler), ptr::from_ref(scope).addr());
+            let running = running(scheduler);
+            let address = ptr::from_ref(scope).addr();
             let next = || running.borrow_mut().extract_if(.., |child| child.0 == address).next();
             while let Some((_, thread)) = next() {
                 scheduler.join(thread, site);
@@ -72,7 +73,7 @@ impl Builder {
         T: Send + 'scope,
     {
         let Some(scheduler) = seam::scheduler() else {
-            let handle = self.real().spawn_scoped(&scope.0, || watched(body))?;
+            let handle = self.real().spawn_scoped(&scope.0, || fail_on_panic(body))?;
             let thread = Thread::real(handle.thread());
             return Ok(ScopedJoinHandle(Join::Real(handle), thread));
         };
@@ -84,32 +85,7 @@ impl Builder {
 }
 
 impl<T> ScopedJoinHandle<'_, T> {
-    /// Waits for the thread's end, and returns its result.
-    #[track_caller]
-    pub fn join(self) -> std::thread::Result<T> {
-        match self.0 {
-            Join::Real(handle) => handle.join(),
-            Join::Simulated(child) => Ok(child.join()),
-        }
-    }
-
-    /// The thread's handle.
-    pub fn thread(&self) -> &Thread {
-        &self.1
-    }
-
-    /// Whether the thread has its result.
-    #[track_caller]
-    pub fn is_finished(&self) -> bool {
-        match &self.0 {
-            Join::Real(handle) => handle.is_finished(),
-            Join::Simulated(child) => child.is_finished(),
-        }
-    }
+    handle_methods!(std::convert::identity);
 }
 
-impl<T> fmt::Debug for ScopedJoinHandle<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ScopedJoinHandle").finish_non_exhaustive()
-    }
-}
+print_as_name!(ScopedJoinHandle<'scope, T>);

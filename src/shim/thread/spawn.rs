@@ -2,12 +2,13 @@
 
 use super::Thread;
 use crate::seam::{self, Manner, Scheduler, Site};
+use crate::util::locked;
 use std::cell::Cell;
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::{fmt, io, mem};
+use std::sync::{Arc, Mutex};
+use std::{io, mem};
 
 /// [`std::thread::Builder`], for a real thread or a simulated one.
 #[derive(Debug, Default)]
@@ -71,17 +72,15 @@ impl Builder {
             "outside lurcher::model, a thread's closure and its result must be Send"
         );
         let body = Sent(body);
-        let handle = self.real().spawn(move || Sent(watched(body.open())))?;
+        let handle = self.real().spawn(move || Sent(fail_on_panic(body.open())))?;
         let thread = Thread::real(handle.thread());
         Ok(JoinHandle(Join::Real(handle), thread))
     }
 
     pub(super) fn real(self) -> std::thread::Builder {
-        let builder = self
-            .name
-            .into_iter()
-            .fold(std::thread::Builder::new(), |builder, name| builder.name(name));
-        self.stack_size.into_iter().fold(builder, |builder, size| builder.stack_size(size))
+        use std::thread::Builder as Real;
+        let builder = self.name.into_iter().fold(Real::new(), Real::name);
+        self.stack_size.into_iter().fold(builder, Real::stack_size)
     }
 
     /// # Safety
@@ -93,14 +92,15 @@ impl Builder {
         scheduler: &dyn Scheduler,
         body: F,
     ) -> (Child<T>, Thread) {
-        let (result, site) = (Arc::new(Mutex::new(None)), Site::caller());
+        let result = Arc::new(Mutex::new(None));
+        let site = Site::caller();
         let theirs = Arc::clone(&result);
         let body: Box<dyn FnOnce() + '_> = Box::new(move || {
             let value = body();
             let scheduler = seam::scheduler().expect("a simulated thread has a scheduler");
             seam::signal(("end", Manner::Writes), scheduler.thread(), site);
             scheduler.release(scheduler.thread(), 0);
-            *lock(&theirs) = Some(value);
+            *locked(&theirs) = Some(value);
         });
         // SAFETY: only the lifetime changes, and the caller vouches for that.
         let body = unsafe { mem::transmute::<Box<dyn FnOnce() + '_>, Box<dyn FnOnce()>>(body) };
@@ -110,10 +110,10 @@ impl Builder {
 }
 
 /// Runs `body`. In a simulated run its panic fails the run at once, though `std` would catch it.
-pub(super) fn watched<T>(body: impl FnOnce() -> T) -> T {
+pub(super) fn fail_on_panic<T>(body: impl FnOnce() -> T) -> T {
     let Some(scheduler) = seam::any_scheduler() else { return body() };
     panic::catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
-        seam::own(|| scheduler.fail(&*payload));
+        seam::own(|| scheduler.fail(&crate::util::panics::describe(&*payload)));
         panic::resume_unwind(payload)
     })
 }
@@ -151,10 +151,6 @@ fn is_send<T: 'static>() -> bool {
     calls.get() == 2
 }
 
-fn lock<T>(result: &Mutex<T>) -> MutexGuard<'_, T> {
-    result.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// A simulated thread, as the one that may join it sees it.
 pub(super) struct Child<T> {
     pub number: usize,
@@ -166,13 +162,13 @@ impl<T> Child<T> {
     pub(super) fn join(self) -> T {
         let scheduler = seam::scheduler().expect("a model's thread can be joined only in its run");
         scheduler.join(self.number, Site::caller());
-        lock(&self.result).take().expect("a thread that has ended has left its result")
+        locked(&self.result).take().expect("a thread that has ended has left its result")
     }
 
     #[track_caller]
     pub(super) fn is_finished(&self) -> bool {
         seam::signal(("look at", Manner::Reads), self.number, Site::caller());
-        let is_finished = lock(&self.result).is_some();
+        let is_finished = locked(&self.result).is_some();
         if !is_finished {
             crate::shim::hint::spin_loop();
         }
@@ -184,40 +180,44 @@ impl<T> Drop for Child<T> {
     /// A result that nobody has taken is dropped here, after its thread has made it.
     fn drop(&mut self) {
         if let Some(scheduler) =
-            seam::scheduler().filter(|_| mem::needs_drop::<T>() && lock(&self.result).is_some())
+            seam::scheduler().filter(|_| mem::needs_drop::<T>() && locked(&self.result).is_some())
         {
             scheduler.acquire(self.number, 0);
         }
     }
 }
 
+/// The methods of a handle that is a [`Join`] and a [`Thread`]. `$open` unwraps a real thread's result.
+macro_rules! handle_methods {
+    ($open:expr) => {
+        /// Waits for the thread's end, and returns its result.
+        #[track_caller]
+        pub fn join(self) -> std::thread::Result<T> {
+            match self.0 {
+                Join::Real(handle) => handle.join().map($open),
+                Join::Simulated(child) => Ok(child.join()),
+            }
+        }
+
+        /// The thread's handle.
+        pub fn thread(&self) -> &Thread {
+            &self.1
+        }
+
+        /// Whether the thread has its result.
+        #[track_caller]
+        pub fn is_finished(&self) -> bool {
+            match &self.0 {
+                Join::Real(handle) => handle.is_finished(),
+                Join::Simulated(child) => child.is_finished(),
+            }
+        }
+    };
+}
+pub(super) use handle_methods;
+
 impl<T> JoinHandle<T> {
-    /// Waits for the thread's end, and returns its result.
-    #[track_caller]
-    pub fn join(self) -> std::thread::Result<T> {
-        match self.0 {
-            Join::Real(handle) => handle.join().map(Sent::open),
-            Join::Simulated(child) => Ok(child.join()),
-        }
-    }
-
-    /// The thread's handle.
-    pub fn thread(&self) -> &Thread {
-        &self.1
-    }
-
-    /// Whether the thread has its result.
-    #[track_caller]
-    pub fn is_finished(&self) -> bool {
-        match &self.0 {
-            Join::Real(handle) => handle.is_finished(),
-            Join::Simulated(child) => child.is_finished(),
-        }
-    }
+    handle_methods!(Sent::open);
 }
 
-impl<T> fmt::Debug for JoinHandle<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("JoinHandle").finish_non_exhaustive()
-    }
-}
+print_as_name!(JoinHandle<T>);

@@ -30,7 +30,8 @@ fn every_width_and_operation_computes_what_std_does() {
     let check = || {
         check_integers!(AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize);
         check_integers!(AtomicI8, AtomicI16, AtomicI32, AtomicI64, AtomicIsize);
-        let (flag, mut target) = (std::hint::black_box(AtomicBool::new(true)), 0);
+        let flag = std::hint::black_box(AtomicBool::new(true));
+        let mut target = 0;
         assert!(
             flag.fetch_xor(true, SeqCst) && !flag.fetch_nand(true, SeqCst) && flag.load(SeqCst)
         );
@@ -75,7 +76,8 @@ fn a_16_byte_exchange_orders_and_interleaves() {
         }
     }
     fn outcome() -> Option<u8> {
-        let (wide, data) = (Wide(0.into()), AtomicU8::new(0));
+        let wide = Wide(0.into());
+        let data = AtomicU8::new(0);
         // SAFETY: every x86-64 processor since 2006 has the instruction.
         let exchange = |expected, new| unsafe { wide.exchange(expected, new) };
         let publish = || (data.store(1, Relaxed), exchange(0, u128::MAX));
@@ -86,7 +88,8 @@ fn a_16_byte_exchange_orders_and_interleaves() {
 }
 
 fn store_buffering(publish: fn(&AtomicUsize)) {
-    let (x, y) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let x = AtomicUsize::new(0);
+    let y = AtomicUsize::new(0);
     let side = |own, other: &AtomicUsize| (publish(own), other.load(Relaxed)).1;
     assert_ne!(both(|| side(&x, &y), || side(&y, &x)), (0, 0));
 }

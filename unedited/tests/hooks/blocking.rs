@@ -13,7 +13,8 @@ const HOUR: Duration = Duration::from_secs(3600);
 #[test]
 fn locks_exclude_and_order() {
     passes(|| {
-        let (mutex, shared) = (Mutex::new(vec![]), RwLock::new(0));
+        let mutex = Mutex::new(vec![]);
+        let shared = RwLock::new(0);
         let work = || {
             mutex.lock().unwrap().push(*shared.read().unwrap());
             *shared.write().unwrap() += 1;
@@ -26,7 +27,8 @@ fn locks_exclude_and_order() {
 #[test]
 fn locks_taken_in_opposite_orders_deadlock_at_the_users_line() {
     let message = fails(FailureKind::Deadlock, || {
-        let (one, other) = (Mutex::new(()), Mutex::new(()));
+        let one = Mutex::new(());
+        let other = Mutex::new(());
         let take = |first: &Mutex<()>, second: &Mutex<()>| {
             let _first = first.lock().unwrap();
             let _second = second.lock().unwrap(); // waits
@@ -44,7 +46,8 @@ fn locks_taken_in_opposite_orders_deadlock_at_the_users_line() {
 #[test]
 fn a_condition_variable_wakes_its_waiter_unless_the_signal_came_first() {
     passes(|| {
-        let (ready, signal) = (Mutex::new(false), Condvar::new());
+        let ready = Mutex::new(false);
+        let signal = Condvar::new();
         let wait = || drop(signal.wait_while(ready.lock().unwrap(), |ready| !*ready));
         both(wait, || {
             *ready.lock().unwrap() = true;
@@ -52,7 +55,8 @@ fn a_condition_variable_wakes_its_waiter_unless_the_signal_came_first() {
         });
     });
     fails(FailureKind::Deadlock, || {
-        let (lock, signal) = (Mutex::new(()), Condvar::new());
+        let lock = Mutex::new(());
+        let signal = Condvar::new();
         both(|| drop(signal.wait(lock.lock().unwrap())), || signal.notify_one());
     });
 }
@@ -60,7 +64,8 @@ fn a_condition_variable_wakes_its_waiter_unless_the_signal_came_first() {
 #[test]
 fn unparking_orders_what_came_before_it() {
     passes(|| {
-        let (flag, main) = (AtomicBool::new(false), thread::current());
+        let flag = AtomicBool::new(false);
+        let main = thread::current();
         let wake = || {
             flag.store(true, Relaxed);
             main.unpark();
@@ -76,8 +81,9 @@ fn unparking_orders_what_came_before_it() {
 #[test]
 fn once_barriers_and_rendezvous_order_plain_data() {
     passes(|| {
-        let (once, barrier, (sender, receiver)) =
-            (OnceLock::new(), Barrier::new(2), mpsc::sync_channel(0));
+        let once = OnceLock::new();
+        let barrier = Barrier::new(2);
+        let (sender, receiver) = mpsc::sync_channel(0);
         let meet = |own| (once.get_or_init(|| vec![own])[0], barrier.wait()).0;
         let (sent, received) = both(
             || (meet(1), sender.send(Box::new(7)).unwrap()).0,
@@ -109,7 +115,8 @@ fn yielding_and_bare_spinning_let_the_other_thread_run() {
 #[test]
 fn sleeps_and_timeouts_move_the_clock_and_take_no_real_time() {
     passes(|| {
-        let (start, (_sender, receiver)) = (Instant::now(), mpsc::channel::<()>());
+        let start = Instant::now();
+        let (_sender, receiver) = mpsc::channel::<()>();
         thread::sleep(HOUR);
         assert!(receiver.recv_timeout(HOUR).is_err());
         assert_eq!(start.elapsed().as_secs(), 7200);

@@ -99,7 +99,8 @@ fn a_stack_variable_races_like_any_other() {
 #[test]
 fn volatile_accesses_may_race() {
     passes(|| {
-        let (word, words) = (Shared::new(0_u64), Shared::new([0_u64; 9]));
+        let word = Shared::new(0_u64);
+        let words = Shared::new([0_u64; 9]);
         both(
             || (word.poke(1), words.poke(black_box([1; 9]))),
             || (word.get(), words.get(), words.peek()),
@@ -129,7 +130,8 @@ fn a_use_after_free_names_both_sites() {
 #[test]
 fn a_volatile_read_can_come_after_a_free() {
     fails(FailureKind::UseAfterFree, || {
-        let (data, gone) = (Shared::new(0_u64), AtomicBool::new(false));
+        let data = Shared::new(0_u64);
+        let gone = AtomicBool::new(false);
         let retire = || (gone.store(true, Ordering::SeqCst), data.free());
         both(|| (!gone.load(Ordering::SeqCst)).then(|| data.peek()), retire);
     });
@@ -161,7 +163,8 @@ fn a_double_free_names_both_sites() {
 fn reused_heap_and_stack_do_not_race() {
     #[inline(never)]
     fn churn(value: u32) {
-        let (boxed, local) = (black_box(Arc::new(AtomicU32::new(0))), AtomicU32::new(0));
+        let boxed = black_box(Arc::new(AtomicU32::new(0)));
+        let local = AtomicU32::new(0);
         boxed.store(value, Relaxed);
         black_box(&local).store(value, Relaxed);
         assert_eq!((boxed.load(Relaxed), local.load(Relaxed)), (value, value));

@@ -1,7 +1,7 @@
 //! The simulator's listener at the seam: each kind of access, from the offer of a turn to the report.
 //!
 //! This is where a search spends its time. Most runs have nobody to report to, so each common kind is
-//! compiled again for its own door, where without `OBSERVED` nothing is spent on describing a step.
+//! compiled again as a method of its own, where without `OBSERVED` nothing is spent on describing a step.
 
 use super::Step;
 use super::execution::{Execution, Held};
@@ -9,7 +9,6 @@ use super::schedule::Reason;
 use crate::engine::sim::memory::Effect;
 use crate::seam::{Access, Kind, Listener, Manner, Outcome, Scheduler, Shape};
 use std::alloc::Layout;
-use std::sync::atomic::Ordering;
 
 impl<'a> Execution<'a> {
     #[inline(always)]
@@ -21,7 +20,7 @@ impl<'a> Execution<'a> {
             Kind::Read | Kind::Write => self.plain::<OBSERVED>(access),
             Kind::Lock | Kind::TryLock | Kind::Unlock => self.lock_step::<OBSERVED>(access),
             Kind::Fence => self.fence_step::<OBSERVED>(access),
-            Kind::Forget => self.bury(access),
+            Kind::Forget => self.forget_object(access),
             _ => self.other(access),
         }
     }
@@ -40,11 +39,11 @@ impl<'a> Execution<'a> {
     fn arrive<const OBSERVED: bool>(&self, access: &Access) -> Option<Held<'_, 'a>> {
         let mut state = self.admit(access)?;
         if OBSERVED {
-            self.guests.intend(state.machine.current, access);
+            self.shim.intend(state.threads.current(), access);
             self.inspect_last(&mut state);
         }
-        state.machine.thread().site = Some(access.site);
-        state.machine.accesses += u64::from(access.address != 0 && access.site.is_subjects());
+        state.threads.running().site = Some(access.site);
+        state.accesses += u64::from(access.address != 0 && access.site.is_subjects());
         Some(state)
     }
 
@@ -69,13 +68,13 @@ impl<'a> Execution<'a> {
     fn atomic<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let state = self.arrive::<OBSERVED>(access)?;
         if !matches!(access.kind, Kind::Load) {
-            self.guests.preserve(access.address, access.size);
+            self.shim.preserve(access.address, access.size);
         }
         let mut state = self.offer_inline(state, Reason::Step);
         let (machine, source) = state.parts();
         let effect = machine.atomic(source, access);
         if OBSERVED && effect.written.is_some() {
-            self.guests.touch(machine, access, true);
+            self.check_atomic(machine, access);
         }
         self.depart::<OBSERVED>(state, access, effect)
     }
@@ -83,23 +82,41 @@ impl<'a> Execution<'a> {
     #[inline(always)]
     fn plain<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let mut state = self.arrive::<OBSERVED>(access)?;
-        if matches!(access.kind, Kind::Write) {
-            self.guests.preserve(access.address, access.size);
+        let writes = matches!(access.kind, Kind::Write);
+        if writes {
+            self.shim.preserve(access.address, access.size);
         }
-        let thread = state.machine.thread();
-        if access.shape == Shape::Cell && thread.has_stepped && !thread.has_turn {
-            state = self.offer_inline(state, Reason::Step);
-            state.machine.thread().has_stepped = false;
+        if access.shape == Shape::Cell {
+            state = self.offer_before_plain(state);
         }
-        state.machine.plain(access);
+        if access.size != 0 {
+            state.plain(access);
+            if writes {
+                state.threads.running().spin.changed();
+            }
+        }
         self.depart::<OBSERVED>(state, access, Effect::default())
+    }
+
+    /// Offers the turn before the first plain access since the thread's last step.
+    #[inline(always)]
+    pub(super) fn offer_before_plain<'e>(&'e self, mut state: Held<'e, 'a>) -> Held<'e, 'a> {
+        let thread = state.threads.running();
+        if thread.has_stepped && !thread.has_turn {
+            state = self.offer_inline(state, Reason::Step);
+            state.threads.running().has_stepped = false;
+        }
+        state
     }
 
     #[inline(always)]
     fn lock_step<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let mut state = self.arrive::<OBSERVED>(access)?;
-        if matches!(access.kind, Kind::Lock) {
-            state.machine.await_lock(access.address);
+        let machine = &mut *state.machine;
+        if matches!(access.kind, Kind::Lock)
+            && machine.locks.enqueue(machine.threads.running(), access.address)
+        {
+            machine.block(machine.threads.current());
         }
         let mut state = self.offer_inline(state, Reason::Step);
         let (machine, source) = state.parts();
@@ -110,28 +127,26 @@ impl<'a> Execution<'a> {
     #[inline(always)]
     fn fence_step<const OBSERVED: bool>(&self, access: &Access) -> Option<Outcome> {
         let state = self.arrive::<OBSERVED>(access)?;
-        let machine = &state.machine;
-        let drains =
-            access.ordering == Ordering::SeqCst && machine.memory.holds_back(machine.current);
-        let mut state =
-            self.offer_inline(state, if drains { Reason::Step } else { Reason::LocalStep });
+        let reason =
+            if state.fence_drains(access.ordering) { Reason::Step } else { Reason::LocalStep };
+        let mut state = self.offer_inline(state, reason);
         let (machine, source) = state.parts();
-        machine.fence(source, access);
+        machine.fence(source, access.ordering);
         self.depart::<OBSERVED>(state, access, Effect::default())
     }
 
     #[inline(always)]
-    fn bury(&self, access: &Access) -> Option<Outcome> {
+    fn forget_object(&self, access: &Access) -> Option<Outcome> {
         let mut state = self.admit(access)?;
-        self.guests.forget(access.address);
-        state.machine.forget(access);
+        self.shim.forget(access.address);
+        state.forget(access);
         None
     }
 
     #[inline(never)]
     fn other(&self, access: &Access) -> Option<Outcome> {
         if matches!(access.kind, Kind::Pause) {
-            self.guests.intend(self.admit(access)?.machine.current, access);
+            self.shim.intend(self.admit(access)?.threads.current(), access);
             return None;
         }
         let mut state = self.arrive::<true>(access)?;
@@ -140,7 +155,7 @@ impl<'a> Execution<'a> {
             Kind::Signal(..) => state = self.offer(state, Reason::Step),
             Kind::Spin | Kind::Yield => {
                 state = self.offer(state, Reason::Yield);
-                state.machine.thread().has_turn = true;
+                state.threads.running().has_turn = true;
             }
             _ => {}
         }
@@ -148,10 +163,10 @@ impl<'a> Execution<'a> {
     }
 }
 
-/// Defines each `$door` for the accesses that match its `$kind`.
-macro_rules! doors {
-    ($($door:ident: $kind:pat),*) => {$(
-        fn $door(&self, access: &Access) -> Option<Outcome> {
+/// Defines each `$method` for the accesses that match its `$kind`.
+macro_rules! specialised {
+    ($($method:ident: $kind:pat),*) => {$(
+        fn $method(&self, access: &Access) -> Option<Outcome> {
             match access.kind {
                 $kind if !self.is_observed => self.dispatch::<false>(access),
                 _ => self.access(access),
@@ -166,7 +181,7 @@ impl Listener for Execution<'_> {
         self.dispatch::<true>(access)
     }
 
-    doors!(
+    specialised!(
         load: Kind::Load,
         store: Kind::Store(_),
         fence: Kind::Fence,
@@ -181,16 +196,15 @@ impl Listener for Execution<'_> {
     /// still fit when fences are added or taken away.
     fn add_fence(&self, fence: &Access) {
         let Ok(mut state) = self.state.try_borrow_mut() else { return };
-        if fence.ordering == Ordering::SeqCst
-            && state.machine.memory.holds_back(state.machine.current)
-        {
+        if state.fence_drains(fence.ordering) {
             self.inspect_last(&mut state);
             state = self.offer(state, Reason::Step);
         }
         let (machine, source) = state.parts();
-        machine.fence(source, fence);
+        machine.fence(source, fence.ordering);
         if self.records {
-            let (thread, effect) = (machine.thread().actor, Effect::default());
+            let thread = machine.threads.running().actor;
+            let effect = Effect::default();
             self.program.record(&Step { thread, access: *fence, effect, was_preempted: false });
         }
         self.leave(state);
@@ -201,24 +215,25 @@ impl Listener for Execution<'_> {
     }
 
     fn is_concurrent(&self) -> bool {
-        self.state.try_borrow().is_ok_and(|state| !state.machine.is_alone())
+        self.state.try_borrow().is_ok_and(|state| !state.threads.is_alone())
     }
 
     fn allocated(&self, block: *mut u8, size: usize) {
-        if let Ok(mut state) = self.state.try_borrow_mut() {
-            state.machine.allocated(block, size);
+        if let Ok(mut state) = self.state.try_borrow_mut()
+            && !state.threads.is_alone()
+        {
+            let machine = &mut *state.machine;
+            machine.checker.allocate(machine.threads.running(), block, size);
         }
     }
 
     fn keeps(&self, block: *mut u8, layout: Layout) -> bool {
         self.state.try_borrow_mut().is_ok_and(|mut state| {
-            self.guests.free(block.addr()..block.addr() + layout.size());
-            state.machine.keeps(block, layout)
+            self.shim.free(block.addr()..block.addr() + layout.size());
+            let machine = &mut *state.machine;
+            let kept = machine.checker.quarantine(machine.threads.running(), block, layout);
+            machine.require(kept).unwrap_or(true)
         })
-    }
-
-    fn follows_heap(&self) -> bool {
-        self.state.try_borrow_mut().is_ok()
     }
 
     fn scheduler(&self) -> Option<&dyn Scheduler> {

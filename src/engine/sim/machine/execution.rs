@@ -1,8 +1,9 @@
 //! One run, and what a program's threads can ask of the simulator.
 
-use super::guests::Guests;
 use super::schedule::Reason;
-use super::state::{Machine, Wait};
+use super::shim::ShimState;
+use super::state::Machine;
+use super::thread_table::{Role, Wait};
 use super::{Call, Config, Halt, Program, Step, Summary};
 use crate::engine::sim::clock::{Clock, Rows};
 use crate::engine::sim::decide::{Decision, Mirror, Source};
@@ -14,6 +15,7 @@ use crate::subject::fault::{FailureKind, Fault};
 use crate::subject::watch::{Activity, Operation};
 use crate::util::panics;
 use std::cell::{RefCell, RefMut};
+use std::ops::{Deref, DerefMut};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
@@ -35,39 +37,37 @@ impl Simulator {
         source: &mut dyn Source,
         program: &dyn Program,
     ) -> Summary {
-        self.machine.reset(config);
-        if let Err(error) = self.switcher.prepare(0) {
-            self.machine.raise(no_stack(&error));
+        let machine = &mut *self.machine;
+        machine.reset(config);
+        if let Err(reason) = self.switcher.prepare(0) {
+            machine.progress.halt(Halt::Unsupported(reason));
         }
         let records = config.records || program.model().is_some();
         let execution = Execution {
-            state: RefCell::new(State { machine: &mut self.machine, source, uninspected: None }),
+            state: RefCell::new(State { machine, source, uninspected: None, accesses: 0 }),
             switcher: &self.switcher,
             program,
-            guests: Guests::new(program.model()),
+            shim: ShimState::new(program.model()),
             records,
+            inspects: config.inspects,
             is_observed: records || config.inspects,
         };
-        let ending = panics::catch(|| {
-            seam::listen(&execution, config.tweaks, || execution.surround(|| execution.drive()))
-        });
-        execution.close();
-        let machine = &mut *self.machine;
-        if let Err(message) = ending {
-            machine.halt = Some(Halt::Unsupported(format!("the simulator itself {message}")));
-        }
-        machine.unfinished.chain(machine.outlived).for_each(|thread| self.switcher.abandon(thread));
-        machine.heap.clear();
-        Summary {
-            halt: machine.halt.take(),
-            accesses: machine.accesses,
-            is_clipped: machine.memory.is_clipped() || machine.journal.stopped,
-        }
+        let ending =
+            panics::catch(|| seam::listen(&execution, config.tweaks, || execution.drive()));
+        let State { machine, accesses, .. } = execution.state.into_inner();
+        let broken =
+            ending.err().map(|why| Halt::Unsupported(format!("the simulator itself {why}")));
+        let halt = broken.or(machine.progress.take_halt());
+        execution.shim.close(halt.is_none());
+        machine.threads.under_way().for_each(|thread| self.switcher.abandon(thread));
+        machine.checker.end_run();
+        let is_clipped = machine.memory.is_clipped() || machine.schedule.has_stopped();
+        Summary { halt, accesses, is_clipped }
     }
 
-    /// Copies each run's decisions to `black_box` as they are made.
-    pub(crate) fn mirror(&mut self, black_box: Rc<Mirror>) {
-        self.machine.journal.mirror = Some(black_box);
+    /// Copies each run's decisions to `mirror` as they are made.
+    pub(crate) fn mirror(&mut self, mirror: Rc<Mirror>) {
+        self.machine.schedule.mirror(mirror);
     }
 
     /// What the clocks of the last run stand for.
@@ -77,22 +77,20 @@ impl Simulator {
 
     /// The decisions of the last run.
     pub(crate) fn decisions(&self) -> &[Decision] {
-        &self.machine.journal.decisions
+        self.machine.schedule.decisions()
     }
-}
-
-fn no_stack(error: &std::io::Error) -> Halt {
-    Halt::Unsupported(format!("cannot map a stack for a simulated thread: {error}"))
 }
 
 /// A run, as its threads see it.
 pub(crate) struct Execution<'a> {
-    /// Borrowed while the simulator's own code runs, whose accesses and allocations are so ignored.
+    /// It is borrowed while the simulator's own code runs, so that code's accesses and allocations
+    /// can be ignored.
     pub(super) state: RefCell<State<'a>>,
     switcher: &'a Switcher,
     pub(super) program: &'a dyn Program,
-    pub(super) guests: Guests<'a>,
+    pub(super) shim: ShimState<'a>,
     pub(super) records: bool,
+    inspects: bool,
     /// Whether the program records or inspects the steps.
     pub(super) is_observed: bool,
 }
@@ -101,50 +99,91 @@ pub(super) struct State<'a> {
     pub machine: &'a mut Machine,
     source: &'a mut dyn Source,
     uninspected: Option<Step>,
+    pub accesses: u64,
 }
+
+pub(super) type Held<'e, 'a> = RefMut<'e, State<'a>>;
 
 impl State<'_> {
     #[inline(always)]
     pub(super) fn parts(&mut self) -> (&mut Machine, &mut dyn Source) {
         (self.machine, self.source)
     }
+
+    /// Empties the running thread's store buffer.
+    pub(super) fn drain(&mut self) {
+        self.machine.drain(self.source, self.machine.threads.current());
+    }
+
+    /// Ends the run with the running thread's panic.
+    pub(super) fn panicked(&mut self, description: &str) {
+        let actor = self.threads.running().actor;
+        let message = format!("thread {actor} {description}");
+        self.progress.halt(Halt::failed(FailureKind::Panic, message, Some(actor)));
+    }
+
+    /// Ends the run if a property does not hold.
+    fn check(&mut self, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
+        if self.progress.has_halted() || self.progress.is_unwinding() {
+            return;
+        }
+        let verdict = catch_unwind(AssertUnwindSafe(|| holds(self.locks.activities())));
+        let panicked = |payload: Box<_>| {
+            Err(Fault::broken("a property", &format!("it {}", panics::describe(&*payload))))
+        };
+        if let Err(fault) = verdict.unwrap_or_else(panicked) {
+            let actor = self.threads.running().actor;
+            self.progress.halt(Halt::Failed(fault, Some(actor)));
+        }
+    }
 }
 
-pub(super) type Held<'e, 'a> = RefMut<'e, State<'a>>;
+impl Deref for State<'_> {
+    type Target = Machine;
+
+    #[inline]
+    fn deref(&self) -> &Machine {
+        self.machine
+    }
+}
+
+impl DerefMut for State<'_> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Machine {
+        self.machine
+    }
+}
 
 impl<'a> Execution<'a> {
+    /// Resumes whichever thread has the turn, until the run is over.
     fn drive(&self) {
-        let body = |thread| self.live(thread);
-        loop {
-            let state = self.state.borrow();
-            if state.machine.halt.is_some() || state.machine.unfinished.is_empty() {
-                return;
+        let body = |thread| self.run_thread(thread);
+        let next = || {
+            Some(self.state.borrow())
+                .filter(|state| !state.is_over())
+                .map(|state| state.threads.current())
+        };
+        self.isolate(|| {
+            while let Some(thread) = next() {
+                // SAFETY: `Simulator::run` abandons every unfinished thread before it resumes any again.
+                self.with_locals_of(thread, || unsafe { self.switcher.resume(thread, &body) });
             }
-            let next = state.machine.current;
-            drop(state);
-            // SAFETY: `Simulator::run` abandons every unfinished thread before it resumes any again.
-            self.with_locals_of(next, || unsafe { self.switcher.resume(next, &body) });
-        }
+        });
     }
 
     /// The whole life of `thread`.
-    fn live(&self, thread: usize) {
-        let life = || self.host(thread, || self.program.run(self, thread));
-        let ending = catch_unwind(AssertUnwindSafe(|| self.as_thread(life)));
+    fn run_thread(&self, thread: usize) {
+        let body = || self.run_body(thread);
+        let ending = catch_unwind(AssertUnwindSafe(|| self.as_thread(thread, body)));
         let mut state = self.state.borrow_mut();
         if let Err(payload) = ending {
-            // Whatever went wrong while the thread unwound is a consequence.
-            let actor = state.machine.thread().actor;
-            let message = format!("thread {actor} {}", panics::describe(&*payload));
-            state.machine.halt =
-                Some(Halt::Failed(Fault::new(FailureKind::Panic, message), Some(actor)));
+            // Whatever went wrong while the thread unwound is a consequence of the panic.
+            state.progress.take_halt();
+            state.panicked(&panics::describe(&*payload));
         }
         self.inspect_last(&mut state);
-        let State { machine, source, .. } = &mut *state;
-        machine.finish();
-        if machine.halt.is_none() && !machine.unfinished.is_empty() {
-            machine.offer(*source, self.program, Reason::Step);
-        }
+        let (machine, source) = state.parts();
+        machine.finish(source, self.program);
     }
 
     /// Borrows the state, having shown the program the thread's last step.
@@ -157,30 +196,15 @@ impl<'a> Execution<'a> {
 
     #[inline(always)]
     pub(super) fn inspect_last(&self, state: &mut State<'_>) {
-        if state.machine.inspects {
+        if self.inspects {
             self.inspect(state);
         }
     }
 
     #[inline(never)]
     fn inspect(&self, state: &mut State<'_>) {
-        if let Some(step) = &state.uninspected {
-            Self::check(state.machine, |activities| self.program.inspect(step, activities));
-            state.uninspected = None;
-        }
-    }
-
-    fn check(machine: &mut Machine, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
-        if machine.halt.is_some() || machine.is_unwinding() {
-            return;
-        }
-        let verdict = catch_unwind(AssertUnwindSafe(|| holds(&machine.activities)));
-        let panicked = |payload: Box<_>| {
-            Err(Fault::broken("a property", &format!("it {}", panics::describe(&*payload))))
-        };
-        if let Err(fault) = verdict.unwrap_or_else(panicked) {
-            let actor = machine.thread().actor;
-            machine.raise(Halt::Failed(fault, Some(actor)));
+        if let Some(step) = state.uninspected.take() {
+            state.check(|activities| self.program.inspect(&step, activities));
         }
     }
 
@@ -198,43 +222,53 @@ impl<'a> Execution<'a> {
         mut state: Held<'e, 'a>,
         reason: Reason,
     ) -> Held<'e, 'a> {
-        let State { machine, source, .. } = &mut *state;
-        let Some(me) = machine.offer(*source, self.program, reason) else { return state };
+        let (machine, source) = state.parts();
+        let Some(me) = machine.offer(source, self.program, reason) else { return state };
         drop(state);
         self.switcher.suspend(me);
         self.state.borrow_mut()
     }
 
-    /// Does not return after a halt, unless the thread has to finish unwinding first.
+    /// Gives the state back. After a halt it does not return, unless the thread has to finish unwinding.
     #[inline(always)]
     pub(super) fn leave(&self, state: Held<'_, 'a>) {
-        if state.machine.halt.is_some() {
+        if state.progress.has_halted() {
             self.stop(state);
         }
     }
 
     #[cold]
     fn stop(&self, state: Held<'_, 'a>) {
-        if !state.machine.is_unwinding() {
-            let me = state.machine.current;
+        if !state.progress.is_unwinding() {
+            let me = state.threads.current();
             drop(state);
             self.switcher.suspend(me);
         }
     }
 
+    pub(super) fn halt(&self, halt: Halt) {
+        let mut state = self.enter();
+        state.progress.halt(halt);
+        self.leave(state);
+    }
+
     /// Starts a thread, for which [`Program::run`] will be called, and returns its number. One that
     /// `is_idle` only takes up a number, and has ended at once.
     pub(crate) fn spawn(&self, is_idle: bool) -> usize {
+        self.start(if is_idle { Role::Idle } else { Role::Own })
+    }
+
+    pub(super) fn start(&self, role: Role) -> usize {
         let mut state = self.enter();
-        let State { machine, source, .. } = &mut *state;
-        let child = machine.reserved.min().unwrap_or(machine.threads.len());
-        if child == MAX_THREADS {
-            machine
-                .raise(Halt::Unsupported(format!("a run can have at most {MAX_THREADS} threads")));
-        } else if let Err(error) = self.switcher.prepare(child) {
-            machine.raise(no_stack(&error));
-        } else {
-            machine.spawn(*source, is_idle);
+        let (machine, source) = state.parts();
+        let child = machine.threads.next_number(role);
+        let prepared = match child {
+            MAX_THREADS => Err(format!("a run can have at most {MAX_THREADS} threads")),
+            _ => self.switcher.prepare(child),
+        };
+        match prepared {
+            Ok(()) => machine.spawn(source, role),
+            Err(reason) => machine.progress.halt(Halt::Unsupported(reason)),
         }
         self.leave(state);
         child
@@ -243,15 +277,15 @@ impl<'a> Execution<'a> {
     /// Blocks until all of `threads` have ended.
     pub(crate) fn join(&self, threads: Threads) {
         let mut state = self.enter();
-        let me = state.machine.current;
-        if threads.0 & state.machine.unfinished.0 != 0 {
-            state.machine.thread().wait = Some(Wait::End(threads));
-            state.machine.block(me);
+        let me = state.threads.current();
+        if !threads.and(state.threads.unfinished()).is_empty() {
+            state.threads[me].wait = Some(Wait::End(threads));
+            state.block(me);
             state = self.offer(state, Reason::Step);
-            state.machine.thread().wait = None;
+            state.threads[me].wait = None;
         }
-        let State { machine, source, .. } = &mut *state;
-        machine.join(*source, threads);
+        let (machine, source) = state.parts();
+        machine.join(source, threads);
         self.leave(state);
     }
 
@@ -261,9 +295,9 @@ impl<'a> Execution<'a> {
     #[inline(always)]
     pub(crate) fn begin<R>(&self, call: Call, note: impl FnOnce(Clock) -> R) -> R {
         let mut state = self.offer_inline(self.enter(), Reason::Step);
-        let State { machine, source, .. } = &mut *state;
-        machine.begin(*source, call);
-        note(machine.thread().clock)
+        let (machine, source) = state.parts();
+        machine.begin(source, call);
+        note(machine.threads.running().clock)
     }
 
     /// Ends a call. No other thread runs between its last step and this, unless a fence here has
@@ -271,26 +305,26 @@ impl<'a> Execution<'a> {
     #[inline(always)]
     pub(crate) fn end(&self) -> u32 {
         let mut state = self.enter();
-        let machine = &mut *state.machine;
-        if machine.thread().is_fenced && machine.memory.heeds_fences(machine.current) {
+        if state.threads.running().is_fenced() && state.memory.heeds_fences(state.threads.current())
+        {
             state = self.offer(state, Reason::Step);
         }
-        let State { machine, source, .. } = &mut *state;
-        machine.end(*source);
-        let epoch = machine.thread().clock.epoch;
+        let (machine, source) = state.parts();
+        machine.end(source);
+        let epoch = machine.threads.running().clock.epoch;
         self.leave(state);
         epoch
     }
 
     /// Says which operation `actor` is in, for the program's inspections.
     pub(crate) fn set_operation(&self, actor: usize, operation: Option<Operation>) {
-        self.enter().machine.activity(actor).operation = operation;
+        self.enter().locks.activity(actor).operation = operation;
     }
 
     /// Ends the run with the fault that `holds` returns, if any. Its accesses are no part of the run.
     pub(crate) fn require(&self, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
         let mut state = self.enter();
-        Self::check(state.machine, holds);
+        state.check(holds);
         self.leave(state);
     }
 
@@ -301,23 +335,37 @@ impl<'a> Execution<'a> {
         note()
     }
 
-    pub(super) fn has_ended(&self) -> bool {
-        self.state.try_borrow().is_ok_and(|state| state.machine.halt.is_none())
-    }
-
-    /// Whether the threads other than a siege's victim should keep busy.
+    /// Whether the rivals of a starvation test's victim should keep busy.
     pub(crate) fn is_testing_starvation(&self) -> bool {
-        self.state.borrow().machine.is_testing_starvation()
+        let state = self.state.borrow();
+        state.schedule.fallback().is_testing_starvation(&state.threads)
     }
 
+    /// Tells the program of a step.
     #[inline(always)]
     pub(super) fn report(&self, state: &mut State<'_>, access: &Access, effect: Effect) {
-        let thread = state.machine.thread();
+        let thread = state.threads.running();
         let was_preempted = std::mem::take(&mut thread.was_preempted);
         let step = Step { thread: thread.actor, access: *access, effect, was_preempted };
         let step = state.uninspected.insert(step);
         if self.records {
             self.program.record(step);
         }
+    }
+}
+
+/// Without compiler hooks, `hooked.rs` has nothing to put around a run, a switch or a thread.
+#[cfg(not(lurcher_instrumented))]
+impl Execution<'_> {
+    fn isolate(&self, drive: impl FnOnce()) {
+        drive();
+    }
+
+    fn with_locals_of(&self, _thread: usize, switch: impl Fn()) {
+        switch();
+    }
+
+    fn as_thread(&self, _thread: usize, body: impl FnOnce()) {
+        body();
     }
 }

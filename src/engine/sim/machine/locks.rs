@@ -1,105 +1,120 @@
 //! Mutexes: who holds each, who awaits it, and what it passes on.
 
-use super::state::{Machine, Wait};
-use crate::engine::sim::clock::Clock;
+use super::thread_table::{Thread, Wait};
+use crate::engine::sim::clock::{Clock, Rows};
+use crate::engine::sim::table::Table;
 use crate::engine::sim::threads::Threads;
 use crate::seam::{Access, Site};
+use crate::subject::watch::Activity;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Lock {
+struct Lock {
     /// The holder, and the site at which it took the lock.
-    pub holder: Option<(usize, Site)>,
+    holder: Option<(usize, Site)>,
     waiters: Threads,
     released: Clock,
 }
 
-impl Machine {
-    #[inline(always)]
-    fn lock_at(&mut self, address: usize) -> u32 {
-        let (slot, new) = self.locks.slot(address);
-        if new {
-            self.locks[slot] = Lock::default();
-        }
-        slot
-    }
+/// The locks of a run, with a view of them by actor that is kept in step if the program inspects it.
+#[derive(Default)]
+pub(super) struct Locks {
+    table: Table<Lock>,
+    activities: Vec<Activity>,
+    is_inspected: bool,
+}
 
-    /// Makes the current thread a waiter. It is enabled whenever the lock is free.
-    #[inline(always)]
-    pub(super) fn await_lock(&mut self, address: usize) {
-        let (slot, me) = (self.lock_at(address), self.current);
-        let lock = &mut self.locks[slot];
-        lock.waiters.add(me);
-        let is_held = lock.holder.is_some();
-        self.thread().wait = Some(Wait::Lock(slot));
-        if self.inspects {
-            self.activity(self.threads[me].actor).awaited = Some(address);
-        }
-        if is_held {
-            self.block(me);
+impl Locks {
+    pub(super) fn reset(&mut self, is_inspected: bool) {
+        self.table.clear();
+        self.is_inspected = is_inspected;
+        for activity in self.activities.iter_mut().filter(|_| is_inspected) {
+            activity.held.clear();
+            activity.operation = None;
+            activity.awaited = None;
         }
     }
 
-    /// Disables `thread`, whose `wait` says why, until something enables it again.
-    pub(super) fn block(&mut self, thread: usize) {
-        self.disable(thread);
-        if self.threads[thread].is_non_blocking && !self.enabled.is_empty() {
-            self.blocked(thread);
-        }
+    pub(super) fn activities(&self) -> &[Activity] {
+        &self.activities
     }
 
-    /// Takes the lock if it is free.
+    pub(super) fn activity(&mut self, actor: usize) -> &mut Activity {
+        self.activities.resize_with(self.activities.len().max(actor + 1), Activity::default);
+        &mut self.activities[actor]
+    }
+
+    pub(super) fn holder(&self, slot: u32) -> Option<(usize, Site)> {
+        self.table[slot].holder
+    }
+
     #[inline(always)]
-    pub(super) fn try_lock(&mut self, access: &Access) -> bool {
-        let (me, actor) = (self.current, self.thread().actor);
-        let slot = match self.thread().wait.take() {
+    fn slot(&mut self, address: usize) -> u32 {
+        self.table.slot(address, |lock| *lock = Lock::default())
+    }
+
+    /// Makes `thread` a waiter, and says whether the lock is held.
+    #[inline(always)]
+    pub(super) fn enqueue(&mut self, thread: &mut Thread, address: usize) -> bool {
+        let slot = self.slot(address);
+        thread.wait = Some(Wait::Lock(slot));
+        if self.is_inspected {
+            self.activity(thread.actor).awaited = Some(address);
+        }
+        let lock = &mut self.table[slot];
+        lock.waiters.add(thread.clock.thread());
+        lock.holder.is_some()
+    }
+
+    /// Takes the lock if it is free, and returns the threads that still wait for it.
+    #[inline(always)]
+    pub(super) fn try_lock(
+        &mut self,
+        thread: &mut Thread,
+        access: &Access,
+        rows: &mut Rows,
+    ) -> Option<Threads> {
+        let slot = match thread.wait.take() {
             Some(Wait::Lock(slot)) => slot,
-            _ => self.lock_at(access.address),
+            _ => self.slot(access.address),
         };
-        let lock = &mut self.locks[slot];
-        if lock.holder.is_some() {
-            return false;
-        }
-        lock.holder = Some((actor, access.site));
-        lock.waiters.remove(me);
-        let (thread, waiters) = (self.threads.running(), lock.waiters);
-        thread.clock.tick();
-        self.rows.acquire(&mut thread.clock, lock.released);
+        let lock = Some(&mut self.table[slot]).filter(|lock| lock.holder.is_none())?;
+        lock.holder = Some((thread.actor, access.site));
+        lock.waiters.remove(thread.clock.thread());
+        let waiters = lock.waiters;
+        rows.synchronise(&mut thread.clock, lock.released);
         thread.has_locked = true;
-        if self.inspects {
-            let activity = self.activity(actor);
+        if self.is_inspected {
+            let activity = self.activity(thread.actor);
             activity.awaited = None;
             activity.held.push(access.address);
         }
-        waiters.for_each(|waiter| self.block(waiter));
-        true
+        Some(waiters)
+    }
+
+    /// Frees the lock, whose next holder learns `released`, and returns the threads that wait for it.
+    #[inline(always)]
+    pub(super) fn unlock(&mut self, address: usize, released: Clock) -> Threads {
+        let slot = self.slot(address);
+        self.table[slot].released = released;
+        self.remove_holder(slot, address);
+        self.table[slot].waiters
     }
 
     #[inline(always)]
-    pub(super) fn unlock(&mut self, address: usize) {
-        let slot = self.lock_at(address);
-        let (lock, clock) = (&mut self.locks[slot], &mut self.threads.running().clock);
-        clock.tick();
-        lock.released = *clock;
-        let holder = lock.holder.take();
-        self.enabled.0 |= lock.waiters.0;
-        self.disown(holder, address);
-    }
-
-    #[inline(always)]
-    fn disown(&mut self, holder: Option<(usize, Site)>, address: usize) {
-        if let Some((holder, _)) = holder
-            && self.inspects
+    fn remove_holder(&mut self, slot: u32, address: usize) {
+        if let Some((holder, _)) = self.table[slot].holder.take()
+            && self.is_inspected
         {
             self.activities[holder].held.retain(|&held| held != address);
         }
     }
 
-    pub(super) fn forget_lock(&mut self, address: usize) {
-        if let Some(slot) = self.locks.find(address)
-            && self.locks[slot].waiters.is_empty()
+    pub(super) fn forget(&mut self, address: usize) {
+        if let Some(slot) = self.table.find(address)
+            && self.table[slot].waiters.is_empty()
         {
-            self.disown(self.locks[slot].holder, address);
-            self.locks.forget(address);
+            self.remove_holder(slot, address);
+            self.table.forget(address);
         }
     }
 }

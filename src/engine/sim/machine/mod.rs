@@ -6,29 +6,34 @@
 //! turn for that. But another thread might free its object, so a stretch of accesses to cells has one.
 
 mod accesses;
+mod checker;
+mod diagnosis;
 mod execution;
-mod faults;
-mod guests;
-#[cfg_attr(not(lurcher_instrumented), path = "unhooked.rs")]
+mod fallback;
+#[cfg(lurcher_instrumented)]
 mod hooked;
 mod locks;
 mod perform;
-mod roster;
+mod progress;
 mod schedule;
+mod shim;
 mod spin;
+#[cfg(lurcher_instrumented)]
+mod stacks;
 mod state;
 mod statics;
-mod tail;
+mod thread_table;
+mod timers;
 mod waits;
 
 pub(crate) use execution::{Execution, Simulator};
-pub(crate) use guests::Model;
+pub(crate) use shim::Model;
 
 use super::memory::Effect;
 use crate::scenario::engine::Engine;
 use crate::seam::Access;
 use crate::seam::tweak::Tweak;
-use crate::subject::fault::Fault;
+use crate::subject::fault::{FailureKind, Fault};
 use crate::subject::watch::Activity;
 
 /// The code that a run executes.
@@ -128,6 +133,12 @@ pub(crate) enum Halt {
     Failed(Fault, Option<usize>),
     /// The simulator cannot run this program. That says nothing of the program's correctness.
     Unsupported(String),
+}
+
+impl Halt {
+    fn failed(kind: FailureKind, message: String, thread: Option<usize>) -> Self {
+        Self::Failed(Fault::new(kind, message), thread)
+    }
 }
 
 /// How a run went.

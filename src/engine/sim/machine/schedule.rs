@@ -1,157 +1,142 @@
-//! Who takes the next step, and when a run has stopped getting anywhere.
+//! Who takes the next step: the source decides, and once that has stopped, a fixed schedule.
 
-use super::state::Machine;
-use super::{Halt, Program};
-use crate::engine::sim::decide::{Point, Source, Turn};
+use super::StarvationTest;
+use super::fallback::{Fallback, Starved};
+use super::progress::Progress;
+use super::thread_table::{Thread, ThreadTable};
+use crate::engine::sim::decide::{Decider, Decision, Journal, Mirror, Point, Source, Turn};
+use std::rc::Rc;
 
-/// The most steps that one run may take, which bounds its memory.
-const MAX_STEPS: u32 = 1 << 25;
-/// The most steps between two signs of life.
-const PULSE_STEPS: u32 = 4096;
 /// After so many steps within one call, a thread is taken to be waiting whatever it does.
 const LONG_RUN: u32 = 256;
 
-/// Why the current thread offers its turn.
+/// Why the running thread offers its turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Reason {
     Step,
     /// A step that no other thread can observe or affect.
     LocalStep,
-    /// It says that it is waiting.
+    /// The thread says that it is waiting.
     Yield,
 }
 
-impl Machine {
-    /// Offers the turn before a step, and returns the current thread if that has to suspend.
+/// The turns of a run. Every decision is in the journal, under the number of its turn.
+#[derive(Default)]
+pub(super) struct Schedule {
+    journal: Journal,
+    fallback: Fallback,
+    turns: u32,
+    /// The turn at which the running thread took over.
+    switched_at: u32,
+}
+
+impl Schedule {
+    pub(super) fn reset(&mut self, starvation: Option<StarvationTest>) {
+        self.journal.reset();
+        self.fallback = Fallback::new(starvation);
+        self.turns = 0;
+        self.switched_at = 0;
+    }
+
+    pub(super) fn mirror(&mut self, mirror: Rc<Mirror>) {
+        self.journal.mirror = Some(mirror);
+    }
+
+    pub(super) fn decisions(&self) -> &[Decision] {
+        &self.journal.decisions
+    }
+
+    pub(super) fn fallback(&self) -> &Fallback {
+        &self.fallback
+    }
+
+    /// Whether the fixed schedule has taken over.
+    pub(super) fn has_stopped(&self) -> bool {
+        self.journal.stopped
+    }
+
+    /// Lets the fixed schedule take over at the next turn.
+    pub(super) fn stop(&mut self, thread: &Thread) {
+        self.journal.stop(Point { turn: self.turns + 1, ..self.point(thread) });
+    }
+
+    /// For how many turns the running thread has gone on by itself, reading only the newest stores.
+    pub(super) fn undisturbed_turns(&self) -> u32 {
+        self.turns - self.switched_at.max(self.journal.deviated_at)
+    }
+
+    #[inline(always)]
+    fn point(&self, thread: &Thread) -> Point {
+        Point { turn: self.turns, thread: thread.clock.thread(), position: thread.position }
+    }
+
+    /// The means to ask `source` questions within the running `thread`'s step.
+    #[inline(always)]
+    pub(super) fn decider<'a>(
+        &'a mut self,
+        source: &'a mut dyn Source,
+        thread: &Thread,
+    ) -> Decider<'a> {
+        let at = self.point(thread);
+        let spinning = thread.spin.is_stuck();
+        Decider { source, journal: &mut self.journal, at, site: thread.site, spinning }
+    }
+
+    /// Counts a step of the running thread. Returns `None` if that simply goes on. Otherwise the next
+    /// thread has to be [chosen](Self::choose), and the result says whether this one seems to spin.
     #[inline(always)]
     pub(super) fn offer(
         &mut self,
-        source: &mut dyn Source,
-        program: &dyn Program,
+        threads: &mut ThreadTable,
+        progress: &Progress,
         reason: Reason,
-    ) -> Option<usize> {
-        self.steps += 1;
-        if self.steps > self.calm_until
-            && let Some(suspends) = self.take_stock(source, program)
-        {
-            return suspends.then_some(self.current);
-        }
-        if self.is_alone() {
-            return None;
-        }
-        let (enabled, is_enabled) = (self.enabled, self.enabled.0 >> self.current & 1 != 0);
-        let thread = self.thread();
+    ) -> Option<bool> {
+        let enabled = threads.enabled();
+        let is_enabled = enabled.0 >> threads.current() & 1 != 0;
+        let thread = threads.running();
         thread.position.step += 1;
         thread.has_stepped = true;
         let has_turn = std::mem::take(&mut thread.has_turn) && reason != Reason::Yield;
         let step = thread.position.step;
         let waits =
-            thread.spin.is_stuck || step.is_multiple_of(LONG_RUN) || reason == Reason::Yield;
+            thread.spin.is_stuck() || step.is_multiple_of(LONG_RUN) || reason == Reason::Yield;
         // A call that claims not to block gets no help from the others, which tests the claim.
-        let spinning = waits && !thread.is_non_blocking;
-        if is_enabled && (has_turn || self.is_unwinding() && !self.journal.stopped) {
+        let spinning = waits && !thread.is_non_blocking();
+        if is_enabled && (has_turn || progress.is_unwinding() && !self.journal.stopped) {
             return None;
         }
         self.turns += 1;
         let flows = is_enabled && !spinning;
         let has_choice = enabled.has_several() && !(reason == Reason::LocalStep && flows);
-        if self.journal.lease.covers(enabled, has_choice, step == 1) && flows {
-            return None;
-        }
-        self.put_to_source(source, spinning, reason)
+        let is_leased = self.journal.lease.covers(enabled, has_choice, step == 1);
+        (!(is_leased && flows)).then_some(spinning)
     }
 
-    #[inline(never)]
-    fn put_to_source(
+    /// Decides who takes the next step, and makes that the running thread.
+    #[inline(always)]
+    pub(super) fn choose(
         &mut self,
         source: &mut dyn Source,
+        threads: &mut ThreadTable,
         spinning: bool,
         reason: Reason,
-    ) -> Option<usize> {
-        let (me, site) = (self.current, self.thread().site);
-        let is_local = reason == Reason::LocalStep;
-        let turn = Turn { at: self.point(), enabled: self.enabled, spinning, is_local, site };
+    ) -> Result<(), Starved> {
+        let turn = Turn {
+            at: self.point(threads.running()),
+            enabled: threads.enabled(),
+            spinning,
+            is_local: reason == Reason::LocalStep,
+            site: threads.running().site,
+        };
         let next = match self.journal.schedule(source, &turn) {
             Some(next) => next,
-            None => self.schedule_tail(&turn),
+            None => self.fallback.schedule(&turn, threads)?,
         };
-        if next == me {
-            return self.halt.is_some().then_some(me);
+        if next != threads.current() {
+            threads.running().was_preempted = turn.flows();
+            threads.switch_to(next);
+            self.switched_at = self.turns;
         }
-        self.thread().was_preempted = turn.flows();
-        (self.current, self.switched_at) = (next, self.turns);
-        self.threads.switch_to(next);
-        if let Some(scavenger) = &mut self.scavenger {
-            scavenger.gather();
-        }
-        Some(me)
-    }
-
-    /// Deals with a run that has halted or may be stuck, and says whether the current thread has to
-    /// suspend. `None` lets the offer go ahead.
-    #[cold]
-    fn take_stock(&mut self, source: &dyn Source, program: &dyn Program) -> Option<bool> {
-        program.pulse();
-        let due_after = self.progressed_at.saturating_add(self.patience).min(MAX_STEPS);
-        if self.steps > due_after || self.enabled.is_empty() {
-            if self.unfinished.minus(self.strays).is_empty() {
-                // As a process does, the run ends with its own threads.
-                self.outlived = std::mem::take(&mut self.unfinished);
-                return Some(true);
-            }
-            self.time_out();
-            self.check_progress(source);
-        } else if self.halt.is_none() {
-            self.calm_until = due_after.min(self.steps + PULSE_STEPS);
-        }
-        let goes_on =
-            || self.is_unwinding() && self.enabled.has(self.current) && !self.is_stalled();
-        self.halt.is_some().then(|| !goes_on())
-    }
-
-    /// Keeps `thread` from taking steps.
-    #[inline]
-    pub(super) fn disable(&mut self, thread: usize) {
-        self.enabled.remove(thread);
-        if self.enabled.is_empty() {
-            self.calm_until = 0;
-        }
-    }
-
-    #[inline]
-    fn point(&mut self) -> Point {
-        Point { turn: self.turns, thread: self.current, position: self.thread().position }
-    }
-
-    fn is_stalled(&self) -> bool {
-        self.steps - self.progressed_at > self.stall_limit || self.steps > MAX_STEPS
-    }
-
-    #[cold]
-    fn check_progress(&mut self, source: &dyn Source) {
-        let me = self.current;
-        if self.enabled.is_empty() {
-            return self.deadlock();
-        }
-        if self.steps > MAX_STEPS {
-            return self
-                .raise(Halt::Unsupported(format!("a run took more than {MAX_STEPS} steps")));
-        }
-        let unaided = self.turns - self.switched_at.max(self.journal.deviated_at);
-        let freezes_others = self.threads[me].is_non_blocking
-            && !self.enabled.except(me).is_empty()
-            && unaided > self.patience / 2;
-        if freezes_others {
-            if unaided > self.stall_limit {
-                self.blocked(me);
-            }
-        } else if self.journal.stopped || self.is_alone() {
-            if self.is_stalled() {
-                self.livelock();
-            }
-        } else if !source.insists() && (!self.threads[me].has_turn || !self.enabled.has(me)) {
-            let next = Point { turn: self.turns + 1, ..self.point() };
-            self.journal.stop(next);
-        }
+        Ok(())
     }
 }

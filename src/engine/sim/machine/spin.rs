@@ -9,29 +9,39 @@ pub(super) struct Spin {
     /// A hash of the address and the value of each of the last different reads, in a circle.
     recent: [u64; RECENT as usize],
     /// A bit for each of those hashes, which shows at once that most reads are new.
-    sieve: u64,
+    filter: u64,
     different: u32,
     /// How many reads in a row have found what an earlier one did.
     repeats: u32,
-    /// Whether the thread has gone through all that it reads again, and found nothing new.
-    pub is_stuck: bool,
+    is_stuck: bool,
 }
 
 impl Spin {
+    /// Whether the thread has gone through all that it reads again, and found nothing new.
+    #[inline]
+    pub(super) fn is_stuck(&self) -> bool {
+        self.is_stuck
+    }
+
     #[inline(always)]
     pub(super) fn changed(&mut self) {
-        (self.sieve, self.different, self.repeats, self.is_stuck) = (0, 0, 0, false);
+        self.filter = 0;
+        self.different = 0;
+        self.repeats = 0;
+        self.is_stuck = false;
     }
 
     #[inline(always)]
     pub(super) fn read(&mut self, address: usize, value: u64) {
         let spread = (address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let (hash, bit) = (spread.wrapping_add(value), 1 << (spread >> 58));
-        if self.sieve & bit == 0 || !self.repeats(hash) {
+        let hash = spread.wrapping_add(value);
+        let bit = 1 << (spread >> 58);
+        if self.filter & bit == 0 || !self.repeats(hash) {
             self.recent[(self.different % RECENT) as usize] = hash;
-            self.sieve |= bit;
+            self.filter |= bit;
             self.different += 1;
-            (self.repeats, self.is_stuck) = (0, false);
+            self.repeats = 0;
+            self.is_stuck = false;
         }
     }
 

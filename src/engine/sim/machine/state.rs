@@ -1,288 +1,255 @@
-//! The state of a run, in buffers that the next run reuses.
+//! The parts of a run, and what involves several of them: turns, threads, calls and waits.
 
-use super::locks::Lock;
-use super::roster::Roster;
-use super::spin::Spin;
-use super::tail::Tail;
-use super::waits::Waiting;
-use super::{Call, Config, Halt};
-use crate::engine::sim::clock::{Clock, Rows};
-use crate::engine::sim::decide::{Decider, Journal, Point, Position, Source};
-use crate::engine::sim::heap::{Heap, Place, Scavenger};
-use crate::engine::sim::memory::{Context, Memory};
-use crate::engine::sim::race::Races;
-use crate::engine::sim::table::Table;
+use super::checker::Checker;
+use super::locks::Locks;
+use super::progress::{MAX_STEPS, Progress};
+use super::schedule::{Reason, Schedule};
+use super::thread_table::{Role, ThreadTable, Wait};
+use super::timers::Timers;
+use super::waits::WaitQueue;
+use super::{Call, Config, Halt, Program, diagnosis};
+use crate::engine::sim::clock::Rows;
+use crate::engine::sim::decide::{Position, Source};
+use crate::engine::sim::memory::Memory;
 use crate::engine::sim::threads::Threads;
-use crate::scenario::engine::Engine;
-use crate::seam::Site;
-use crate::subject::watch::Activity;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-/// What a thread needs before its next step.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Wait {
-    /// The lock in this slot.
-    Lock(u32),
-    End(Threads),
-    Key(Waiting),
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Thread {
-    pub clock: Clock,
-    pub position: Position,
-    /// The thread that it passes for: itself, unless it makes a call in another's name.
-    pub actor: usize,
-    /// What its current call has asked for and claimed.
-    pub in_call: bool,
-    pub is_fenced: bool,
-    pub is_non_blocking: bool,
-    pub is_starvation_free: bool,
-    /// The site of its latest access.
-    pub site: Option<Site>,
-    pub wait: Option<Wait>,
-    /// Whether it has been given the turn and has made no step yet.
-    pub has_turn: bool,
-    /// Whether it has offered its turn since it last accessed a cell.
-    pub has_stepped: bool,
-    pub was_preempted: bool,
-    /// Whether it has taken a lock in this call.
-    pub has_locked: bool,
-    pub spin: Spin,
-}
-
-impl Thread {
-    /// The thread whose `clock` this is, which makes its first step without offering the turn.
-    fn new(clock: Clock) -> Self {
-        Self { clock, actor: clock.thread(), has_turn: true, ..Self::default() }
-    }
-
-    pub(super) fn place(&self) -> Place {
-        Place { thread: self.actor, after: self.site, is_exact: false }
-    }
-}
-
+/// Each part guards its own state, and keeps its buffers for the next run.
 #[derive(Default)]
 pub(super) struct Machine {
-    pub threads: Roster,
-    /// What each actor is doing, which is kept up only if the program `inspects` the steps.
-    pub activities: Vec<Activity>,
-    pub inspects: bool,
-    pub current: usize,
-    pub unfinished: Threads,
-    pub enabled: Threads,
-    /// The threads whose end thread 0 does not know of. While there are none, it runs alone on real
-    /// memory, and nothing is left to decide.
-    pub unjoined: Threads,
-    /// The threads that hooked code has spawned, and the numbers that they have skipped.
-    pub strays: Threads,
-    pub reserved: Threads,
-    /// The strays that were still at work when all the program's own threads had ended.
-    pub outlived: Threads,
-    pub halt: Option<Halt>,
-    /// How long the run has slept.
-    pub time: Duration,
-
-    pub is_c11: bool,
+    pub threads: ThreadTable,
+    pub schedule: Schedule,
+    pub progress: Progress,
+    pub locks: Locks,
+    waits: WaitQueue,
+    pub timers: Timers,
     pub memory: Memory,
     pub rows: Rows,
-    pub races: Races,
+    pub checker: Checker,
     #[cfg(lurcher_instrumented)]
-    pub stacks: Vec<super::hooked::Stack>,
-    pub locks: Table<Lock>,
-    pub heap: Heap,
-    pub scavenger: Option<Scavenger>,
-    /// Everything that happened before the return of a fenced call.
-    pub real_time: Clock,
-
-    pub journal: Journal,
-    pub tail: Tail,
-    pub accesses: u64,
-    pub steps: u32,
-    /// Up to this step, the run can be neither stuck nor halted, and owes no sign of life.
-    pub calm_until: u32,
-    pub turns: u32,
-    /// The step at which a call last returned, and the turn at which the current thread took over.
-    pub progressed_at: u32,
-    pub switched_at: u32,
-    pub patience: u32,
-    pub stall_limit: u32,
-    /// Whether the OS thread was already unwinding when the run began.
-    pub began_panicking: bool,
+    pub stacks: super::stacks::Stacks,
 }
 
 impl Machine {
     pub(super) fn reset(&mut self, config: &Config<'_>) {
-        self.threads.reset(Thread::new(Clock::of(0)));
-        self.inspects = config.inspects;
-        for activity in self.activities.iter_mut().filter(|_| config.inspects) {
-            activity.held.clear();
-            (activity.operation, activity.awaited) = (None, None);
-        }
-        (self.unfinished, self.enabled) = (Threads::only(0), Threads::only(0));
-        (self.unjoined, self.current, self.calm_until) = Default::default();
-        (self.accesses, self.steps, self.turns, self.progressed_at, self.switched_at) =
-            Default::default();
-        (self.strays, self.reserved, self.outlived, self.time) = Default::default();
-        self.is_c11 = config.engine == Engine::C11;
+        self.threads.reset();
+        self.schedule.reset(config.starvation);
+        self.progress = Progress::new(config);
+        self.locks.reset(config.inspects);
+        self.waits.reset();
+        self.timers.reset();
         self.memory.reset(config.engine);
         self.rows.reset();
-        self.races.clear();
-        self.locks.clear();
-        self.scavenger = config.scavenges.then(Scavenger::default);
-        self.real_time = Clock::EMPTY;
-        self.journal.reset();
-        self.tail = Tail::new(config.starvation);
-        (self.patience, self.stall_limit) = (config.patience, config.stall_limit);
-        self.began_panicking = std::thread::panicking();
+        self.checker.reset(config.scavenges);
+        #[cfg(lurcher_instrumented)]
+        self.stacks.reset();
     }
 
-    #[inline]
-    pub(super) fn is_alone(&self) -> bool {
-        self.unjoined.is_empty()
-    }
-
-    /// Whether the current thread is unwinding. `std` keeps that per OS thread, so it must not be
-    /// preempted; nor abandoned, if that can be helped.
-    #[inline]
-    pub(super) fn is_unwinding(&self) -> bool {
-        std::thread::panicking() && !self.began_panicking
-    }
-
-    #[inline]
-    pub(super) fn thread(&mut self) -> &mut Thread {
-        self.threads.running()
-    }
-
-    pub(super) fn activity(&mut self, actor: usize) -> &mut Activity {
-        if self.activities.len() <= actor {
-            self.activities.resize_with(actor + 1, Activity::default);
-        }
-        &mut self.activities[actor]
-    }
-
+    /// Offers the turn before a step, and returns the running thread if that has to suspend.
     #[inline(always)]
-    pub(super) fn context<'a>(
-        &'a mut self,
-        source: &'a mut dyn Source,
-    ) -> (&'a mut Memory, Context<'a>) {
-        let thread = self.threads.running();
-        let at = Point { turn: self.turns, thread: self.current, position: thread.position };
-        let decider = Decider {
-            source,
-            journal: &mut self.journal,
-            at,
-            site: thread.site,
-            spinning: thread.spin.is_stuck,
-        };
-        (&mut self.memory, Context { clock: &mut thread.clock, rows: &mut self.rows, decider })
+    pub(super) fn offer(
+        &mut self,
+        source: &mut dyn Source,
+        program: &dyn Program,
+        reason: Reason,
+    ) -> Option<usize> {
+        if self.progress.step()
+            && let Some(suspends) = self.check_progress(source, program)
+        {
+            return suspends.then_some(self.threads.current());
+        }
+        if self.threads.is_alone() {
+            return None;
+        }
+        let spinning = self.schedule.offer(&mut self.threads, &self.progress, reason)?;
+        self.switch(source, spinning, reason)
     }
 
-    /// Empties `thread`'s store buffer.
-    #[inline]
-    pub(super) fn drain(&mut self, source: &mut dyn Source, thread: usize) {
-        if self.memory.holds_back(thread) {
-            let (memory, mut cx) = self.context(source);
-            memory.drain(&mut cx, thread);
+    #[inline(never)]
+    fn switch(&mut self, source: &mut dyn Source, spinning: bool, reason: Reason) -> Option<usize> {
+        let me = self.threads.current();
+        if let Err(starved) = self.schedule.choose(source, &mut self.threads, spinning, reason) {
+            self.progress.halt(diagnosis::starvation(&self.threads, starved));
+        }
+        if self.threads.current() == me {
+            return self.progress.has_halted().then_some(me);
+        }
+        self.checker.note_switch();
+        Some(me)
+    }
+
+    /// Deals with a run that has halted or may be stuck, and says whether the running thread has to
+    /// suspend. `None` lets the offer go ahead.
+    #[cold]
+    fn check_progress(&mut self, source: &dyn Source, program: &dyn Program) -> Option<bool> {
+        program.pulse();
+        let is_blocked = self.threads.enabled().is_empty();
+        if !is_blocked && !self.progress.is_overdue() {
+            self.progress.postpone_check();
+        } else if self.threads.leave_background() {
+            return Some(true);
+        } else {
+            if let Some(deadline) = self.timers.next_deadline()
+                && (is_blocked || self.progress.is_long_overdue())
+            {
+                self.advance(deadline);
+            }
+            if let Some(halt) = self.diagnose(source) {
+                self.progress.halt(halt);
+            }
+        }
+        let is_enabled = self.threads.enabled().has(self.threads.current());
+        let goes_on = || self.progress.is_unwinding() && is_enabled && !self.progress.is_stalled();
+        self.progress.has_halted().then(|| !goes_on())
+    }
+
+    /// The fault of an overdue run. If it has none yet, the fixed schedule takes over to find out.
+    fn diagnose(&mut self, source: &dyn Source) -> Option<Halt> {
+        let me = self.threads.current();
+        let enabled = self.threads.enabled();
+        if enabled.is_empty() {
+            return Some(diagnosis::deadlock(&self.threads, &self.locks));
+        }
+        if self.progress.is_too_long() {
+            return Some(Halt::Unsupported(format!("a run took more than {MAX_STEPS} steps")));
+        }
+        let (patience, stall_limit) = self.progress.limits();
+        let turns = self.schedule.undisturbed_turns();
+        let freezes_others = !enabled.except(me).is_empty() && turns > patience / 2;
+        if freezes_others && self.threads[me].is_non_blocking() {
+            return (turns > stall_limit)
+                .then(|| diagnosis::blocking(&self.threads, &self.locks, me));
+        }
+        if self.schedule.has_stopped() || self.threads.is_alone() {
+            return self
+                .progress
+                .is_stalled()
+                .then(|| diagnosis::livelock(&self.threads, &self.locks, stall_limit));
+        }
+        if !source.insists() && (!self.threads[me].has_turn || !enabled.has(me)) {
+            self.schedule.stop(&self.threads[me]);
+        }
+        None
+    }
+
+    /// Disables `thread`, whose `wait` says why, until something enables it again.
+    pub(super) fn block(&mut self, thread: usize) {
+        self.threads.disable(thread);
+        if self.threads.enabled().is_empty() {
+            self.progress.request_check();
+        } else if self.threads[thread].is_non_blocking() {
+            self.progress.halt(diagnosis::blocking(&self.threads, &self.locks, thread));
         }
     }
 
-    pub(super) fn spawn(&mut self, source: &mut dyn Source, is_idle: bool) {
-        self.drain(source, self.current);
-        let me = self.current;
-        let parent = self.thread();
-        parent.clock.tick();
-        (parent.has_turn, parent.actor) = (false, me);
-        let inherited = parent.clock;
-        let child = self.reserved.next().unwrap_or(self.threads.len());
-        let mut clock = Clock::of(child);
-        self.rows.acquire(&mut clock, inherited);
-        match self.threads.get_mut(child) {
-            Some(reserved) => *reserved = Thread::new(clock),
-            None => self.threads.push(Thread::new(clock)),
-        }
-        self.memory.admit(child);
-        self.unjoined.add(child);
-        if !is_idle {
-            self.unfinished.add(child);
-            self.enabled.add(child);
-        }
+    pub(super) fn spawn(&mut self, source: &mut dyn Source, role: Role) {
+        self.drain(source, self.threads.current());
+        self.memory.admit(self.threads.next_number(role));
+        self.threads.spawn(role, &mut self.rows);
     }
 
-    /// Learns all that the finished `threads` did.
+    /// Lets the running thread learn all that the finished `threads` did.
     pub(super) fn join(&mut self, source: &mut dyn Source, threads: Threads) {
-        self.thread().clock.tick();
+        self.threads.running().clock.tick();
         for thread in threads {
             self.drain(source, thread);
             let last = self.threads[thread].clock;
             self.rows.acquire(&mut self.threads.running().clock, last);
         }
-        if self.current != 0 {
-            return;
-        }
-        for thread in self.unjoined.minus(self.unfinished) {
-            if self.rows.covers(self.threads[0].clock, self.threads[thread].clock) {
-                self.unjoined.remove(thread);
+        if self.threads.current() == 0 {
+            self.threads.update_unjoined(&self.rows);
+            if self.threads.is_alone() {
+                self.drain(source, 0);
+                self.memory.clear();
+                self.checker.races().clear();
             }
-        }
-        if self.is_alone() {
-            self.drain(source, 0);
-            self.memory.clear();
-            self.races.clear();
         }
     }
 
-    /// Ends the current thread, and wakes those that waited only for that.
-    pub(super) fn finish(&mut self) {
-        self.thread().clock.tick();
-        self.unfinished.remove(self.current);
-        self.disable(self.current);
-        for waiter in self.unfinished.minus(self.enabled) {
-            if matches!(self.threads[waiter].wait, Some(Wait::End(threads)) if threads.0 & self.unfinished.0 == 0)
-            {
-                self.enabled.add(waiter);
-            }
+    /// Ends the running thread, and passes its turn on.
+    pub(super) fn finish(&mut self, source: &mut dyn Source, program: &dyn Program) {
+        self.threads.finish();
+        if self.threads.enabled().is_empty() {
+            self.progress.request_check();
+        }
+        if !self.is_over() {
+            self.offer(source, program, Reason::Step);
         }
     }
 
     #[inline(always)]
+    pub(super) fn is_over(&self) -> bool {
+        self.progress.has_halted() || self.threads.unfinished().is_empty()
+    }
+
+    #[inline(always)]
     pub(super) fn begin(&mut self, source: &mut dyn Source, call: Call) {
-        let thread = self.thread();
-        (thread.actor, thread.is_fenced) = (call.actor, call.is_fenced);
-        (thread.is_non_blocking, thread.is_starvation_free) =
-            (call.is_non_blocking, call.is_starvation_free);
-        (thread.in_call, thread.has_turn, thread.has_locked) = (true, true, false);
-        if call.is_fenced && self.is_c11 && !self.is_alone() {
-            self.thread().has_turn = false;
-            let clock = &mut self.threads.running().clock;
-            clock.tick();
-            self.rows.acquire(clock, self.real_time);
-            self.full_fence(source);
+        let has_fence = call.is_fenced && self.memory.is_c11() && !self.threads.is_alone();
+        let thread = self.threads.running();
+        thread.actor = call.actor;
+        thread.call = Some(call);
+        thread.has_turn = !has_fence;
+        thread.has_locked = false;
+        if has_fence {
+            self.rows.synchronise(&mut thread.clock, self.memory.real_time());
+            self.fence(source, SeqCst);
         }
     }
 
     #[inline(always)]
     pub(super) fn end(&mut self, source: &mut dyn Source) {
-        self.progressed_at = self.steps;
-        let is_alone = self.is_alone();
-        if self.thread().is_fenced && !is_alone && self.memory.heeds_fences(self.current) {
-            self.full_fence(source);
-            if self.is_c11 {
-                self.real_time = self.rows.union(self.threads.running().clock, self.real_time);
-            }
+        self.progress.note_return();
+        let is_alone = self.threads.is_alone();
+        if self.threads.running().is_fenced() && !is_alone {
+            self.fence(source, SeqCst);
+            self.memory.note_fenced_return(self.threads.running().clock, &mut self.rows);
         }
         let thread = self.threads.running();
-        (thread.in_call, thread.has_turn, thread.is_non_blocking, thread.is_starvation_free) =
-            Default::default();
+        thread.call = None;
+        thread.has_turn = false;
         thread.spin.changed();
         if !is_alone {
             thread.position = Position { call: thread.position.call + 1, step: 0 };
         }
     }
 
-    fn full_fence(&mut self, source: &mut dyn Source) {
-        let (memory, mut cx) = self.context(source);
-        memory.fence(&mut cx, SeqCst);
+    /// Makes the running thread wait until `key` is woken or the clock shows `deadline`.
+    pub(super) fn begin_wait(&mut self, key: usize, deadline: Option<Duration>) {
+        let me = self.threads.current();
+        self.threads[me].wait = Some(Wait::Wake);
+        self.waits.push(me, key);
+        if deadline.is_none_or(|deadline| self.timers.set(me, deadline)) {
+            self.block(me);
+        }
+    }
+
+    /// Ends the running thread's wait, and says whether it was woken.
+    pub(super) fn end_wait(&mut self, deadline: Option<Duration>) -> bool {
+        self.threads.running().wait = None;
+        let was_woken = !self.waits.remove(self.threads.current());
+        if let Some(deadline) = deadline.filter(|_| !was_woken) {
+            self.advance(deadline);
+        }
+        was_woken
+    }
+
+    /// Wakes up to `most` of the threads that wait for `key`, and says how many. What the running
+    /// thread has done happens before what they do next.
+    pub(super) fn wake(&mut self, key: usize, most: usize) -> usize {
+        let released = self.threads.running().clock.tick();
+        let woken: Threads = std::iter::from_fn(|| self.waits.pop(key)).take(most).collect();
+        for thread in woken {
+            self.threads[thread].wait = None;
+            self.timers.cancel(thread);
+            self.rows.synchronise(&mut self.threads[thread].clock, released);
+        }
+        self.threads.enable(woken);
+        woken.len()
+    }
+
+    /// Moves the clock on to `time`, and lets the waits that end by then time out.
+    pub(super) fn advance(&mut self, time: Duration) {
+        self.threads.enable(self.timers.advance(time));
     }
 }

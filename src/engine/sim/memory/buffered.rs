@@ -50,7 +50,7 @@ struct Word {
     committed: u64,
     newest: u64,
     /// The threads with a queued store to this word.
-    queuers: Threads,
+    writers: Threads,
     /// The committed stores that still show.
     pieces: Vec<Piece>,
 }
@@ -85,7 +85,7 @@ pub(super) struct Buffered {
 
 /// The shift and the mask of `size` bytes at `address` within their word.
 #[inline]
-fn status(address: usize, size: usize) -> (usize, u64) {
+fn position_in_word(address: usize, size: usize) -> (usize, u64) {
     let offset = if cfg!(target_endian = "big") { 8 - size - address % 8 } else { address % 8 };
     (8 * offset, real::ones(size) << (8 * offset))
 }
@@ -105,7 +105,7 @@ impl Buffered {
     }
 
     #[inline]
-    pub(super) fn holds_back(&self, thread: usize) -> bool {
+    pub(super) fn has_buffered(&self, thread: usize) -> bool {
         self.buffers.get(thread).is_some_and(|buffer| !buffer.is_empty())
     }
 
@@ -117,7 +117,8 @@ impl Buffered {
         access: &Access,
     ) -> Effect {
         cx.clock.tick();
-        let (thread, (shift, mask)) = (cx.thread(), status(access.address, access.size));
+        let thread = cx.thread();
+        let (shift, mask) = position_in_word(access.address, access.size);
         let slot = self.word(access.address & !7);
         let is_store = matches!(access.kind, Kind::Store(_));
         let queues = BUFFERING && is_store && access.ordering != Ordering::SeqCst;
@@ -145,7 +146,8 @@ impl Buffered {
         }
         effect.written = Some(value);
         let origin = Origin { thread, site: access.site, value, size: access.size };
-        let (piece, bits) = (Piece { mask, clock: *cx.clock, origin }, value << shift);
+        let piece = Piece { mask, clock: *cx.clock, origin };
+        let bits = value << shift;
         let word = &mut self.words[slot];
         if !BUFFERING {
             word.show(piece);
@@ -154,7 +156,7 @@ impl Buffered {
             word.committed = overlay(word.committed, newest << shift, mask & !word.shadowed);
             word.newest = overlay(word.newest, bits, mask);
             word.shadowed |= mask;
-            word.queuers.add(thread);
+            word.writers.add(thread);
             self.serial += 1;
             self.buffers[thread].push_back(Queued { piece, bits, word: slot, serial: self.serial });
             real::write(access, value);
@@ -172,18 +174,18 @@ impl Buffered {
 
     #[inline(always)]
     fn word(&mut self, address: usize) -> u32 {
-        let (slot, new) = self.words.slot(address);
-        if new {
-            let word = &mut self.words[slot];
-            (word.address, word.shadowed, word.queuers) = (address, 0, Threads::NONE);
+        self.words.slot(address, |word| {
+            word.address = address;
+            word.shadowed = 0;
+            word.writers = Threads::NONE;
             word.pieces.clear();
-        }
-        slot
+        })
     }
 
     /// Commits the stores that go before `access`.
     fn prepare(&mut self, cx: &mut Context<'_>, access: &Access, slot: u32, queues: bool) {
-        let (thread, (shift, mask)) = (cx.thread(), status(access.address, access.size));
+        let thread = cx.thread();
+        let (shift, mask) = position_in_word(access.address, access.size);
         let word = &self.words[slot];
         if (real::read(access) << shift ^ word.newest) & word.shadowed & mask != 0 {
             // Something else wrote here, so this is a new object at an old one's address.
@@ -199,7 +201,7 @@ impl Buffered {
         if access.kind != Kind::Load {
             self.drain(cx, thread);
         }
-        if !self.words[slot].queuers.except(thread).is_empty() {
+        if !self.words[slot].writers.except(thread).is_empty() {
             self.settle(cx, (slot, mask), None, Threads::NONE);
         }
     }
@@ -214,7 +216,8 @@ impl Buffered {
         newest: u64,
         effect: &mut Effect,
     ) -> u64 {
-        let (word, mask) = (&self.words[slot], *wanted);
+        let word = &self.words[slot];
+        let mask = *wanted;
         let mut bits = overlay(newest, word.committed, word.shadowed & mask);
         for own in self.buffers[cx.thread()].iter().rev() {
             if own.word == slot && own.piece.mask & *wanted != 0 {
@@ -226,7 +229,7 @@ impl Buffered {
                 }
             }
         }
-        if !word.queuers.except(cx.thread()).is_empty() {
+        if !word.writers.except(cx.thread()).is_empty() {
             let last = self.last_queued(slot, mask).map(|last| last.piece.origin);
             effect.missed = last.filter(|last| last.thread != cx.thread());
         }
@@ -234,7 +237,7 @@ impl Buffered {
     }
 
     fn queued(&self, slot: u32) -> impl Iterator<Item = &Queued> {
-        let buffers = self.words[slot].queuers.flat_map(|thread| &self.buffers[thread]);
+        let buffers = self.words[slot].writers.flat_map(|thread| &self.buffers[thread]);
         buffers.filter(move |queued| queued.word == slot)
     }
 
@@ -264,11 +267,11 @@ impl Buffered {
                 Some((self.buffers[thread][index].serial, thread, index))
             };
             let mut rivals: SmallVec<[_; 4]> =
-                self.words[slot].queuers.minus(busy).filter_map(first).collect();
+                self.words[slot].writers.minus(busy).filter_map(first).collect();
             if rivals.iter().all(|&(_, thread, _)| serial.is_none() && thread == cx.thread()) {
                 return;
             }
-            rivals.sort_unstable();
+            crate::util::sort::by_key(&mut rivals, |rival| rival.0);
             let oldest_first = serial.is_none_or(|serial| rivals[0].0 < serial);
             let answer = cx.decider.ask(Topic::Commit, slot, rivals.len() + 1, &mut |_| true);
             let (_, thread, index) = match (answer, oldest_first) {
@@ -285,14 +288,14 @@ impl Buffered {
         busy.add(thread);
         for _ in 0..count {
             let Queued { piece, bits, word: slot, serial } = self.buffers[thread][0];
-            if !self.words[slot].queuers.minus(busy).is_empty() {
+            if !self.words[slot].writers.minus(busy).is_empty() {
                 self.settle(cx, (slot, piece.mask), Some(serial), busy);
             }
             self.buffers[thread].pop_front();
             let word = &mut self.words[slot];
             word.committed = overlay(word.committed, bits, piece.mask);
             word.show(piece);
-            if word.queuers != Threads::only(thread) {
+            if word.writers != Threads::only(thread) {
                 self.restore_newest(slot, piece.mask);
             }
             self.recount(slot);
@@ -301,10 +304,9 @@ impl Buffered {
 
     /// Corrects the real memory after a store has been committed ahead of an older one.
     fn restore_newest(&mut self, slot: u32, mask: u64) {
-        for address in
-            (0..8).map(|byte| self.words[slot].address + byte).collect::<SmallVec<[_; 8]>>()
-        {
-            let (shift, byte) = status(address, 1);
+        let start = self.words[slot].address;
+        for address in start..start + 8 {
+            let (shift, byte) = position_in_word(address, 1);
             let Some(last) = self.last_queued(slot, byte & mask).map(|last| last.bits) else {
                 continue;
             };
@@ -313,25 +315,27 @@ impl Buffered {
                 word.newest = overlay(word.newest, last, byte);
                 // SAFETY: until now two threads had stores to this byte queued, so neither can have
                 // learnt that the other is done with the atomic. Dropping it would have removed them.
-                unsafe { real::write_at(address, 1, last >> shift) };
+                unsafe { *std::ptr::with_exposed_provenance_mut(address) = (last >> shift) as u8 };
             }
         }
     }
 
     fn recount(&mut self, slot: u32) {
-        let (mut shadowed, mut queuers) = (0, Threads::NONE);
+        let mut shadowed = 0;
+        let mut writers = Threads::NONE;
         for queued in self.queued(slot) {
             shadowed |= queued.piece.mask;
-            queuers.add(queued.piece.origin.thread);
+            writers.add(queued.piece.origin.thread);
         }
-        (self.words[slot].shadowed, self.words[slot].queuers) = (shadowed, queuers);
+        self.words[slot].shadowed = shadowed;
+        self.words[slot].writers = writers;
     }
 
     pub(super) fn forget(&mut self, address: usize, size: usize) {
         let Some(slot) = self.words.find(address & !7) else { return };
-        let (_, mask) = status(address, size);
+        let (_, mask) = position_in_word(address, size);
         self.words[slot].hide(mask);
-        for thread in self.words[slot].queuers {
+        for thread in self.words[slot].writers {
             self.buffers[thread]
                 .retain(|queued| queued.word != slot || queued.piece.mask & mask == 0);
         }

@@ -52,7 +52,17 @@ struct Witness {
     next: u32,
 }
 
-const NO_WITNESS: u32 = u32::MAX;
+/// The store that a location starts with. Its list of witnesses is empty, as its head is out of bounds.
+const INITIAL: Store = Store {
+    value: 0,
+    rank: 0,
+    released: Clock::EMPTY,
+    origin: None,
+    seen_by: Threads::NONE,
+    witness: u32::MAX,
+    time: 0,
+    is_update: false,
+};
 
 #[derive(Debug, Default)]
 struct Location {
@@ -108,7 +118,8 @@ impl Attempt<'_> {
         index: usize,
         rows: &mut Rows,
     ) -> (Option<u64>, Ordering, Event) {
-        let (picked, later) = (&stores[index], &stores[index + 1..]);
+        let picked = &stores[index];
+        let later = &stores[index + 1..];
         let written = if self.spurious { None } else { real::written(self.access, picked.value) };
         let ordering =
             if written.is_some() { self.access.ordering } else { self.access.failure_ordering() };
@@ -153,7 +164,8 @@ impl C11 {
 
     #[inline(always)]
     pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
-        let (slot, before) = (self.location(access), *cx.clock);
+        let slot = self.location(access);
+        let before = *cx.clock;
         let thread = &mut self.threads[cx.thread()];
         if thread.last != Some((slot, before.epoch)) {
             thread.before_run = before;
@@ -169,29 +181,18 @@ impl C11 {
     #[inline(always)]
     fn location(&mut self, access: &Access) -> u32 {
         let value = real::read(access);
-        let (mut slot, new) = self.locations.slot(access.address);
-        if !new {
+        if let Some(slot) = self.locations.find(access.address) {
             let Location { size, stores } = &self.locations[slot];
             if *size == access.size && stores[stores.len() - 1].value == value {
                 return slot;
             }
-            // Something else wrote here, so this is a new object at an old one's address.
-            self.locations.forget(access.address);
-            slot = self.locations.slot(access.address).0;
         }
+        // If something else wrote here, this is a new object at an old one's address.
+        let slot = self.locations.add(access.address);
         let location = &mut self.locations[slot];
         location.size = access.size;
         location.stores.clear();
-        location.stores.push(Store {
-            value,
-            rank: 0,
-            released: Clock::EMPTY,
-            origin: None,
-            seen_by: Threads::NONE,
-            witness: NO_WITNESS,
-            time: 0,
-            is_update: false,
-        });
+        location.stores.push(Store { value, ..INITIAL });
         slot
     }
 
@@ -227,17 +228,16 @@ impl C11 {
     fn choose(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>, oldest: usize) -> usize {
         let stores = &self.locations[attempt.slot].stores;
         let newest = stores.len() - 1;
-        let (log, clipped, rows, threads) =
-            (&mut self.log, &mut self.clipped, &mut *cx.rows, self.threads.len());
+        let threads = self.threads.len();
         let mut allowed = |back: usize| {
             let index = newest - back;
-            let (written, _, event) = attempt.at(stores, index, rows);
+            let (written, _, event) = attempt.at(stores, index, cx.rows);
             if written.is_some() && stores[index + 1].is_update {
                 return false;
             }
             let has_room = event.rank != stores[index].rank;
-            let verdict = if has_room { log.admits(&event, rows, threads) } else { None };
-            *clipped |= verdict.is_none();
+            let verdict = if has_room { self.log.admits(&event, cx.rows, threads) } else { None };
+            self.clipped |= verdict.is_none();
             verdict == Some(true)
         };
         let topic =
@@ -247,12 +247,14 @@ impl C11 {
 
     #[inline(always)]
     fn perform(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>, index: usize) -> Effect {
-        let (access, me) = (attempt.access, cx.thread());
+        let access = attempt.access;
+        let me = cx.thread();
         let stores = &mut self.locations[attempt.slot].stores;
         let (written, ordering, event) = attempt.at(stores, index, cx.rows);
         *cx.clock = event.clock;
         let time = self.log.push(event);
-        let (thread, picked) = (&mut self.threads[me], &stores[index]);
+        let thread = &mut self.threads[me];
+        let picked = &stores[index];
         let is_newest = index + 1 == stores.len();
         let mut effect = Effect { written, refused: attempt.spurious, ..Effect::default() };
         if !is_newest {
@@ -260,7 +262,8 @@ impl C11 {
         }
         let is_update = !matches!(access.kind, Kind::Store(_));
         if is_update {
-            (effect.read, effect.from) = (Some(picked.value), picked.origin);
+            effect.read = Some(picked.value);
+            effect.from = picked.origin;
             if !cx.rows.covers(event.clock, picked.released) {
                 thread.unacquired = cx.rows.union(thread.unacquired, picked.released);
             }
@@ -272,9 +275,9 @@ impl C11 {
                 released = cx.rows.union(released, picked.released);
             }
             let origin = Some(Origin { thread: me, site: access.site, value, size: access.size });
-            let (rank, seen_by, witness) = (event.rank, Threads::NONE, NO_WITNESS);
             witnessed += 1;
-            let store = Store { value, rank, released, origin, seen_by, witness, time, is_update };
+            let store =
+                Store { value, rank: event.rank, released, origin, time, is_update, ..INITIAL };
             if is_newest {
                 stores.push(store);
                 real::write(access, value);

@@ -54,14 +54,34 @@ pub(super) struct Memory {
     is_c11: bool,
     buffered: buffered::Buffered,
     c11: c11::C11,
+    real_time: Clock,
 }
 
 impl Memory {
     pub(super) fn reset(&mut self, engine: Engine) {
         self.is_c11 = engine == Engine::C11;
         self.buffered.buffering = engine == Engine::Tso;
-        (self.buffered.clipped, self.c11.clipped) = (false, false);
+        self.buffered.clipped = false;
+        self.c11.clipped = false;
+        self.real_time = Clock::EMPTY;
         self.clear();
+    }
+
+    #[inline]
+    pub(super) fn is_c11(&self) -> bool {
+        self.is_c11
+    }
+
+    /// On `c11`, everything that happened before the return of a fenced call.
+    pub(super) fn real_time(&self) -> Clock {
+        self.real_time
+    }
+
+    #[inline(always)]
+    pub(super) fn note_fenced_return(&mut self, clock: Clock, rows: &mut Rows) {
+        if self.is_c11 {
+            self.real_time = rows.union(clock, self.real_time);
+        }
     }
 
     /// Forgets the past, when all of it happens before whatever follows.
@@ -80,24 +100,22 @@ impl Memory {
     }
 
     /// Whether the model is any other than `sc`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_weak(&self) -> bool {
         self.is_c11 | self.buffered.buffering
     }
 
-    /// Performs a load, a store or a read-modify-write, unless the model [is weak](Self::is_weak).
+    /// Performs a load, a store or a read-modify-write. `WEAK` must say if the model [is weak](Self::is_weak).
     #[inline(always)]
-    pub(super) fn sequential_atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
-        self.buffered.atomic::<false>(cx, access)
-    }
-
-    /// Performs one if it is.
-    #[inline(always)]
-    pub(super) fn weak_atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
-        if self.is_c11 {
+    pub(super) fn atomic<const WEAK: bool>(
+        &mut self,
+        cx: &mut Context<'_>,
+        access: &Access,
+    ) -> Effect {
+        if WEAK && self.is_c11 {
             self.c11.atomic(cx, access)
         } else {
-            self.buffered.atomic::<true>(cx, access)
+            self.buffered.atomic::<WEAK>(cx, access)
         }
     }
 
@@ -110,23 +128,20 @@ impl Memory {
     }
 
     /// Empties `thread`'s store buffer, as a lock, a spawn or a join does.
-    #[inline]
     pub(super) fn drain(&mut self, cx: &mut Context<'_>, thread: usize) {
-        if self.holds_back(thread) {
-            self.buffered.drain(cx, thread);
-        }
+        self.buffered.drain(cx, thread);
     }
 
     /// Whether a fence by `thread` could have any effect.
     #[inline]
     pub(super) fn heeds_fences(&self, thread: usize) -> bool {
-        self.is_c11 || self.holds_back(thread)
+        self.is_c11 || self.has_buffered(thread)
     }
 
     /// Whether `thread` has stores in its buffer.
     #[inline]
-    pub(super) fn holds_back(&self, thread: usize) -> bool {
-        self.buffered.buffering && self.buffered.holds_back(thread)
+    pub(super) fn has_buffered(&self, thread: usize) -> bool {
+        self.buffered.buffering && self.buffered.has_buffered(thread)
     }
 
     pub(super) fn forget(&mut self, address: usize, size: usize) {

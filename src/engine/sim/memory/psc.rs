@@ -37,7 +37,9 @@ pub(super) struct Event {
 
 impl Event {
     pub(super) fn fence(clock: Clock) -> Self {
-        let (before, before_run, overtaken_at) = (clock, clock, u32::MAX);
+        let before = clock;
+        let before_run = clock;
+        let overtaken_at = u32::MAX;
         Self { clock, before, before_run, location: None, rank: 0, is_seq_cst: true, overtaken_at }
     }
 
@@ -60,7 +62,9 @@ pub(super) struct Log {
 impl Log {
     pub(super) fn clear(&mut self) {
         self.events.clear();
-        (self.start, self.after_fence, self.after_seq_cst) = (0, 0, 0);
+        self.start = 0;
+        self.after_fence = 0;
+        self.after_seq_cst = 0;
     }
 
     /// Adds `event`, and returns its time.
@@ -112,8 +116,9 @@ impl Log {
         loop {
             // A path from an overlooked store leads back in time only through an access that
             // overlooked one too. That bounds the sweep, and only that can call for another.
-            let (mut time, mut horizon, mut leads_back) =
-                (now, access.overtaken_at as usize, false);
+            let mut time = now;
+            let mut horizon = access.overtaken_at as usize;
+            let mut leads_back = false;
             self.sweep.start_pass();
             while time > horizon {
                 if now - horizon > WINDOW {
@@ -180,18 +185,17 @@ impl Sweep {
     }
 
     fn marks_of(&mut self, location: u32) -> u32 {
-        let (slot, new) = self.marks.slot(location as usize);
-        if new {
-            let marks = &mut self.marks[slot];
-            (marks.stored, marks.eco) = (0, 0);
+        self.marks.slot(location as usize, |marks| {
+            marks.stored = 0;
+            marks.eco = 0;
             marks.known.clear();
             marks.known.resize(self.events.len(), 0);
-        }
-        slot
+        })
     }
 
     fn visit(&mut self, event: &Event, rows: &Rows) {
-        let (thread, epoch) = (event.clock.thread(), event.clock.epoch);
+        let thread = event.clock.thread();
+        let epoch = event.clock.epoch;
         let mut reached = epoch <= self.events[thread];
         let Some(location) = event.location else {
             if reached || epoch <= self.fences[thread] {
@@ -243,7 +247,8 @@ impl Sweep {
         let slot = self.marks_of(location);
         let marks = &mut self.marks[slot];
         if access.is_store() && access.rank > marks.stored {
-            (marks.stored, self.marked) = (access.rank, true);
+            marks.stored = access.rank;
+            self.marked = true;
         }
         let mut strictly_before = access.clock;
         strictly_before.epoch -= 1;

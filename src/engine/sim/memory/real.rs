@@ -21,17 +21,8 @@ pub(in crate::engine::sim) fn read(&Access { address, size, .. }: &Access) -> u6
 
 /// Replaces the value at the address of `access`.
 #[inline(always)]
-pub(super) fn write(access: &Access, value: u64) {
-    // SAFETY: the front door holds a reference to an atomic of this size at this address.
-    unsafe { write_at(access.address, access.size, value) }
-}
-
-/// # Safety
-///
-/// The `size` bytes at `address` must be aligned, and part of a live atomic.
-#[inline(always)]
-pub(super) unsafe fn write_at(address: usize, size: usize, value: u64) {
-    // SAFETY: the caller's promise.
+pub(super) fn write(&Access { address, size, .. }: &Access, value: u64) {
+    // SAFETY: as in `read`.
     unsafe {
         match size {
             8 => AtomicU64::from_ptr(place(address)).store(value, Relaxed),

@@ -1,42 +1,6 @@
 //! The methods that all atomic types share.
 
 use super::Ordering;
-use crate::seam::Shape;
-
-/// A value that crosses the seam as its zero-extended bits.
-pub(super) trait Bits: Copy {
-    const SHAPE: Shape;
-    fn to_bits(self) -> u64;
-    fn from_bits(bits: u64) -> Self;
-}
-
-impl Bits for bool {
-    const SHAPE: Shape = Shape::Bool;
-
-    #[inline(always)]
-    fn to_bits(self) -> u64 {
-        self.into()
-    }
-
-    #[inline(always)]
-    fn from_bits(bits: u64) -> Self {
-        bits != 0
-    }
-}
-
-impl<T> Bits for *mut T {
-    const SHAPE: Shape = Shape::Pointer;
-
-    #[inline(always)]
-    fn to_bits(self) -> u64 {
-        self.expose_provenance() as u64
-    }
-
-    #[inline(always)]
-    fn from_bits(bits: u64) -> Self {
-        std::ptr::with_exposed_provenance_mut(bits as usize)
-    }
-}
 
 /// Refuses the orderings that `std` refuses for a load, which a simulated load would let through.
 #[inline(always)]
@@ -248,11 +212,7 @@ macro_rules! atomic_type {
             }
         }
 
-        impl$(<$param>)? std::fmt::Debug for $name$(<$param>)? {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                self.0.fmt(f)
-            }
-        }
+        print_as_field!(Debug, [$($param)?] $name$(<$param>)?, 0);
 
         #[cfg(feature = "hooks")]
         impl$(<$param>)? Drop for $name$(<$param>)? {

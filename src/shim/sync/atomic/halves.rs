@@ -86,7 +86,7 @@ impl AtomicHalves {
     #[inline(always)]
     #[track_caller]
     pub fn compare_exchange(&self, current: (u32, u32), new: (u32, u32)) -> bool {
-        let (expected, new) = (join(current), join(new));
+        let [expected, new] = [current, new].map(join);
         let kind = Kind::CompareExchange { expected, new, failure: Ordering::SeqCst, weak: false };
         if let Some(outcome) = seam::submit(&mut mixed(self, kind, Ordering::SeqCst)) {
             return outcome.success;

@@ -2,7 +2,7 @@
 
 use super::{RecvTimeoutError, TrySendError};
 use crate::seam::Site;
-use crate::shim::sync::monitor::{Monitor, Patience};
+use crate::shim::sync::monitor::{Monitor, Timeout};
 use std::collections::VecDeque;
 
 /// The edge from the senders' drops to the receiver, and that from the receiver's drop to the senders.
@@ -41,9 +41,9 @@ impl<T> Channel<T> {
 
     /// With no capacity, a message goes in only while the receiver is waiting, and so is sure to take it.
     #[track_caller]
-    pub(super) fn send(&self, message: T, patience: Patience) -> Result<(), TrySendError<T>> {
+    pub(super) fn send(&self, message: T, timeout: Timeout) -> Result<(), TrySendError<T>> {
         let mut message = Some(message);
-        let sent = self.state.try_when("send on", Site::caller(), patience, |state, edges| {
+        let sent = self.state.try_when("send on", Site::caller(), timeout, |state, edges| {
             if !state.has_receiver {
                 edges.acquire(NO_RECEIVER);
                 return Some(false);
@@ -71,7 +71,8 @@ impl<T> Channel<T> {
     /// Sends on a channel with no capacity, and waits until the message has been taken.
     #[track_caller]
     pub(super) fn hand_over(&self, message: T) -> Result<(), T> {
-        let (mut message, site) = (Some(message), Site::caller());
+        let mut message = Some(message);
+        let site = Site::caller();
         let number = self.state.when("send on", site, |state, edges| {
             if !state.has_receiver {
                 edges.acquire(NO_RECEIVER);
@@ -100,35 +101,33 @@ impl<T> Channel<T> {
     }
 
     #[track_caller]
-    pub(super) fn receive(&self, patience: Patience) -> Result<T, RecvTimeoutError> {
-        let attempt = |patience, waits: bool| {
-            move |site| {
-                self.state.try_when("receive on", site, patience, |state, edges| {
-                    let message = state.queue.pop_front();
-                    if message.is_none() && state.senders > 0 {
-                        if waits && self.is_rendezvous() {
-                            edges.release(2 * state.received + 1);
-                        }
-                        state.is_receiver_waiting = waits;
-                        return None;
-                    }
-                    state.is_receiver_waiting = false;
-                    if message.is_some() {
-                        edges.acquire(2 * state.received);
+    pub(super) fn receive(&self, timeout: Timeout) -> Result<T, RecvTimeoutError> {
+        let site = Site::caller();
+        let attempt = |timeout, waits: bool| {
+            self.state.try_when("receive on", site, timeout, |state, edges| {
+                let message = state.queue.pop_front();
+                if message.is_none() && state.senders > 0 {
+                    if waits && self.is_rendezvous() {
                         edges.release(2 * state.received + 1);
-                        state.received += 1;
-                    } else {
-                        edges.acquire(NO_SENDERS);
                     }
-                    Some(message.ok_or(RecvTimeoutError::Disconnected))
-                })
-            }
+                    state.is_receiver_waiting = waits;
+                    return None;
+                }
+                state.is_receiver_waiting = false;
+                if message.is_some() {
+                    edges.acquire(2 * state.received);
+                    edges.release(2 * state.received + 1);
+                    state.received += 1;
+                } else {
+                    edges.acquire(NO_SENDERS);
+                }
+                Some(message.ok_or(RecvTimeoutError::Disconnected))
+            })
         };
-        let (site, waits) = (Site::caller(), !matches!(patience, Patience::None));
+        let waits = !matches!(timeout, Timeout::Zero);
         // A sender may have seen the receiver waiting just as its time ran out.
-        let last =
-            || (waits && self.is_rendezvous()).then(|| attempt(Patience::None, false)(site))?;
-        attempt(patience, waits)(site).or_else(last).unwrap_or(Err(RecvTimeoutError::Timeout))
+        let last = || (waits && self.is_rendezvous()).then(|| attempt(Timeout::Zero, false))?;
+        attempt(timeout, waits).or_else(last).unwrap_or(Err(RecvTimeoutError::Timeout))
     }
 
     pub(super) fn add_sender(&self) {
@@ -147,11 +146,10 @@ impl<T> Channel<T> {
         let unread = self.state.update("drop the receiver of", self.site, |state, edges| {
             state.has_receiver = false;
             edges.release(NO_RECEIVER);
-            let unread = if self.is_rendezvous() {
-                VecDeque::new()
-            } else {
-                std::mem::take(&mut state.queue)
-            };
+            if self.is_rendezvous() {
+                return VecDeque::new();
+            }
+            let unread = std::mem::take(&mut state.queue);
             (state.received..).take(unread.len()).for_each(|number| edges.acquire(2 * number));
             unread
         });

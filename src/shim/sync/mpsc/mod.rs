@@ -4,10 +4,9 @@ mod channel;
 
 pub use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError, TrySendError};
 
-use super::monitor::Patience;
+use super::monitor::Timeout;
 use channel::Channel;
 use std::cell::Cell;
-use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Duration;
@@ -65,13 +64,13 @@ impl<T> SyncSender<T> {
         let refused = |(TrySendError::Full(message) | TrySendError::Disconnected(message))| {
             SendError(message)
         };
-        self.0.send(message, Patience::Endless).map_err(refused)
+        self.0.send(message, Timeout::Never).map_err(refused)
     }
 
     /// Sends `message` if there is room.
     #[track_caller]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
-        self.0.send(message, Patience::None)
+        self.0.send(message, Timeout::Zero)
     }
 }
 
@@ -79,19 +78,19 @@ impl<T> Receiver<T> {
     /// Blocks until there is a message, or every sender is gone.
     #[track_caller]
     pub fn recv(&self) -> Result<T, RecvError> {
-        self.0.receive(Patience::Endless).map_err(|_| RecvError)
+        self.0.receive(Timeout::Never).map_err(|_| RecvError)
     }
 
     /// As [`recv`](Self::recv), for at most `time`.
     #[track_caller]
     pub fn recv_timeout(&self, time: Duration) -> Result<T, RecvTimeoutError> {
-        self.0.receive(Patience::For(time))
+        self.0.receive(Timeout::After(time))
     }
 
     /// The next message, if there is one.
     #[track_caller]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        self.0.receive(Patience::None).map_err(|error| match error {
+        self.0.receive(Timeout::Zero).map_err(|error| match error {
             RecvTimeoutError::Timeout => TryRecvError::Empty,
             RecvTimeoutError::Disconnected => TryRecvError::Disconnected,
         })
@@ -166,14 +165,6 @@ impl<T> IntoIterator for Receiver<T> {
     }
 }
 
-macro_rules! opaque {
-    ($($end:ident),*) => {$(
-        impl<T> fmt::Debug for $end<T> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.debug_struct(stringify!($end)).finish_non_exhaustive()
-            }
-        }
-    )*};
-}
-
-opaque!(Sender, SyncSender, Receiver);
+print_as_name!(Sender<T>);
+print_as_name!(SyncSender<T>);
+print_as_name!(Receiver<T>);

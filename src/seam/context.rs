@@ -5,6 +5,7 @@
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::LocalKey;
 
 thread_local! {
     static IN_SUBJECT: Cell<bool> = const { Cell::new(false) };
@@ -46,16 +47,23 @@ pub(crate) fn own<R>(body: impl FnOnce() -> R) -> R {
 
 #[inline(always)]
 fn within<R>(in_subject: bool, body: impl FnOnce() -> R) -> R {
-    struct Restore(bool);
-    impl Drop for Restore {
+    if cfg!(lurcher_instrumented) { with_value(&IN_SUBJECT, in_subject, body) } else { body() }
+}
+
+/// Runs `body` with the thread-local `key` set to `value`, and puts the old value back, also on a panic.
+#[inline(always)]
+pub(super) fn with_value<T: Copy, R>(
+    key: &'static LocalKey<Cell<T>>,
+    value: T,
+    body: impl FnOnce() -> R,
+) -> R {
+    struct Restore<T: Copy + 'static>(&'static LocalKey<Cell<T>>, T);
+    impl<T: Copy> Drop for Restore<T> {
         #[inline(always)]
         fn drop(&mut self) {
-            IN_SUBJECT.set(self.0);
+            self.0.set(self.1);
         }
     }
-    if !cfg!(lurcher_instrumented) {
-        return body();
-    }
-    let _restore = Restore(IN_SUBJECT.replace(in_subject));
+    let _restore = Restore(key, key.replace(value));
     body()
 }
