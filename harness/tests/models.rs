@@ -105,8 +105,8 @@ fn a_campaign_hunts_models_and_reports_their_failures() {
     lurcher(folder.path(), "campaign c.toml --out results");
     let (_, lines) = lurcher(folder.path(), "report results");
     let cells = lines[0]["cells"].as_array().unwrap();
-    assert_eq!((&cells[0]["verdict"], &cells[0]["runs"]), (&"clean".into(), &3200.into()));
-    assert_eq!(cells[1]["verdict"], "bug", "{cells:#?}");
+    assert_eq!((&cells[0]["standing"], &cells[0]["runs"]), (&"clean".into(), &3200.into()));
+    assert_eq!(cells[1]["standing"], "expected", "{cells:#?}");
     let page = fs::read_to_string(folder.path().join("lurcher-report/index.html")).unwrap();
     assert!(page.contains("mailbox") && page.contains("nothing orders"));
 }

@@ -3,5 +3,6 @@
 mod bad_input;
 mod faults;
 mod hardware;
+mod layout;
 mod rigged;
 mod stored;
