@@ -1,4 +1,4 @@
-//! The tutorial's Treiber stack, repaired. Running it puts the tutorial's mistake back, and finds it.
+//! A Treiber stack. It is the tutorial's, repaired. Running it puts the mistake back, and finds it.
 
 use lurcher::cell::UnsafeCell;
 use lurcher::sync::atomic::{AtomicPtr, Ordering};
