@@ -9,7 +9,7 @@ use super::output::{complain, progress_line, say, say_json};
 use super::status::Status;
 use super::subjects::Subjects;
 use crate::failure::Failure;
-use crate::runner::fences::{self, Conclusion, Findings, Mending, Settings};
+use crate::runner::fences::{self, Conclusion, Findings, Settings};
 use crate::scenario::engine::Engine;
 use crate::subject::Subject;
 use crate::util::error::Error;
@@ -158,10 +158,10 @@ fn stored(folder: &Path, subject: &Subject, engine: Engine) -> Vec<Failure> {
 
 fn status(findings: &Findings, rows: &[Row<'_>]) -> Status {
     let is_unsure =
-        !findings.doubts.is_empty() || rows.iter().any(|row| row.verdict == Verdict::Undecided);
+        !findings.undecided.is_empty() || rows.iter().any(|row| row.verdict == Verdict::Undecided);
     match findings.conclusion {
         _ if findings.failure.is_some() => Status::Failure,
-        Conclusion::Mended(Mending::Sequential(_) | Mending::Stubborn(_)) => Status::Failure,
+        Conclusion::FailsUnderSc(_) | Conclusion::FailsWithAllBarriers(_) => Status::Failure,
         _ if is_unsure => Status::Undecided,
         _ => Status::Clean,
     }

@@ -199,7 +199,7 @@ impl Search<'_, '_> {
     /// Turns to the `index`th scenario, and says how many calls it has in all.
     pub(super) fn load(&mut self, index: u64) -> Result<usize, Stop> {
         let scenario = (self.plan.scenario)(index);
-        let size = scenario.calls().count();
+        let size = scenario.call_count();
         self.outline = self.program.load(scenario).map_err(Stop::Error)?;
         self.index = index;
         Ok(size)

@@ -1,6 +1,11 @@
 //! Failure files: versioned JSON, written atomically.
 
-use super::Failure;
+use super::{Failure, Recipe, Schedule, Trace};
+use crate::oracle::history::History;
+use crate::scenario::engine::{Engine, Mode};
+use crate::scenario::{Call, Scenario};
+use crate::seam::tweak::Tweak;
+use crate::subject::fault::{FailureKind, Fault};
 use crate::util::error::Error;
 use crate::util::{files, json};
 use serde::{Deserialize, Serialize};
@@ -23,6 +28,36 @@ struct Stored<'a> {
 struct Header {
     format: Option<String>,
     version: Option<u64>,
+}
+
+/// A [`Failure`] as it is read. Reading flattened fields compiles much more code.
+#[derive(Deserialize)]
+pub(super) struct FlatFailure {
+    subject: String,
+    #[serde(default)]
+    tweaks: Vec<Tweak>,
+    engine: Engine,
+    mode: Mode,
+    scenario: Scenario,
+    schedule: Schedule,
+    kind: FailureKind,
+    message: String,
+    #[serde(default)]
+    culprits: Vec<usize>,
+    marked: Option<usize>,
+    seed: Option<u64>,
+    history: History<Call>,
+    #[serde(default)]
+    trace: Trace,
+}
+
+impl From<FlatFailure> for Failure {
+    fn from(flat: FlatFailure) -> Self {
+        let FlatFailure { subject, tweaks, engine, mode, scenario, schedule, .. } = flat;
+        let FlatFailure { kind, message, culprits, marked, seed, history, trace, .. } = flat;
+        let recipe = Recipe { subject, tweaks, engine, mode, scenario, schedule };
+        Self { recipe, fault: Fault { kind, message, culprits, marked }, seed, history, trace }
+    }
 }
 
 impl Failure {

@@ -19,6 +19,7 @@ use trace::Trace;
 
 /// A run that went wrong. Its `Display` form is the report, with one column a thread.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "file::FlatFailure")]
 pub struct Failure {
     #[serde(flatten)]
     pub(crate) recipe: Recipe,
@@ -27,7 +28,7 @@ pub struct Failure {
     /// The seed of the search that found it.
     pub(crate) seed: Option<u64>,
     pub(crate) history: History<Call>,
-    #[serde(default, skip_serializing_if = "Trace::is_empty")]
+    #[serde(skip_serializing_if = "Trace::is_empty")]
     pub(crate) trace: Trace,
 }
 
@@ -147,6 +148,6 @@ impl Failure {
 
     /// How many operations the failure has, with those of the set-up and the drain.
     pub fn operations(&self) -> usize {
-        self.history.entries.len().max(self.scenario().calls().count())
+        self.history.entries.len().max(self.scenario().call_count())
     }
 }

@@ -23,14 +23,14 @@ pub struct Payload {
     checks: [u64; 2],
 }
 
-/// The bits of a serial number that count payloads within one ledger; the rest are the ledger's id.
+/// The bits of a serial number that count payloads within one log; the rest are the log's id.
 const INDEX_BITS: u32 = 24;
 
 impl Payload {
     /// A payload that holds `value`.
     #[inline]
     pub fn new(value: u64) -> Self {
-        let serial = with_ledger(|ledger| ledger.issue(value)).unwrap_or(0);
+        let serial = with_log(|log| log.issue(value)).unwrap_or(0);
         Self { value, serial, checks: check_words(value, serial) }
     }
 
@@ -70,7 +70,7 @@ impl Drop for Payload {
     #[inline]
     fn drop(&mut self) {
         if self.value().is_some() {
-            with_ledger(|ledger| ledger.dropped.push(self.serial));
+            with_log(|log| log.dropped.push(self.serial));
         }
     }
 }
@@ -123,8 +123,8 @@ impl From<Vec<Payload>> for Reply {
 
 /// The payloads that one thread made and dropped in one run. No other thread writes to it.
 #[derive(Debug, Default)]
-pub(crate) struct Ledger {
-    /// The ledger's id in this run, and how many further ids it has reserved.
+pub(crate) struct PayloadLog {
+    /// The log's id in this run, and how many further ids it has reserved.
     id: u64,
     spare_ids: u64,
     /// Each payload's value and, after [`settle`](Self::settle), how often it was dropped.
@@ -140,17 +140,17 @@ pub(crate) enum Imbalance {
 }
 
 thread_local! {
-    pub(crate) static OPEN: Cell<*mut Ledger> = const { Cell::new(ptr::null_mut()) };
+    pub(crate) static OPEN: Cell<*mut PayloadLog> = const { Cell::new(ptr::null_mut()) };
 }
 
 #[inline]
-fn with_ledger<R>(change: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
-    // SAFETY: `Ledger::record` holds the exclusive borrow for as long as the pointer is set, and
+fn with_log<R>(change: impl FnOnce(&mut PayloadLog) -> R) -> Option<R> {
+    // SAFETY: `PayloadLog::record` holds the exclusive borrow for as long as the pointer is set, and
     // no `change` calls back into this function.
-    unsafe { OPEN.get().as_mut() }.map(|ledger| seam::own(|| change(ledger)))
+    unsafe { OPEN.get().as_mut() }.map(|log| seam::own(|| change(log)))
 }
 
-impl Ledger {
+impl PayloadLog {
     /// Starts a new run. Payloads of earlier runs, which a collector may drop late, are ignored.
     pub(crate) fn reset(&mut self) {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
@@ -168,7 +168,7 @@ impl Ledger {
 
     /// Runs `body`, entering here the payloads that this OS thread makes and drops.
     pub(crate) fn record<R>(&mut self, body: impl FnOnce() -> R) -> R {
-        struct Close(*mut Ledger);
+        struct Close(*mut PayloadLog);
         impl Drop for Close {
             fn drop(&mut self) {
                 OPEN.set(self.0);
@@ -178,7 +178,7 @@ impl Ledger {
         body()
     }
 
-    /// The next serial number, or 0, which no ledger follows, once they run out.
+    /// The next serial number, or 0, which no log follows, once they run out.
     #[inline]
     fn issue(&mut self, value: u64) -> u64 {
         let index = self.made.len() as u64;
@@ -191,19 +191,19 @@ impl Ledger {
 
     /// Compares the drops of one run with its payloads, across all its threads. Call it once, after
     /// the structure has been dropped.
-    pub(crate) fn settle(ledgers: &mut [&mut Self]) -> Option<Imbalance> {
-        for dropper in 0..ledgers.len() {
-            while let Some(serial) = ledgers[dropper].dropped.pop() {
+    pub(crate) fn settle(logs: &mut [&mut Self]) -> Option<Imbalance> {
+        for dropper in 0..logs.len() {
+            while let Some(serial) = logs[dropper].dropped.pop() {
                 let index = (serial & ((1 << INDEX_BITS) - 1)) as usize;
                 let id = serial - index as u64;
-                let maker = ledgers.iter_mut().find(|ledger| ledger.id << INDEX_BITS == id);
-                if let Some((_, drops)) = maker.and_then(|ledger| ledger.made.get_mut(index)) {
+                let maker = logs.iter_mut().find(|log| log.id << INDEX_BITS == id);
+                if let Some((_, drops)) = maker.and_then(|log| log.made.get_mut(index)) {
                     *drops += 1;
                 }
             }
         }
         let mut leaked = None;
-        for &(value, drops) in ledgers.iter().flat_map(|ledger| &ledger.made) {
+        for &(value, drops) in logs.iter().flat_map(|log| &log.made) {
             match drops {
                 0 => leaked = leaked.or(Some(Imbalance::Leaked(value))),
                 1 => {}

@@ -4,7 +4,7 @@ use crate::oracle::history::{History, Reply};
 use crate::scenario::engine::Mode;
 use crate::scenario::{Call, MAX_CALLS, MAX_CAPACITY, MAX_THREADS, Scenario, Step};
 use crate::subject::fault::{Fault, Judgement};
-use crate::subject::payload::{Imbalance, Ledger};
+use crate::subject::payload::{Imbalance, PayloadLog};
 use crate::subject::{Action, Detail, Instance, Judge, Setup, Subject};
 use crate::util::error::Error;
 
@@ -151,7 +151,7 @@ fn parameters(subject: &Subject, scenario: &Scenario) -> Result<Setup, String> {
             scenario.capacity
         ));
     }
-    let calls = scenario.calls().count();
+    let calls = scenario.call_count();
     if calls > MAX_CALLS {
         return Err(format!("it has more than {MAX_CALLS} calls"));
     }
@@ -214,11 +214,11 @@ impl Referee {
     }
 
     /// Judges a whole run, whose instance has been dropped, given the `judgement` of its history.
-    pub(crate) fn run(&self, judgement: Judgement, ledgers: &mut [&mut Ledger]) -> Judgement {
+    pub(crate) fn run(&self, judgement: Judgement, payloads: &mut [&mut PayloadLog]) -> Judgement {
         let counts = |imbalance: &Imbalance| {
             self.leak_free || matches!(imbalance, Imbalance::DroppedTwice(_))
         };
-        match Ledger::settle(ledgers).filter(counts) {
+        match PayloadLog::settle(payloads).filter(counts) {
             Some(imbalance) if !matches!(judgement, Judgement::Failed(_)) => {
                 Judgement::Failed(Fault::from(imbalance))
             }

@@ -3,7 +3,7 @@
 use crate::failure::Failure;
 use crate::runner::fences::source::Sources;
 use crate::runner::fences::{
-    Audit, Change, Conclusion, Cost, Findings, Joint, Mending, Part, Place, Repair, Settings, Trial,
+    Audit, Change, Combination, Conclusion, Cost, Findings, Part, Place, Repair, Settings, Trial,
 };
 use crate::seam::tweak::{Primitive, Strength, Tweak};
 use crate::subject::fault::FailureKind;
@@ -149,7 +149,7 @@ impl Location {
 
 impl<'a> Tabulator<'a> {
     pub(super) fn new(findings: &'a Findings, settings: &'a Settings, folder: &'a Path) -> Self {
-        let table = Table { notes: findings.doubts.clone(), ..Table::default() };
+        let table = Table { notes: findings.undecided.clone(), ..Table::default() };
         Self { findings, settings, folder, sources: Sources::find(&findings.layout), table }
     }
 
@@ -158,17 +158,15 @@ impl<'a> Tabulator<'a> {
         let mut rows = match &self.findings.conclusion {
             Conclusion::Audited(audit) => self.audit(audit),
             Conclusion::Unsurveyed => undecided("too few runs were decided to list its barriers"),
-            Conclusion::Mended(Mending::Repaired(repair)) => self.repair(repair),
-            Conclusion::Mended(Mending::Sequential(failure)) => {
+            Conclusion::Repaired(repair) => self.repair(repair),
+            Conclusion::FailsUnderSc(failure) => {
                 self.no_repair(failure, "it also fails under sc, so no barrier can mend it")
             }
-            Conclusion::Mended(Mending::Stubborn(failure)) => self.no_repair(
+            Conclusion::FailsWithAllBarriers(failure) => self.no_repair(
                 failure,
                 "it still fails with the strongest barrier at every site that was reached",
             ),
-            Conclusion::Mended(Mending::Unfinished) => {
-                undecided("the search for a repair did not finish")
-            }
+            Conclusion::Unfinished => undecided("the search for a repair did not finish"),
         };
         let as_it_stands = self.findings.failure.as_ref().map(|failure| self.save(failure));
         for row in &mut rows {
@@ -207,7 +205,8 @@ impl<'a> Tabulator<'a> {
 
     fn audit(&mut self, audit: &Audit) -> Vec<Row<'a>> {
         self.table.together = (audit.together.members.len() > 1).then(|| self.set(&audit.together));
-        self.table.covering = audit.covering.iter().map(|joint| self.set(joint)).collect();
+        self.table.covering =
+            audit.covering.iter().map(|combination| self.set(combination)).collect();
         let barriers = audit.trials.chunk_by(|one, next| one.place == next.place);
         let mut rows: Vec<Row<'a>> = barriers.map(|trials| self.barrier(trials)).collect();
         rows.extend(self.unreached());
@@ -233,15 +232,15 @@ impl<'a> Tabulator<'a> {
         rows.collect()
     }
 
-    fn set(&mut self, joint: &Joint) -> Set {
+    fn set(&mut self, combination: &Combination) -> Set {
         let layout = &self.findings.layout;
         let member = |&(place, to): &(usize, Strength)| {
             let location = self.location(layout.place(place));
             Member { place, site: location.site(), location, ordering: layout.standing(place), to }
         };
-        let members = joint.members.iter().map(member).collect();
-        let saved = joint.failure.as_ref().map(|failure| self.save(failure));
-        Set { members, runs: joint.runs, saved }
+        let members = combination.members.iter().map(member).collect();
+        let saved = combination.failure.as_ref().map(|failure| self.save(failure));
+        Set { members, runs: combination.runs, saved }
     }
 
     /// The row of the barrier that has these `trials`.

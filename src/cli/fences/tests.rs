@@ -2,7 +2,7 @@
 
 use super::rows::{Row, Table, Tabulator, Verdict};
 use crate::oracle::spec::{Register, RegisterOp};
-use crate::runner::fences::{self, Conclusion, Mending, Settings};
+use crate::runner::fences::{self, Conclusion, Settings};
 use crate::seam::tweak::{Primitive, Strength};
 use crate::shim::cell::UnsafeCell;
 use crate::shim::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
@@ -149,9 +149,7 @@ fn a_witness_that_crashes_is_repaired_too() {
         .fenced_only()
         .build();
     let findings = fences::examine(&subject, &SETTINGS, Vec::new()).unwrap();
-    let Conclusion::Mended(Mending::Repaired(repair)) = findings.conclusion else {
-        panic!("{findings:#?}")
-    };
+    let Conclusion::Repaired(repair) = findings.conclusion else { panic!("{findings:#?}") };
     let brief = |change: &fences::Change| (change.to, change.failure.as_ref().unwrap().kind());
     let changes: Vec<_> = repair.changes.iter().map(brief).collect();
     assert_eq!(changes, [Strength::Acquire, Strength::Release].map(|to| (to, FailureKind::Crash)));

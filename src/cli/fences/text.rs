@@ -2,7 +2,7 @@
 
 use super::rows::{Edit, Location, Member, Row, Saved, Set, Table, Verdict, Weakening};
 use crate::cli::output::replay_command;
-use crate::runner::fences::{Conclusion, Findings, Mending, Part, Repair, Settings};
+use crate::runner::fences::{Conclusion, Findings, Part, Repair, Settings};
 use crate::seam::tweak::{Primitive, Strength};
 use crate::subject::Subject;
 use crate::util::text::Plain;
@@ -30,7 +30,7 @@ impl Display for Report<'_> {
                 write!(f, "{name} passed {} runs on {engine}. ", HumanCount(audit.runs))?;
                 writeln!(f, "Each barrier was weakened in turn.\n")?;
             }
-            Conclusion::Mended(Mending::Repaired(repair)) if !repair.changes.is_empty() => {
+            Conclusion::Repaired(repair) if !repair.changes.is_empty() => {
                 self.introduce(f, repair)?
             }
             _ => {}

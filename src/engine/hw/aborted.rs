@@ -1,6 +1,6 @@
 //! Makes a failure of a run that never finished: one that panicked, crashed or hung.
 
-use super::place::Place;
+use super::stage::Stage;
 use crate::engine::search::Search;
 use crate::failure::{Failure, Schedule};
 use crate::oracle::history::{Entry, History};
@@ -21,9 +21,9 @@ pub(super) fn failure(search: &Search<'_>, abort: Abort) -> Result<Failure, Erro
         |position: &&Position| (position.scenario, position.run) == (culprit.scenario, culprit.run);
     let mut doings = Vec::new();
     for position in group.iter().filter(same_run) {
-        let Some(place) = position.place.map(Place::from_number) else { continue };
+        let Some(place) = position.place.map(Stage::from_number) else { continue };
         doings.push(describe(&script, place));
-        if let Place::Concurrent { thread, index } = place
+        if let Stage::Concurrent { thread, index } = place
             && let Some(actions) =
                 script.threads.get(thread).and_then(|actions| actions.get(..=index))
         {
@@ -52,21 +52,21 @@ pub(super) fn failure(search: &Search<'_>, abort: Abort) -> Result<Failure, Erro
     ))
 }
 
-fn describe(script: &Script<'_>, place: Place) -> String {
+fn describe(script: &Script<'_>, place: Stage) -> String {
     let call = |action: Option<&Action>| {
         action.map_or("an operation".to_owned(), |&action| script.call(action).to_string())
     };
     match place {
-        Place::Create => "building the structure".to_owned(),
-        Place::Setup(index) => format!("{} in the set-up", call(script.setup.get(index))),
-        Place::Concurrent { thread, index } => {
+        Stage::Create => "building the structure".to_owned(),
+        Stage::Setup(index) => format!("{} in the set-up", call(script.setup.get(index))),
+        Stage::Concurrent { thread, index } => {
             format!(
                 "{} on thread {thread}",
                 call(script.threads.get(thread).and_then(|actions| actions.get(index)))
             )
         }
-        Place::Invariants => "checking the invariants".to_owned(),
-        Place::Drain(index, _) => format!("{} in the drain", call(script.drain.get(index))),
-        Place::Drop => "dropping the structure".to_owned(),
+        Stage::Invariants => "checking the invariants".to_owned(),
+        Stage::Drain(index, _) => format!("{} in the drain", call(script.drain.get(index))),
+        Stage::Drop => "dropping the structure".to_owned(),
     }
 }

@@ -4,18 +4,18 @@
 //! before each, and only then drain and judge their shares. So nothing but the subject's operations and
 //! the delays runs between a barrier and the end of a thread's part. A thread records into its own log.
 
+use super::barrier::{Barrier, EventCount};
 use super::clock::Clock;
 use super::delays::{Injector, Plan, Style};
-use super::gate::{Gate, Turnstile};
-use super::lap::Lap;
-use super::place::Place;
-use super::processor::burn;
+use super::operations::Operations;
+use super::processor::spin_for;
+use super::stage::Stage;
 use crate::oracle::history::{Clocks, Entry, History, Reply};
 use crate::process::ThreadStatus;
 use crate::scenario::engine::Mode;
 use crate::seam;
 use crate::subject::fault::{Fault, Judgement};
-use crate::subject::payload::Ledger;
+use crate::subject::payload::PayloadLog;
 use crate::subject::script::{Referee, Script};
 use crate::subject::{Action, Instance};
 use crate::util::{locked, random};
@@ -39,7 +39,7 @@ pub(super) struct Batch<'a> {
     pub fixed: bool,
     pub style: Style,
     /// For each of the group's threads that takes part, the script's thread that it runs.
-    pub cast: Vec<usize>,
+    pub threads: Vec<usize>,
     /// Whether more threads take part than there are cores.
     pub crowded: bool,
     /// Whether runs are recorded and judged. Only a benchmark's baseline says no.
@@ -50,7 +50,8 @@ pub(super) struct Batch<'a> {
     pub deadline: Instant,
     /// How many runs to make, which the first thread lowers at the deadline.
     pub runs: AtomicUsize,
-    pub gate: Gate,
+    /// The count behind the barriers between runs.
+    pub arrivals: EventCount,
 }
 
 impl Batch<'_> {
@@ -63,7 +64,7 @@ impl Batch<'_> {
 /// The memory of one run of a batch, reused by later batches. Its locks are never contended, and are
 /// taken outside the race.
 pub(super) struct Slot<'a> {
-    instance: RwLock<Option<Lent<'a>>>,
+    instance: RwLock<Option<SharedInstance<'a>>>,
     logs: Vec<CachePadded<Mutex<Log>>>,
 }
 
@@ -75,13 +76,13 @@ impl Slot<'_> {
 }
 
 /// An instance that the thread which built it shares with the other threads.
-struct Lent<'a>(Instance<'a>);
+struct SharedInstance<'a>(Instance<'a>);
 
 // SAFETY: one thread builds, inspects and drops an instance. The others only call `apply`, each through
 // its own handle, which is `Send`, and barriers separate that from all that the builder does.
-unsafe impl Send for Lent<'_> {}
+unsafe impl Send for SharedInstance<'_> {}
 // SAFETY: as above.
-unsafe impl Sync for Lent<'_> {}
+unsafe impl Sync for SharedInstance<'_> {}
 
 /// What one thread records of one run.
 #[derive(Default)]
@@ -91,7 +92,7 @@ struct Log {
     replies: Vec<Reply>,
     /// The time before each operation and after it, if the run notes times.
     times: Vec<(u64, u64)>,
-    ledger: Ledger,
+    payloads: PayloadLog,
 }
 
 /// What is called with each run that failed.
@@ -111,26 +112,26 @@ impl<'a> Runner<'_, 'a> {
     /// Takes this thread's part in `batch`. A panic in the subject passes through, with the thread's status
     /// still saying where.
     pub(super) fn run(&mut self, batch: &Batch<'a>, planned: usize, on_failure: OnFailure<'_>) {
-        let mut turnstile = Turnstile::new(&batch.gate, batch.cast.len(), batch.crowded);
-        let share = (self.member..planned).step_by(batch.cast.len());
+        let mut barrier = Barrier::new(&batch.arrivals, batch.threads.len(), batch.crowded);
+        let share = (self.member..planned).step_by(batch.threads.len());
         for run in share.clone() {
             self.build(batch, run);
         }
-        turnstile.pass();
+        barrier.wait();
         for run in 0..planned {
             if self.member == 0 && run > 0 && Instant::now() > batch.deadline {
                 batch.runs.store(run, Ordering::Relaxed);
             }
-            if !self.race(batch, run, &mut turnstile) {
+            if !self.race(batch, run, &mut barrier) {
                 break;
             }
         }
-        turnstile.pass();
+        barrier.wait();
         let mut referee = batch.script.referee();
         for run in share {
             self.finish(batch, run, &mut referee, on_failure);
         }
-        turnstile.pass();
+        barrier.wait();
     }
 
     fn begin(&self, batch: &Batch<'_>, run: usize) -> Plan {
@@ -144,33 +145,34 @@ impl<'a> Runner<'_, 'a> {
     fn build(&self, batch: &Batch<'a>, run: usize) {
         self.begin(batch, run);
         let slot = &self.slots[run];
-        let Log { setup, ledger, .. } = &mut *locked(&slot.logs[self.member]);
+        let Log { setup, payloads, .. } = &mut *locked(&slot.logs[self.member]);
         setup.clear();
-        ledger.reset();
-        let instance = record(batch, ledger, || {
-            self.status.enter(Place::Create.number());
+        payloads.reset();
+        let instance = record(batch, payloads, || {
+            self.status.enter(Stage::Create.number());
             let instance = batch.script.instantiate();
             for (index, &action) in batch.script.setup.iter().enumerate() {
-                self.status.enter(Place::Setup(index).number());
+                self.status.enter(Stage::Setup(index).number());
                 // SAFETY: no other thread has the instance yet.
                 setup.push(unsafe { instance.apply(action) });
             }
             instance
         });
         self.status.leave();
-        *slot.instance.write().unwrap_or_else(PoisonError::into_inner) = Some(Lent(instance));
+        *slot.instance.write().unwrap_or_else(PoisonError::into_inner) =
+            Some(SharedInstance(instance));
     }
 
     /// Runs this thread's operations against the others'. Returns `false` if the batch ended first.
-    fn race(&self, batch: &Batch<'a>, run: usize, turnstile: &mut Turnstile<'_>) -> bool {
+    fn race(&self, batch: &Batch<'a>, run: usize, barrier: &mut Barrier<'_>) -> bool {
         let slot = &self.slots[run];
-        let thread = batch.cast[self.member];
+        let thread = batch.threads[self.member];
         let actions = &batch.script.threads[thread];
         let instance = slot.instance.read().unwrap_or_else(PoisonError::into_inner);
-        let Lent(instance) = instance.as_ref().expect("a barrier follows the building");
-        let Log { replies, times, ledger, .. } = &mut *locked(&slot.logs[self.member]);
-        if run % batch.cast.len() != self.member {
-            ledger.reset();
+        let SharedInstance(instance) = instance.as_ref().expect("a barrier follows the building");
+        let Log { replies, times, payloads, .. } = &mut *locked(&slot.logs[self.member]);
+        if run % batch.threads.len() != self.member {
+            payloads.reset();
         }
         replies.clear();
         replies.reserve(actions.len());
@@ -179,27 +181,30 @@ impl<'a> Runner<'_, 'a> {
         let plan = self.begin(batch, run);
         let skew = self.injector.prepare(plan, batch.style, thread, batch.crowded);
         let body = || {
-            turnstile.pass();
+            barrier.wait();
             if run >= batch.runs.load(Ordering::Relaxed) {
                 return false;
             }
-            burn(skew);
-            let lap = Lap { status: self.status, injector: &self.injector, instance, actions };
+            spin_for(skew);
+            let operations =
+                Operations { status: self.status, injector: &self.injector, instance, actions };
             // SAFETY: only this thread runs `thread`'s actions between this barrier and the next.
             unsafe {
                 match (batch.checked, batch.mode) {
-                    (false, mode) => lap.unrecorded(mode),
-                    (true, Mode::Fenced) => lap.timed(replies, times, || self.clock.fenced_now()),
-                    (true, Mode::Unfenced) if batch.hinted => {
-                        lap.timed(replies, times, || self.clock.now())
+                    (false, mode) => operations.unrecorded(mode),
+                    (true, Mode::Fenced) => {
+                        operations.timed(replies, times, || self.clock.fenced_now())
                     }
-                    (true, Mode::Unfenced) => lap.untimed(replies),
+                    (true, Mode::Unfenced) if batch.hinted => {
+                        operations.timed(replies, times, || self.clock.now())
+                    }
+                    (true, Mode::Unfenced) => operations.untimed(replies),
                 }
             }
             true
         };
         let tweaks = &batch.script.subject.tweaks;
-        let ran = record(batch, ledger, || seam::listen(&self.injector, tweaks, body));
+        let ran = record(batch, payloads, || seam::listen(&self.injector, tweaks, body));
         self.status.leave();
         ran
     }
@@ -209,25 +214,25 @@ impl<'a> Runner<'_, 'a> {
         let plan = self.begin(batch, run);
         let slot = &self.slots[run];
         let instance = slot.instance.write().unwrap_or_else(PoisonError::into_inner).take();
-        let Lent(instance) = instance.expect("this thread built it");
+        let SharedInstance(instance) = instance.expect("this thread built it");
         if run >= batch.runs.load(Ordering::Relaxed) {
-            self.status.enter(Place::Drop.number());
+            self.status.enter(Stage::Drop.number());
             drop(instance);
             return self.status.leave();
         }
         let mut logs: Few<_> =
-            slot.logs[..batch.cast.len()].iter().map(|log| locked(log)).collect();
+            slot.logs[..batch.threads.len()].iter().map(|log| locked(log)).collect();
         self.history.entries.clear();
         let mut time = if batch.checked { self.gather(batch, &mut logs) } else { 0 };
         let status = self.status;
         let entries = &mut self.history.entries;
         let race_end = time;
-        let invariants = record(batch, &mut logs[self.member].ledger, || {
-            status.enter(Place::Invariants.number());
+        let invariants = record(batch, &mut logs[self.member].payloads, || {
+            status.enter(Stage::Invariants.number());
             let invariants = if batch.checked { instance.check_invariants() } else { Ok(()) };
             for (index, &action) in batch.script.drain.iter().enumerate() {
                 for times in 1.. {
-                    status.enter(Place::Drain(index, times).number());
+                    status.enter(Stage::Drain(index, times).number());
                     // SAFETY: the other threads have passed the barrier that ends the race.
                     let reply = unsafe { instance.apply(action) };
                     let again = batch.script.repeats(action, &reply, times);
@@ -240,7 +245,7 @@ impl<'a> Runner<'_, 'a> {
                     }
                 }
             }
-            status.enter(Place::Drop.number());
+            status.enter(Stage::Drop.number());
             drop(instance);
             invariants
         });
@@ -248,9 +253,9 @@ impl<'a> Runner<'_, 'a> {
         let judgement = if batch.checked {
             let hinted = batch.hinted && batch.mode == Mode::Unfenced;
             self.history.clocks = hinted.then(|| happens_before(&batch.script, &self.history));
-            let mut ledgers: Few<_> = logs.iter_mut().map(|log| &mut log.ledger).collect();
+            let mut payloads: Few<_> = logs.iter_mut().map(|log| &mut log.payloads).collect();
             let judgement = referee.history(&self.history, batch.mode);
-            match (referee.run(judgement, &mut ledgers), invariants) {
+            match (referee.run(judgement, &mut payloads), invariants) {
                 (Judgement::Passed | Judgement::Undecided, Err(fault)) => Judgement::Failed(fault),
                 (judgement, _) => judgement,
             }
@@ -277,7 +282,7 @@ impl<'a> Runner<'_, 'a> {
         let shifted = |time: u64| first + time.saturating_sub(origin);
         let error = self.clock.error();
         let mut last = first;
-        for (log, &thread) in logs.iter_mut().zip(&batch.cast) {
+        for (log, &thread) in logs.iter_mut().zip(&batch.threads) {
             let Log { replies, times, .. } = &mut **log;
             for (index, reply) in replies.drain(..).enumerate() {
                 let action = batch.script.threads[thread][index];
@@ -321,6 +326,6 @@ fn happens_before(script: &Script<'_>, history: &History<Action>) -> Clocks {
 
 /// Runs `body`, following its payloads if the batch is checked.
 #[inline]
-fn record<R>(batch: &Batch<'_>, ledger: &mut Ledger, body: impl FnOnce() -> R) -> R {
-    if batch.checked { ledger.record(body) } else { body() }
+fn record<R>(batch: &Batch<'_>, payloads: &mut PayloadLog, body: impl FnOnce() -> R) -> R {
+    if batch.checked { payloads.record(body) } else { body() }
 }

@@ -1,6 +1,6 @@
 //! Real time for fenced runs, with a measured bound on how far the cores' clocks disagree.
 
-use super::gate::Turnstile;
+use super::barrier::Barrier;
 use super::processor;
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering, fence};
 use std::time::Instant;
@@ -47,19 +47,19 @@ impl Clock {
     /// Bounds the disagreement, with one thread on each core calling this. A reading taken after
     /// seeing another core's is later in truth, so their difference is at least what this core's clock
     /// is ahead by. A busy machine makes the bound looser, never wrong.
-    pub(super) fn calibrate(&self, core: usize, turnstile: &mut Turnstile<'_>) {
+    pub(super) fn calibrate(&self, core: usize, barrier: &mut Barrier<'_>) {
         let mut leads = vec![i64::MAX; self.readings.len()];
         for _ in 0..COMPARISONS {
             self.readings[core].store(self.fenced_now() as i64, Ordering::Relaxed);
-            turnstile.pass();
+            barrier.wait();
             for (lead, reading) in leads.iter_mut().zip(&self.readings) {
                 let theirs = reading.load(Ordering::Relaxed);
                 *lead = (*lead).min(self.fenced_now() as i64 - theirs);
             }
-            turnstile.pass();
+            barrier.wait();
         }
         leads.remove(core);
         self.error.fetch_max(leads.into_iter().max().unwrap_or(0).max(0) as u64, Ordering::Relaxed);
-        turnstile.pass();
+        barrier.wait();
     }
 }

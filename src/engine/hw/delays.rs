@@ -1,6 +1,6 @@
 //! Seeded delays, injected before a subject's accesses.
 
-use super::processor::{self, burn};
+use super::processor::{self, spin_for};
 use crate::failure::{Recipe, Schedule};
 use crate::seam::{self, Access, Kind, Listener, Outcome};
 use crate::util::error::Error;
@@ -47,7 +47,7 @@ impl Plan {
             evict_odds: pick(&[0, 0, 0, 16, 64]),
             yield_odds: pick(&[0, 0, 0, 0, 0, 0, 0, 8]),
             stall_odds: pick(&[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 4]),
-            crowded_yield_odds: pick(&[8, 16, 32, 64]),
+            shared_core_yield_odds: pick(&[8, 16, 32, 64]),
         };
         if self == Self::NONE { Style::default() } else { style }
     }
@@ -70,7 +70,7 @@ pub(super) struct Style {
     /// The odds of sleeping for long enough that the other threads finish.
     stall_odds: u32,
     /// The odds of a yield when threads share a core, where nothing else interleaves them.
-    crowded_yield_odds: u32,
+    shared_core_yield_odds: u32,
 }
 
 impl Style {
@@ -104,9 +104,9 @@ impl Injector {
         }
     }
 
-    /// Readies the delays of `thread` under `plan`, and returns its skew: the cycles to burn first.
+    /// Readies the delays of `thread` under `plan`, and returns its skew: the cycles to spin_for first.
     pub(super) fn prepare(&self, plan: Plan, style: Style, thread: usize, crowded: bool) -> u32 {
-        let yield_odds = if crowded { style.crowded_yield_odds } else { style.yield_odds };
+        let yield_odds = if crowded { style.shared_core_yield_odds } else { style.yield_odds };
         self.style.set(Style { yield_odds, ..style });
         self.system_calls_left.set(MOST_SYSTEM_CALLS);
         let mut random = random::stream(plan.0, thread as u64);
@@ -138,7 +138,7 @@ impl Injector {
         if u32::from(dice[0]) < style.spin_odds {
             // Short spins are as likely as long ones, within a factor of 16.
             let fraction = u32::from(u16::from_le_bytes([dice[1], dice[2]]));
-            burn(fraction << style.spin_bits >> 16 >> (dice[3] & 3));
+            spin_for(fraction << style.spin_bits >> 16 >> (dice[3] & 3));
         } else if u32::from(dice[4]) < style.yield_odds + style.stall_odds {
             self.yield_or_stall(u32::from(dice[4]) < style.stall_odds, dice[1]);
         } else {

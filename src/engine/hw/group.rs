@@ -1,11 +1,11 @@
 //! A group: persistent threads, pinned to a few cores, that run batches with no regard to other groups.
 
+use super::barrier::{Barrier, EventCount};
 use super::batch::{Batch, OnFailure, Runner, Slot};
 use super::clock::Clock;
 use super::cores;
-use super::dealer::{BATCH_RUNS, Dealer};
 use super::delays::Injector;
-use super::gate::{Gate, Turnstile};
+use super::planner::{BATCH_RUNS, Planner};
 use crate::oracle::history::History;
 use crate::process::ThreadStatus;
 use crate::util::error::Error;
@@ -18,7 +18,7 @@ use std::time::Instant;
 pub(super) struct Group<'a> {
     cores: &'a [CoreId],
     clock: Clock,
-    calibration: Gate,
+    calibration: EventCount,
     slots: Vec<Slot<'a>>,
     /// One for each thread but the first, which leads.
     mailboxes: Vec<Mailbox<'a>>,
@@ -28,7 +28,7 @@ pub(super) struct Group<'a> {
 #[derive(Default)]
 struct Mailbox<'a> {
     batch: Mutex<Option<(Arc<Batch<'a>>, usize)>>,
-    deliveries: Gate,
+    deliveries: EventCount,
 }
 
 impl<'a> Group<'a> {
@@ -37,7 +37,7 @@ impl<'a> Group<'a> {
         let slots = (0..BATCH_RUNS).map(|_| Slot::new(threads)).collect();
         let mailboxes = (1..threads).map(|_| Mailbox::default()).collect();
         let clock = Clock::new(cores.len());
-        Self { cores, clock, calibration: Gate::default(), slots, mailboxes }
+        Self { cores, clock, calibration: EventCount::default(), slots, mailboxes }
     }
 
     /// The life of the group's `member`th thread, which ends when there are no more batches.
@@ -45,13 +45,13 @@ impl<'a> Group<'a> {
         &self,
         member: usize,
         status: &ThreadStatus,
-        dealer: &Dealer<'a>,
+        planner: &Planner<'a>,
         on_failure: OnFailure<'_>,
     ) -> Result<(), Error> {
         let Self { cores, clock, slots, .. } = self;
         cores::pin(cores[member % cores.len()])?;
         if member < cores.len() {
-            clock.calibrate(member, &mut Turnstile::new(&self.calibration, cores.len(), false));
+            clock.calibrate(member, &mut Barrier::new(&self.calibration, cores.len(), false));
         }
         let history = History::default();
         let mut runner =
@@ -60,21 +60,21 @@ impl<'a> Group<'a> {
             self.follow(&mut runner, on_failure);
             return Ok(());
         }
-        let mut overrun = dealer.first_overrun();
-        while let Some(batch) = dealer.next(cores.len(), &overrun)? {
+        let mut overrun = planner.first_overrun();
+        while let Some(batch) = planner.next(cores.len(), &overrun)? {
             let start = Instant::now();
             let planned = batch.runs.load(Ordering::Relaxed);
             let batch = Arc::new(batch);
-            for mailbox in &self.mailboxes[..batch.cast.len() - 1] {
+            for mailbox in &self.mailboxes[..batch.threads.len() - 1] {
                 *locked(&mailbox.batch) = Some((Arc::clone(&batch), planned));
-                mailbox.deliveries.raise();
+                mailbox.deliveries.advance();
             }
             runner.run(&batch, planned, on_failure);
-            dealer.give_back(planned - batch.runs.load(Ordering::Relaxed));
+            planner.give_back(planned - batch.runs.load(Ordering::Relaxed));
             overrun.add(&batch, start.elapsed());
         }
         // A delivery with no batch ends its thread.
-        self.mailboxes.iter().for_each(|mailbox| mailbox.deliveries.raise());
+        self.mailboxes.iter().for_each(|mailbox| mailbox.deliveries.advance());
         Ok(())
     }
 

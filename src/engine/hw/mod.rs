@@ -1,19 +1,19 @@
 //! The hardware engine: pinned threads and injected delays.
 
 mod aborted;
+mod barrier;
 mod batch;
 mod clock;
 mod cores;
-mod dealer;
 mod delays;
-mod gate;
 mod group;
-mod lap;
-mod place;
+mod operations;
+mod planner;
 mod processor;
 mod resident;
 #[cfg(feature = "cli")]
 pub(crate) mod rounds;
+mod stage;
 
 pub(crate) use delays::Plan;
 pub(crate) use resident::Resident;
@@ -28,8 +28,8 @@ use crate::subject::{Action, Subject};
 use crate::util::error::Error;
 use crate::util::panics;
 use batch::Batch;
-use dealer::Dealer;
 use group::Group;
+use planner::Planner;
 use std::sync::OnceLock;
 use std::thread;
 use std::time::Instant;
@@ -101,7 +101,7 @@ impl<'a> Job<'a> {
         cores: &[&[core_affinity::CoreId]],
         threads: usize,
     ) -> Result<Answer, Error> {
-        let dealer = Dealer::new(self);
+        let planner = Planner::new(self);
         let groups: Vec<Group<'_>> = cores.iter().map(|cores| Group::new(cores, threads)).collect();
         let first_failure = OnceLock::new();
         let on_failure =
@@ -125,12 +125,13 @@ impl<'a> Job<'a> {
         thread::scope(|scope| {
             for (index, status) in worker.statuses.iter().enumerate() {
                 let group = &groups[index / threads];
-                let dealer = &dealer;
+                let planner = &planner;
                 let on_failure = &on_failure;
                 let serve = move || {
                     status.claim((index / threads) as u32);
-                    match panics::catch(|| group.serve(index % threads, status, dealer, on_failure))
-                    {
+                    match panics::catch(|| {
+                        group.serve(index % threads, status, planner, on_failure)
+                    }) {
                         Ok(Ok(())) => {}
                         Ok(Err(error)) => worker.finish::<()>(Err(error)),
                         // The others may be waiting for this thread, so the worker ends here.

@@ -5,7 +5,7 @@ use std::arch::asm;
 
 /// Burns about `cycles` cycles without touching memory, so that it leaves the store buffer alone.
 #[inline]
-pub(super) fn burn(cycles: u32) {
+pub(super) fn spin_for(cycles: u32) {
     for _ in 0..cycles {
         // SAFETY: an empty instruction, which only keeps the loop from being optimised away.
         unsafe { asm!("", options(nomem, nostack, preserves_flags)) };

@@ -3,8 +3,8 @@
 //! Nothing supervises them: a subject's panic, crash or hang is the process's own.
 
 use super::batch::Batch;
-use super::dealer::Dealer;
 use super::group::Group;
+use super::planner::Planner;
 use super::{Job, Plan, STACK_BYTES, cores};
 use crate::engine::search::Found;
 use crate::failure::{Failure, Schedule};
@@ -14,19 +14,25 @@ use crate::scenario::engine::Engine;
 use crate::subject::Action;
 use crate::subject::fault::Fault;
 use crate::util::error::Error;
+use crate::util::locked;
 use core_affinity::CoreId;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::OnceLock;
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Barrier, Mutex, OnceLock};
 
 /// One thread's part in a job, given its number.
-type Part<'a> = &'a (dyn Fn(usize) -> Tally + Sync + 'a);
+type Part<'a> = &'a (dyn Fn(usize) + Sync + 'a);
 
-/// Threads that last from job to job. A sanitizer keeps a record of each thread that ever ran.
+/// Threads that last as long as the process. A sanitizer keeps a record of each thread that ever ran.
 pub(crate) struct Resident {
     cores: Vec<CoreId>,
-    threads: Vec<(Sender<Part<'static>>, Receiver<Tally>)>,
+    threads: Vec<&'static Handover>,
+}
+
+/// Where a thread gets its part. It and the caller meet at the barrier before the part and after it.
+struct Handover {
+    part: Mutex<Part<'static>>,
+    barrier: Barrier,
 }
 
 impl Resident {
@@ -38,42 +44,50 @@ impl Resident {
     pub(crate) fn run(&mut self, job: &Job<'_>) -> Result<Found, Error> {
         let threads = job.search.most_threads()?;
         while self.threads.len() < threads {
-            self.hire()?;
+            self.spawn()?;
         }
         let group = Group::new(&self.cores[..threads.min(self.cores.len())], threads);
-        let (dealer, first) = (Dealer::new(job), OnceLock::new());
+        let planner = Planner::new(job);
+        let first = OnceLock::new();
         let keep = |batch: &Batch<'_>, plan: Plan, fault: Fault, history: &History<Action>| {
-            let (how, schedule) = ((Engine::Hw, batch.mode), Schedule::Delays(plan.0));
+            let how = (Engine::Hw, batch.mode);
+            let schedule = Schedule::Delays(plan.0);
             first.get_or_init(|| Failure::new(&batch.script, how, 0, schedule, fault, history));
         };
+        let total = Mutex::new(Tally::default());
         let part = |member: usize| {
             let status = ThreadStatus::default();
             // The others would wait for ever for a thread that gave up.
-            group.serve(member, &status, &dealer, &keep).expect("the thread's core is allowed");
-            status.tally()
+            group.serve(member, &status, &planner, &keep).expect("the thread's core is allowed");
+            let mut total = locked(&total);
+            *total = *total + status.tally();
         };
-        // SAFETY: only the lifetime changes, and each thread has answered before this returns.
+        // SAFETY: only the lifetime changes, and each thread has given it up before this returns.
         let part = unsafe { std::mem::transmute::<Part<'_>, Part<'static>>(&part) };
-        let crew = &self.threads[..threads];
-        for (orders, _) in crew {
-            // A thread ends only when its sender is dropped.
-            let _ = orders.send(part);
+        for handover in &self.threads[..threads] {
+            *locked(&handover.part) = part;
+            handover.barrier.wait();
         }
-        let answers = crew.iter().flat_map(|(_, answers)| answers.recv());
-        let tally = answers.fold(Tally::default(), |sum, tally| sum + tally);
-        Ok(Found { tally, failure: first.get().cloned(), ..Found::default() })
+        for handover in &self.threads[..threads] {
+            handover.barrier.wait();
+            *locked(&handover.part) = &|_| {};
+        }
+        Ok(Found { tally: *locked(&total), failure: first.get().cloned(), ..Found::default() })
     }
 
-    fn hire(&mut self) -> io::Result<()> {
-        let ((orders, inbox), (outbox, answers)) = (channel::<Part<'static>>(), channel());
+    fn spawn(&mut self) -> io::Result<()> {
+        let handover = Handover { part: Mutex::new(&|_| {}), barrier: Barrier::new(2) };
+        let handover: &Handover = Box::leak(Box::new(handover));
         let member = self.threads.len();
         std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
-            for part in inbox {
-                let tally = catch_unwind(AssertUnwindSafe(|| part(member)));
-                let _ = outbox.send(tally.unwrap_or_else(|_| std::process::abort()));
+            loop {
+                handover.barrier.wait();
+                let part = AssertUnwindSafe(|| locked(&handover.part)(member));
+                catch_unwind(part).unwrap_or_else(|_| std::process::abort());
+                handover.barrier.wait();
             }
         })?;
-        self.threads.push((orders, answers));
+        self.threads.push(handover);
         Ok(())
     }
 }

@@ -1,9 +1,9 @@
 //! Runs a few straight-line threads side by side, over and over, each time on fresh memory.
 
+use super::barrier::{Barrier, EventCount};
 use super::cores;
 use super::delays::{Injector, Plan};
-use super::gate::{Gate, Turnstile};
-use super::processor::burn;
+use super::processor::spin_for;
 use crate::seam;
 use crate::util::random;
 use crossbeam_utils::CachePadded;
@@ -34,7 +34,7 @@ struct Shared<'a, E> {
     /// How many steps each thread has.
     lengths: &'a [usize],
     seed: u64,
-    gate: Gate,
+    arrivals: EventCount,
     rounds: AtomicUsize,
     /// For each core, a count that grows with the round that it has reached.
     reached: Vec<CachePadded<AtomicU64>>,
@@ -53,7 +53,8 @@ pub(crate) fn repeat(
     cores.truncate(lengths.len());
     let reached = cores.iter().map(|_| CachePadded::default()).collect();
     let rounds = AtomicUsize::new(0);
-    let shared = &Shared { experiment, lengths, seed, gate: Gate::default(), rounds, reached };
+    let shared =
+        &Shared { experiment, lengths, seed, arrivals: EventCount::default(), rounds, reached };
     std::thread::scope(|scope| {
         let mut starters = Vec::new();
         for (rank, &core) in cores.iter().enumerate() {
@@ -74,19 +75,19 @@ impl<E: Experiment> Shared<'_, E> {
     /// The life of the thread on the `rank`th core.
     fn serve(&self, rank: usize) {
         let injector = Injector::new();
-        let mut turnstile = Turnstile::new(&self.gate, self.reached.len(), false);
+        let mut barrier = Barrier::new(&self.arrivals, self.reached.len(), false);
         let mut rounds = 0;
         for batch in 0.. {
             if rank == 0 {
                 self.rounds.store(self.experiment.next_batch(rounds), Relaxed);
             }
-            turnstile.pass();
+            barrier.wait();
             rounds = self.rounds.load(Relaxed);
             if rounds == 0 {
                 return;
             }
             self.run_batch(rank, batch, rounds, &injector);
-            turnstile.pass();
+            barrier.wait();
         }
     }
 
@@ -123,7 +124,7 @@ impl<E: Experiment> Shared<'_, E> {
                 // Another core is busy with other work. Waiting for it would only waste this one.
                 polls = 0;
             }
-            burn(skew);
+            spin_for(skew);
             seam::listen(injector, &[], || {
                 let mut last = steps.first().map(|&(thread, _)| thread);
                 for &(thread, index) in &steps {

@@ -1,6 +1,7 @@
 //! Decisions tied to each thread's own progress, so that they survive changes elsewhere in the run.
 
 use crate::engine::sim::decide::{Choice, Decision, Position, Question, Source, Turn};
+use crate::util::sort;
 
 /// "When this thread gets here, do this."
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +36,9 @@ impl Guide {
             lists[cue.thread].push(cue);
         }
         for list in guide.turns.iter_mut().chain(&mut guide.answers) {
-            list.sort_by_key(|cue| std::cmp::Reverse(cue.position));
+            sort::by_key(list, |Cue { position, .. }| {
+                !(u64::from(position.call) << 32 | u64::from(position.step))
+            });
         }
         guide
     }

@@ -6,7 +6,7 @@
 
 use super::barrier::{Barrier, Placement};
 use super::cost::total_cost;
-use super::lab::Lab;
+use super::experiments::Experiments;
 use super::replays;
 use crate::failure::Failure;
 use crate::scenario::engine::Engine;
@@ -39,7 +39,7 @@ pub(crate) struct Trial {
 
 /// Weakenings that were tried at once.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Joint {
+pub(crate) struct Combination {
     pub members: Vec<Barrier>,
     pub runs: u64,
     pub failure: Option<Failure>,
@@ -53,20 +53,21 @@ pub(crate) struct Audit {
     /// The runs of the subject as it stands.
     pub runs: u64,
     /// A set in which no failure was found.
-    pub together: Joint,
+    pub together: Combination,
     /// Sets that fail, though none was found for any member alone.
-    pub covering: Vec<Joint>,
+    pub covering: Vec<Combination>,
 }
 
 /// Gives each weakening up to `most` runs. The subject as it stands has passed `runs` already; if it
 /// fails after all, that failure is returned.
 pub(super) fn run(
-    lab: &mut Lab<'_>,
+    experiments: &mut Experiments<'_>,
     runs: u64,
     most: u64,
 ) -> Result<Result<Audit, Failure>, Error> {
-    let audit = Audit { trials: trials(lab), runs, ..Audit::default() };
-    let mut auditor = Auditor { standing: &lab.layout.standing, lab, audit, cleared: 0 };
+    let audit = Audit { trials: trials(experiments), runs, ..Audit::default() };
+    let mut auditor =
+        Auditor { standing: &experiments.layout.standing, experiments, audit, cleared: 0 };
     let mut target = FIRST_ROUND.min(most);
     loop {
         auditor.round(target)?;
@@ -74,17 +75,17 @@ pub(super) fn run(
         if let Some(failure) = auditor.control(target)? {
             return Ok(Err(failure));
         }
-        if target == most || auditor.lab.hunts.is_late() {
+        if target == most || auditor.experiments.hunts.is_out_of_time() {
             return Ok(Ok(auditor.finish()));
         }
         target = target.saturating_mul(GROWTH).min(most);
     }
 }
 
-fn trials(lab: &Lab<'_>) -> Vec<Trial> {
+fn trials(experiments: &Experiments<'_>) -> Vec<Trial> {
     let mut trials = Vec::new();
-    for (index, place) in lab.layout.places() {
-        let from = lab.layout.standing[index];
+    for (index, place) in experiments.layout.places() {
+        let from = experiments.layout.standing[index];
         let steps = place.steps_below(from);
         let drops = from != Strength::Relaxed && !steps.contains(&Strength::Relaxed);
         trials.extend(steps.iter().chain(drops.then_some(&Strength::Relaxed)).map(|&to| Trial {
@@ -92,7 +93,7 @@ fn trials(lab: &Lab<'_>) -> Vec<Trial> {
             from,
             to,
             is_decisive: steps.contains(&to) || place.primitive() == Primitive::Fence,
-            is_invisible: lab.engine == Engine::Tso && !place.drains(from),
+            is_invisible: experiments.engine == Engine::Tso && !place.drains(from),
             runs: 0,
             failure: None,
             is_reused: false,
@@ -103,7 +104,7 @@ fn trials(lab: &Lab<'_>) -> Vec<Trial> {
 }
 
 struct Auditor<'a, 'l> {
-    lab: &'a mut Lab<'l>,
+    experiments: &'a mut Experiments<'l>,
     standing: &'l Placement,
     audit: Audit,
     /// How many of the witnesses the subject as it stands has passed.
@@ -128,7 +129,7 @@ impl Auditor<'_, '_> {
         let settles =
             |other: &Trial| other.place == place && other.failure.is_some() && other.to.covers(to);
         !is_invisible
-            && self.lab.layout.place(place).site.is_concurrent
+            && self.experiments.layout.place(place).site.is_concurrent
             && !self.audit.trials.iter().any(settles)
     }
 
@@ -138,12 +139,12 @@ impl Auditor<'_, '_> {
 
     /// Tries an open trial on the witnesses that it has not met yet.
     fn reuse(&mut self, index: usize) -> Result<(), Error> {
-        if self.is_open(index) && !self.lab.hunts.is_late() {
+        if self.is_open(index) && !self.experiments.hunts.is_out_of_time() {
             let placement = self.placement(index);
             let trial = &mut self.audit.trials[index];
-            trial.failure = self.lab.reuse(&placement, trial.witnesses)?;
+            trial.failure = self.experiments.reuse(&placement, trial.witnesses)?;
             trial.is_reused = trial.failure.is_some();
-            trial.witnesses = self.lab.witnesses.len();
+            trial.witnesses = self.experiments.witnesses.len();
         }
         Ok(())
     }
@@ -157,15 +158,17 @@ impl Auditor<'_, '_> {
             let batch = Vec::from_iter(batch.iter().copied().filter(|&trial| self.is_open(trial)));
             let hunt = |&trial: &usize| {
                 let runs = target.saturating_sub(self.audit.trials[trial].runs);
-                (self.lab.hunt(&self.placement(trial)), runs)
+                (self.experiments.hunt(&self.placement(trial)), runs)
             };
             let hunts: Vec<_> = batch.iter().map(hunt).collect();
-            for (index, searched) in batch.into_iter().zip(self.lab.hunts.run_all(&hunts, false)?) {
+            for (index, searched) in
+                batch.into_iter().zip(self.experiments.hunts.run_all(&hunts, false)?)
+            {
                 let placement = self.placement(index);
                 let trial = &mut self.audit.trials[index];
                 trial.runs += searched.runs;
                 if let Some(found) = searched.failure {
-                    trial.failure = Some(self.lab.adopt(&placement, found)?);
+                    trial.failure = Some(self.experiments.adopt(&placement, found)?);
                 }
             }
         }
@@ -174,12 +177,12 @@ impl Auditor<'_, '_> {
 
     /// Hunts the subject as it stands, on the witnesses and up to `target` runs.
     fn control(&mut self, target: u64) -> Result<Option<Failure>, Error> {
-        let cleared = std::mem::replace(&mut self.cleared, self.lab.witnesses.len());
-        if let Some(failure) = self.lab.reuse(self.standing, cleared)? {
+        let cleared = std::mem::replace(&mut self.cleared, self.experiments.witnesses.len());
+        if let Some(failure) = self.experiments.reuse(self.standing, cleared)? {
             return Ok(Some(failure));
         }
         let (failure, runs) =
-            self.lab.search(self.standing, target.saturating_sub(self.audit.runs))?;
+            self.experiments.search(self.standing, target.saturating_sub(self.audit.runs))?;
         self.audit.runs += runs;
         Ok(failure)
     }
@@ -188,7 +191,9 @@ impl Auditor<'_, '_> {
     fn propose(&self) -> Vec<Barrier> {
         let mut open = Vec::from_iter(self.open().iter().map(|&trial| &self.audit.trials[trial]));
         open.sort_by_key(|trial| {
-            let cost = |has| total_cost(self.lab.layout.place(trial.place), has, self.lab.engine);
+            let cost = |has| {
+                total_cost(self.experiments.layout.place(trial.place), has, self.experiments.engine)
+            };
             std::cmp::Reverse(cost(trial.from) - cost(trial.to))
         });
         let mut members: Vec<Barrier> = Vec::new();
@@ -196,7 +201,7 @@ impl Auditor<'_, '_> {
             if members.iter().all(|&(place, _)| place != trial.place) {
                 members.push((trial.place, trial.to));
                 let placement = self.weakened(&members);
-                let is_within = |set: &Joint| {
+                let is_within = |set: &Combination| {
                     set.members.iter().all(|&(place, to)| to.covers(placement[place]))
                 };
                 if self.audit.covering.iter().any(is_within) {
@@ -210,20 +215,20 @@ impl Auditor<'_, '_> {
 
     /// Looks for a set of open weakenings that passes `target` runs together.
     fn combine(&mut self, target: u64) -> Result<(), Error> {
-        while !self.lab.hunts.is_late() {
+        while !self.experiments.hunts.is_out_of_time() {
             let members = self.propose();
             let placement = self.weakened(&members);
             let is_new = members != self.audit.together.members;
             if is_new {
-                self.audit.together = Joint { members, ..Joint::default() };
+                self.audit.together = Combination { members, ..Combination::default() };
             }
             if self.audit.together.members.len() < 2 {
                 break;
             }
-            let mut failure = if is_new { self.lab.reuse(&placement, 0)? } else { None };
+            let mut failure = if is_new { self.experiments.reuse(&placement, 0)? } else { None };
             if failure.is_none() {
                 let left = target.saturating_sub(self.audit.together.runs);
-                let (found, runs) = self.lab.search(&placement, left)?;
+                let (found, runs) = self.experiments.search(&placement, left)?;
                 self.audit.together.runs += runs;
                 failure = found;
             }
@@ -236,9 +241,9 @@ impl Auditor<'_, '_> {
 
     /// Narrows `members` down to those that `failure` needs.
     fn blame(&mut self, members: Vec<Barrier>, failure: Failure) -> Result<(), Error> {
-        let witness = self.lab.witnesses.len();
-        self.lab.witnesses.push(failure.clone());
-        let fewer = replays::with(self.lab, |replays| {
+        let witness = self.experiments.witnesses.len();
+        self.experiments.witnesses.push(failure.clone());
+        let fewer = replays::with(self.experiments, |replays| {
             let mut kept = members.clone();
             for member in &members {
                 let rest: Vec<_> = kept.iter().copied().filter(|other| other != member).collect();
@@ -248,12 +253,15 @@ impl Auditor<'_, '_> {
             }
             kept
         })?;
-        let narrowed = self.lab.hunts.rerun(&self.lab.subject(&self.weakened(&fewer)), &failure)?;
+        let narrowed = self
+            .experiments
+            .hunts
+            .rerun(&self.experiments.subject(&self.weakened(&fewer)), &failure)?;
         let members = if narrowed.is_some() { fewer } else { members };
         let failure = narrowed.or(Some(failure));
         match self.audit.trials.iter_mut().find(|trial| members == [(trial.place, trial.to)]) {
             Some(alone) => *alone = Trial { failure, is_reused: true, ..*alone },
-            None => self.audit.covering.push(Joint { members, runs: 0, failure }),
+            None => self.audit.covering.push(Combination { members, runs: 0, failure }),
         }
         Ok(())
     }
@@ -263,10 +271,10 @@ impl Auditor<'_, '_> {
         let mut audit = self.audit;
         let trials = open.iter().map(|&trial| &audit.trials[trial]);
         let open: Vec<Barrier> = trials.map(|trial| (trial.place, trial.to)).collect();
-        let is_open = |set: &Joint| set.members.iter().all(|member| open.contains(member));
+        let is_open = |set: &Combination| set.members.iter().all(|member| open.contains(member));
         audit.covering.retain(is_open);
         if !is_open(&audit.together) || audit.together.runs == 0 {
-            audit.together = Joint::default();
+            audit.together = Combination::default();
         }
         for trial in audit.trials.iter_mut().filter(|trial| trial.is_invisible) {
             trial.runs = audit.runs;

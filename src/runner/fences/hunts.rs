@@ -1,6 +1,6 @@
-//! Many hunts at once, cut into short ones so that all cores have work.
+//! Many hunts at once, split into short ones, called slices, so that all cores have work.
 //!
-//! The cuts and their seeds do not depend on the number of cores, and the earliest cut that fails
+//! The slices and their seeds do not depend on the number of cores, and the earliest slice that fails
 //! counts. So unless time runs out, here or in a shrink, a seed gives the same results anywhere.
 
 use super::Settings;
@@ -10,15 +10,16 @@ use crate::scenario::engine::Engine;
 use crate::seam::census::{self, Sighting};
 use crate::subject::Subject;
 use crate::util::error::Error;
+use crate::util::locked;
 use crate::util::random::child;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-/// The fewest and the most runs of one cut.
-const CUT: (u64, u64) = (500, 8_000);
-/// The share of the time that goes to searching. The rest is for shrinking the last failures.
+/// The fewest and the most runs of one slice.
+const SLICE_RUNS: (u64, u64) = (500, 8_000);
+/// The shares of the time by which searching ends, and the shrinking of the last failures.
 const SEARCHING: f64 = 0.88;
 const SHRINKING: f64 = 0.96;
 const LONGEST_SHRINK: Duration = Duration::from_secs(8);
@@ -31,11 +32,11 @@ pub(super) struct Searched {
     /// The runs that were decided.
     pub runs: u64,
     pub operations: u64,
-    /// Not yet shrunk.
+    /// The failure, not yet shrunk.
     pub failure: Option<Failure>,
     pub sightings: Vec<Sighting>,
-    /// The cut after which the hunt has nothing to add.
-    last_cut: Option<u64>,
+    /// The slice after which the hunt has nothing to add.
+    last_slice: Option<u64>,
 }
 
 /// Runs hunts within the time that there is, each with seeds that no other has had.
@@ -44,17 +45,13 @@ pub(super) struct Hunts<'a> {
     start: Instant,
     begun: AtomicU64,
     runs: AtomicU64,
-    doubts: Mutex<BTreeSet<String>>,
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    undecided: Mutex<BTreeSet<String>>,
 }
 
 impl<'a> Hunts<'a> {
     pub(super) fn new(settings: &'a Settings<'a>) -> Self {
-        let (begun, runs, doubts) = Default::default();
-        Self { settings, start: Instant::now(), begun, runs, doubts }
+        let undecided = Mutex::default();
+        Self { settings, start: Instant::now(), begun: 0.into(), runs: 0.into(), undecided }
     }
 
     /// What is left of this `share` of the time.
@@ -63,7 +60,7 @@ impl<'a> Hunts<'a> {
         time.mul_f64(share).saturating_sub(self.start.elapsed())
     }
 
-    pub(super) fn is_late(&self) -> bool {
+    pub(super) fn is_out_of_time(&self) -> bool {
         self.left(SEARCHING).is_zero()
     }
 
@@ -73,8 +70,8 @@ impl<'a> Hunts<'a> {
     }
 
     /// Why some of those runs could not be decided.
-    pub(super) fn doubts(&self) -> Vec<String> {
-        locked(&self.doubts).iter().cloned().collect()
+    pub(super) fn undecided(&self) -> Vec<String> {
+        locked(&self.undecided).iter().cloned().collect()
     }
 
     /// A hunt of `subject`, as the user has asked for them.
@@ -98,18 +95,18 @@ impl<'a> Hunts<'a> {
     }
 
     /// As [`run`](Self::run), and lists the sites that the runs reach. What a hunt that fails has
-    /// reached depends on how far its other cuts got, so that is listed from the failure's cut alone.
+    /// reached depends on how far its other slices got, so that is listed from the failure's slice alone.
     pub(super) fn survey(&self, hunt: Hunt, runs: u64) -> Result<Searched, Error> {
         let mut searched = self.run_all(&[(hunt.clone(), runs)], true)?.remove(0);
         if let Some(seed) = searched.failure.as_ref().and_then(Failure::seed) {
             let Searched { operations, sightings, .. } =
-                self.cut(hunt.seed(seed).runs(runs), 0, true)?;
+                self.run_slice(hunt.seed(seed).runs(runs), 0, true)?;
             searched = Searched { operations, sightings, ..searched };
         }
         Ok(searched)
     }
 
-    /// Gives each hunt its number of runs. They take turns, so that lack of time hits all alike.
+    /// Gives each hunt its number of runs. They take turns, so that all lose alike if time runs out.
     pub(super) fn run_all(
         &self,
         hunts: &[(Hunt, u64)],
@@ -118,28 +115,30 @@ impl<'a> Hunts<'a> {
         let count = hunts.len() as u64;
         let first = self.begun.fetch_add(count, Relaxed);
         let results = Mutex::new(hunts.iter().map(|_| Searched::default()).collect::<Vec<_>>());
-        let size = |index: usize| (hunts[index].1 / 4).clamp(CUT.0, CUT.1);
-        let is_due = |results: &[Searched], index: usize, cut: u64| {
-            cut < hunts[index].1.div_ceil(size(index))
-                && results[index].last_cut.is_none_or(|last| cut < last)
+        let size = |index: usize| (hunts[index].1 / 4).clamp(SLICE_RUNS.0, SLICE_RUNS.1);
+        let is_due = |results: &[Searched], index: usize, slice: u64| {
+            slice < hunts[index].1.div_ceil(size(index))
+                && results[index].last_slice.is_none_or(|last| slice < last)
         };
         let next = AtomicU64::new(0);
         let work = || -> Result<(), Error> {
-            while count > 0 && !self.is_late() {
+            while count > 0 && !self.is_out_of_time() {
                 let turn = next.fetch_add(1, Relaxed);
-                let (index, cut) = ((turn % count) as usize, turn / count);
-                if !(0..hunts.len()).any(|index| is_due(&locked(&results), index, cut)) {
+                let index = (turn % count) as usize;
+                let slice = turn / count;
+                if !(0..hunts.len()).any(|index| is_due(&locked(&results), index, slice)) {
                     break;
                 }
-                if !is_due(&locked(&results), index, cut) {
+                if !is_due(&locked(&results), index, slice) {
                     continue;
                 }
-                // Short enough for any reader of JSON.
-                let seed = child(child(self.settings.seed, first + index as u64), cut) >> 16;
-                let runs = size(index).min(hunts[index].1 - cut * size(index));
-                let searched = self.cut(hunts[index].0.clone().seed(seed).runs(runs), cut, surveys);
+                // The seed is kept short enough for any reader of JSON.
+                let seed = child(child(self.settings.seed, first + index as u64), slice) >> 16;
+                let runs = size(index).min(hunts[index].1 - slice * size(index));
+                let searched =
+                    self.run_slice(hunts[index].0.clone().seed(seed).runs(runs), slice, surveys);
                 let result = &mut locked(&results)[index];
-                let searched = searched.inspect_err(|_| result.last_cut = Some(0))?;
+                let searched = searched.inspect_err(|_| result.last_slice = Some(0))?;
                 result.add(searched);
             }
             Ok(())
@@ -154,7 +153,7 @@ impl<'a> Hunts<'a> {
         Ok(results.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
-    fn cut(&self, hunt: Hunt, number: u64, surveys: bool) -> Result<Searched, Error> {
+    fn run_slice(&self, hunt: Hunt, number: u64, surveys: bool) -> Result<Searched, Error> {
         let hunt = hunt.time(self.left(SEARCHING).max(Duration::from_nanos(1)));
         let (report, sightings) =
             if surveys { census::take(|| hunt.run())? } else { (hunt.run(), Vec::new()) };
@@ -162,21 +161,21 @@ impl<'a> Hunts<'a> {
         let tally = report.found.tally;
         (self.settings.progress)(self.runs.fetch_add(tally.runs, Relaxed) + tally.runs);
         let is_undecided = report.verdict() == Verdict::Undecided;
-        if is_undecided && !(tally.runs == 0 && self.is_late()) {
-            // Each cut has its own counts, so those are left out.
-            let doubt = match report.notes().last() {
+        if is_undecided && !(tally.runs == 0 && self.is_out_of_time()) {
+            // Each slice has its own counts, so those are left out.
+            let reason = match report.notes().last() {
                 Some(note) if !note.starts_with(|first: char| first.is_ascii_digit()) => note,
                 _ => "some runs were too large to be decided within the budget",
             };
-            locked(&self.doubts).insert(doubt.to_owned());
+            locked(&self.undecided).insert(reason.to_owned());
         }
         // The simulator gives up at once on what it cannot run.
-        let has_given_up = is_undecided && tally.runs < CUT.0;
+        let has_given_up = is_undecided && tally.runs < SLICE_RUNS.0;
         let failure = report.found.failure;
         Ok(Searched {
             runs: tally.runs - tally.undecided,
             operations: tally.operations,
-            last_cut: (failure.is_some() || has_given_up).then_some(number),
+            last_slice: (failure.is_some() || has_given_up).then_some(number),
             failure,
             sightings,
         })
@@ -184,16 +183,17 @@ impl<'a> Hunts<'a> {
 }
 
 impl Searched {
-    fn add(&mut self, cut: Self) {
-        self.runs += cut.runs;
-        self.operations += cut.operations;
-        self.sightings.extend(cut.sightings);
-        let is_earlier = cut.last_cut.is_some_and(|new| self.last_cut.is_none_or(|old| new < old));
+    fn add(&mut self, slice: Self) {
+        self.runs += slice.runs;
+        self.operations += slice.operations;
+        self.sightings.extend(slice.sightings);
+        let is_earlier =
+            slice.last_slice.is_some_and(|new| self.last_slice.is_none_or(|old| new < old));
         if is_earlier {
-            self.last_cut = cut.last_cut;
+            self.last_slice = slice.last_slice;
         }
-        if cut.failure.is_some() && (is_earlier || self.failure.is_none()) {
-            self.failure = cut.failure;
+        if slice.failure.is_some() && (is_earlier || self.failure.is_none()) {
+            self.failure = slice.failure;
         }
     }
 }

@@ -7,16 +7,16 @@ mod audit;
 mod barrier;
 mod cost;
 mod cover;
+mod experiments;
 mod hunts;
-mod lab;
 mod repair;
 mod replays;
 pub(crate) mod source;
 
-pub(crate) use audit::{Audit, Joint, Trial};
+pub(crate) use audit::{Audit, Combination, Trial};
 pub(crate) use barrier::{Layout, Part, Place};
 pub(crate) use cost::Cost;
-pub(crate) use repair::{Change, Mending, Repair};
+pub(crate) use repair::{Change, Repair};
 
 use crate::engine::sim::program;
 use crate::explore::replay;
@@ -24,8 +24,8 @@ use crate::failure::Failure;
 use crate::scenario::engine::Engine;
 use crate::subject::Subject;
 use crate::util::error::Error;
+use experiments::Experiments;
 use hunts::Hunts;
-use lab::Lab;
 use std::time::Duration;
 
 /// The runs that list the sites, and those that look for a failure under `sc`.
@@ -35,7 +35,7 @@ pub(crate) struct Settings<'a> {
     /// `tso` or `c11`.
     pub engine: Engine,
     pub seed: u64,
-    /// For everything, with the shrinking.
+    /// The time for everything, shrinking included.
     pub time: Option<Duration>,
     /// The most runs of a weakening, and of a repair.
     pub audit_runs: u64,
@@ -45,7 +45,7 @@ pub(crate) struct Settings<'a> {
     pub jobs: usize,
     /// Whether to set the subject's barriers aside, and place new ones.
     pub from_scratch: bool,
-    /// Hears how many runs have been made.
+    /// Is told how many runs have been made.
     pub progress: &'a (dyn Fn(u64) + Sync),
 }
 
@@ -69,13 +69,20 @@ pub(crate) struct Findings {
     /// The runs of all hunts.
     pub runs: u64,
     /// Why some runs could not be decided.
-    pub doubts: Vec<String>,
+    pub undecided: Vec<String>,
 }
 
+/// How the audit, or the search for a repair, ended.
 #[derive(Debug)]
 pub(crate) enum Conclusion {
     Audited(Audit),
-    Mended(Mending),
+    Repaired(Repair),
+    /// The subject fails under `sc` too.
+    FailsUnderSc(Failure),
+    /// The failure remains with the strongest barrier in every place.
+    FailsWithAllBarriers(Failure),
+    /// Time ran out in the search for a repair, or one of its hunts was undecided.
+    Unfinished,
     /// The survey was cut short or undecided, so nothing was tried.
     Unsurveyed,
 }
@@ -86,7 +93,8 @@ pub(crate) fn examine(
     settings: &Settings<'_>,
     mut stored: Vec<Failure>,
 ) -> Result<Findings, Error> {
-    let (engine, hunts) = (settings.engine, Hunts::new(settings));
+    let engine = settings.engine;
+    let hunts = Hunts::new(settings);
     hunts.of(subject, engine).validate()?;
     stored.retain(|witness| fits(witness, subject, engine));
     let survey = hunts.survey(hunts.of(subject, engine), SURVEY_RUNS.min(settings.audit_runs))?;
@@ -97,29 +105,29 @@ pub(crate) fn examine(
         failure: None,
         conclusion: Conclusion::Unsurveyed,
         runs: 0,
-        doubts: Vec::new(),
+        undecided: Vec::new(),
     };
-    let mut lab = Lab::new((subject, engine), &findings.layout, &hunts, stored);
-    let standing = &findings.layout.standing;
+    let layout = &findings.layout;
+    let mut experiments = Experiments { subject, engine, layout, hunts: &hunts, witnesses: stored };
+    let standing = &layout.standing;
     findings.failure = match survey.failure {
-        Some(found) => Some(lab.adopt(standing, found)?),
-        None => lab.replay(standing)?,
+        Some(found) => Some(experiments.adopt(standing, found)?),
+        None => experiments.replay(standing)?,
     };
-    let is_unseen = findings.layout.sites().is_empty() && !hunts.doubts().is_empty();
+    let is_unseen = layout.sites().is_empty() && !hunts.undecided().is_empty();
     let has_passed =
         findings.failure.is_none() && survey.runs >= settings.least_runs() && !is_unseen;
     if has_passed && !settings.from_scratch {
-        match audit::run(&mut lab, survey.runs, settings.audit_runs)? {
+        match audit::run(&mut experiments, survey.runs, settings.audit_runs)? {
             Ok(audit) => findings.conclusion = Conclusion::Audited(audit),
             Err(failure) => findings.failure = Some(failure),
         }
     }
     if findings.failure.is_some() || has_passed && settings.from_scratch {
-        let witnesses = lab.witnesses;
-        findings.conclusion =
-            Conclusion::Mended(mend(subject, settings, &hunts, &mut findings, witnesses)?);
+        let witnesses = experiments.witnesses;
+        findings.conclusion = find_repair(subject, settings, &hunts, &mut findings, witnesses)?;
     }
-    Ok(Findings { runs: hunts.runs(), doubts: hunts.doubts(), ..findings })
+    Ok(Findings { runs: hunts.runs(), undecided: hunts.undecided(), ..findings })
 }
 
 /// Whether a stored failure can be run again.
@@ -128,15 +136,16 @@ fn fits(witness: &Failure, subject: &Subject, engine: Engine) -> bool {
         && replay::load(&mut *program::of(subject), &witness.recipe).is_ok()
 }
 
-fn mend(
+fn find_repair(
     subject: &Subject,
     settings: &Settings<'_>,
     hunts: &Hunts<'_>,
     findings: &mut Findings,
     witnesses: Vec<Failure>,
-) -> Result<Mending, Error> {
-    let sequential =
-        |found: Failure| Ok(Mending::Sequential(hunts.rerun(subject, &found)?.unwrap_or(found)));
+) -> Result<Conclusion, Error> {
+    let sequential = |found: Failure| {
+        Ok(Conclusion::FailsUnderSc(hunts.rerun(subject, &found)?.unwrap_or(found)))
+    };
     let under_sc = |witness: &Failure| -> Result<Option<Failure>, Error> {
         let hunt = hunts.of(subject, Engine::Sc).scenario(witness.scenario().clone());
         Ok(hunts.run(hunt, SURVEY_RUNS / 3)?.failure)
@@ -154,11 +163,13 @@ fn mend(
             Layout::new([findings.layout.sites(), &survey.sightings].concat(), &subject.tweaks);
         findings.operations += survey.operations;
     }
-    let mut lab = Lab::new((subject, settings.engine), &findings.layout, hunts, witnesses);
-    match repair::run(&mut lab, settings.from_scratch, settings.repair_runs)? {
-        Mending::Stubborn(failure) => {
-            under_sc(&failure)?.map_or(Ok(Mending::Stubborn(failure)), sequential)
+    let layout = &findings.layout;
+    let mut experiments =
+        Experiments { subject, engine: settings.engine, layout, hunts, witnesses };
+    match repair::run(&mut experiments, settings.from_scratch, settings.repair_runs)? {
+        Conclusion::FailsWithAllBarriers(failure) => {
+            under_sc(&failure)?.map_or(Ok(Conclusion::FailsWithAllBarriers(failure)), sequential)
         }
-        mending => Ok(mending),
+        other => Ok(other),
     }
 }

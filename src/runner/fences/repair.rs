@@ -4,10 +4,11 @@
 //! Any repair must have one of the rest: that is a demand. The cheapest placement that meets all
 //! demands is tried next, on the witnesses and then in a new hunt, whose failure is the next witness.
 
+use super::Conclusion;
 use super::barrier::{Barrier, Part, Placement};
 use super::cost::total_cost;
 use super::cover::{Cover, Solution};
-use super::lab::Lab;
+use super::experiments::Experiments;
 use super::replays::{self, Replays};
 use crate::failure::Failure;
 use crate::scenario::engine::Engine;
@@ -41,21 +42,13 @@ pub(crate) struct Repair {
     pub is_cheapest: bool,
 }
 
-/// How the search for a repair ended.
-#[derive(Debug)]
-pub(crate) enum Mending {
-    Repaired(Repair),
-    /// The failure is one under `sc`.
-    Sequential(Failure),
-    /// The failure remains with the strongest barrier in every place.
-    Stubborn(Failure),
-    /// Time ran out, or a hunt was undecided.
-    Unfinished,
-}
-
 /// Repairs the subject as it passes or, `from_scratch`, with no barriers. The repair must pass `runs` runs.
-pub(super) fn run(lab: &mut Lab<'_>, from_scratch: bool, runs: u64) -> Result<Mending, Error> {
-    let Lab { layout, engine, .. } = *lab;
+pub(super) fn run(
+    experiments: &mut Experiments<'_>,
+    from_scratch: bool,
+    runs: u64,
+) -> Result<Conclusion, Error> {
+    let Experiments { layout, engine, .. } = *experiments;
     let floor = if from_scratch { layout.bare() } else { layout.standing.clone() };
     let cover =
         Cover::new(floor.clone(), |(place, to)| total_cost(layout.place(place), to, engine));
@@ -71,11 +64,11 @@ pub(super) fn run(lab: &mut Lab<'_>, from_scratch: bool, runs: u64) -> Result<Me
         barriers.extend([Acquire, Release, SeqCst].into_iter().filter(helps).map(|to| (index, to)));
     }
     barriers.sort_by_key(|&barrier| cover.extra_cost(&floor, barrier));
-    Repairer { lab, floor, barriers, cover }.run(runs)
+    Repairer { experiments, floor, barriers, cover }.run(runs)
 }
 
 struct Repairer<'a, 'l> {
-    lab: &'a mut Lab<'l>,
+    experiments: &'a mut Experiments<'l>,
     floor: Placement,
     /// All the barriers that can be added, cheapest first.
     barriers: Vec<Barrier>,
@@ -83,40 +76,43 @@ struct Repairer<'a, 'l> {
 }
 
 impl Repairer<'_, '_> {
-    fn run(&mut self, wanted: u64) -> Result<Mending, Error> {
-        while !self.lab.hunts.is_late() {
+    fn run(&mut self, wanted: u64) -> Result<Conclusion, Error> {
+        while !self.experiments.hunts.is_out_of_time() {
             let Some(Solution { mut placement, is_cheapest }) = self.cover.cheapest() else {
                 return self.give_up();
             };
             if self.learn(&placement, 0)? {
                 continue;
             }
-            if self.lab.revisit(&placement, 0)?.is_none() {
+            if self.experiments.revisit(&placement, 0)?.is_none() {
                 placement = self.trim(placement)?;
-                if let (None, runs) = self.lab.search(&placement, wanted)? {
+                if let (None, runs) = self.experiments.search(&placement, wanted)? {
                     if runs < wanted.min(LEAST_RUNS) {
                         break;
                     }
                     let changes = self.changes(&placement)?;
-                    let tweaks = self.lab.layout.tweaks(&placement);
-                    return Ok(Mending::Repaired(Repair { changes, tweaks, runs, is_cheapest }));
+                    let tweaks = self.experiments.layout.tweaks(&placement);
+                    return Ok(Conclusion::Repaired(Repair { changes, tweaks, runs, is_cheapest }));
                 }
             }
-            if !self.learn(&placement, self.lab.witnesses.len() - 1)? {
+            if !self.learn(&placement, self.experiments.witnesses.len() - 1)? {
                 self.cover.demand(self.lacking_from(&placement));
             }
         }
-        Ok(Mending::Unfinished)
+        Ok(Conclusion::Unfinished)
     }
 
     /// Makes a demand of each witness, from the `first` on, that fails under `placement`. Says whether
     /// any does.
     fn learn(&mut self, placement: &Placement, first: usize) -> Result<bool, Error> {
-        let strongest = replays::with(self.lab, |replays| {
+        let strongest = replays::with(self.experiments, |replays| {
             let grow = |witness| {
                 replays.fails(placement, witness).then(|| self.grow(replays, placement, witness))
             };
-            (first..self.lab.witnesses.len()).filter_map(grow).take(4).collect::<Vec<Placement>>()
+            (first..self.experiments.witnesses.len())
+                .filter_map(grow)
+                .take(4)
+                .collect::<Vec<Placement>>()
         })?;
         strongest.iter().for_each(|failing| self.cover.demand(self.lacking_from(failing)));
         Ok(!strongest.is_empty())
@@ -127,7 +123,7 @@ impl Repairer<'_, '_> {
         let mut placement = start.clone();
         // Most barriers do not affect a witness, so they are tried in groups, halved as needed.
         let mut pending: Vec<&[Barrier]> = self.barriers.chunks(8).rev().collect();
-        while let Some(some) = pending.pop().filter(|_| !self.lab.hunts.is_late()) {
+        while let Some(some) = pending.pop().filter(|_| !self.experiments.hunts.is_out_of_time()) {
             let stronger = placement.joined(some);
             if stronger == placement || replays.fails(&stronger, witness) {
                 placement = stronger;
@@ -152,9 +148,9 @@ impl Repairer<'_, '_> {
     /// `placement` with the barrier at `place` one step weaker, in each way that there is.
     fn steps_down(&self, placement: &Placement, place: usize) -> Vec<Placement> {
         let floor = self.floor[place];
-        let steps = match self.lab.engine {
+        let steps = match self.experiments.engine {
             Engine::Tso => vec![floor],
-            _ => self.lab.layout.place(place).steps_below(placement[place]),
+            _ => self.experiments.layout.place(place).steps_below(placement[place]),
         };
         let allowed = steps.into_iter().filter(|&to| to.covers(floor) && to != placement[place]);
         allowed.map(|to| placement.with(place, to)).collect()
@@ -166,15 +162,15 @@ impl Repairer<'_, '_> {
         let members = placement.differences(&self.floor);
         let weaker: Vec<Placement> =
             members.iter().flat_map(|&place| self.steps_down(&placement, place)).collect();
-        let unrefuted = replays::with(self.lab, |replays| {
+        let unrefuted = replays::with(self.experiments, |replays| {
             let passes = |weaker: &&Placement| {
-                !(0..self.lab.witnesses.len()).any(|witness| replays.fails(weaker, witness))
+                !(0..self.experiments.witnesses.len()).any(|witness| replays.fails(weaker, witness))
             };
             weaker.iter().filter(passes).cloned().collect::<Vec<_>>()
         })?;
         for weaker in unrefuted {
-            if self.lab.reuse(&weaker, 0)?.is_none()
-                && matches!(self.lab.search(&weaker, TRIMMING_RUNS)?, (None, TRIMMING_RUNS))
+            if self.experiments.reuse(&weaker, 0)?.is_none()
+                && matches!(self.experiments.search(&weaker, TRIMMING_RUNS)?, (None, TRIMMING_RUNS))
             {
                 return self.trim(weaker);
             }
@@ -185,7 +181,7 @@ impl Repairer<'_, '_> {
     fn changes(&self, placement: &Placement) -> Result<Vec<Change>, Error> {
         let change = |place: usize| {
             let weaker = self.steps_down(placement, place);
-            let mut failures = weaker.iter().map(|weaker| self.lab.replay(weaker));
+            let mut failures = weaker.iter().map(|weaker| self.experiments.replay(weaker));
             let failure = failures.find_map(Result::transpose).transpose()?;
             Ok(Change { place, from: self.floor[place], to: placement[place], failure })
         };
@@ -193,8 +189,11 @@ impl Repairer<'_, '_> {
     }
 
     /// The outcome when no placement meets all demands.
-    fn give_up(&self) -> Result<Mending, Error> {
+    fn give_up(&self) -> Result<Conclusion, Error> {
         let strongest = self.floor.joined(&self.barriers);
-        Ok(self.lab.replay(&strongest)?.map_or(Mending::Unfinished, Mending::Stubborn))
+        Ok(self
+            .experiments
+            .replay(&strongest)?
+            .map_or(Conclusion::Unfinished, Conclusion::FailsWithAllBarriers))
     }
 }

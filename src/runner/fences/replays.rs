@@ -1,7 +1,7 @@
 //! Replays the witnesses under other placements.
 
 use super::barrier::Placement;
-use super::lab::Lab;
+use super::experiments::Experiments;
 use crate::engine::sim::program;
 use crate::explore::Driver;
 use crate::explore::replay::Fails;
@@ -11,27 +11,30 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub(super) struct Replays<'a, 'r> {
-    lab: &'a Lab<'a>,
+    experiments: &'a Experiments<'a>,
     fails: &'a mut Fails<'r>,
 }
 
 /// Does `work` in a worker, perhaps more than once. It must ask the same each time.
 pub(super) fn with<T: Serialize + DeserializeOwned>(
-    lab: &Lab<'_>,
+    experiments: &Experiments<'_>,
     work: impl Fn(&mut Replays<'_, '_>) -> T,
 ) -> Result<T, Error> {
-    Driver::new(Supervisor::DEFAULT)?.replay_many(&|fails| work(&mut Replays { lab, fails }))
+    Driver::new(Supervisor::DEFAULT)?
+        .replay_many(&|fails| work(&mut Replays { experiments, fails }))
 }
 
 impl Replays<'_, '_> {
-    /// Whether the decisions of the lab's `witness`th witness still lead to a failure under `placement`.
+    /// Whether the decisions of the `witness`th witness still lead to a failure under `placement`.
     pub(super) fn fails(&mut self, placement: &Placement, witness: usize) -> bool {
-        let subject = self.lab.subject(placement);
-        (self.fails)(&mut *program::of(&subject), &self.lab.witnesses[witness].recipe)
+        let subject = self.experiments.subject(placement);
+        (self.fails)(&mut *program::of(&subject), &self.experiments.witnesses[witness].recipe)
     }
 
     /// The witnesses that fail under `placement`.
     pub(super) fn failing(&mut self, placement: &Placement) -> Vec<usize> {
-        (0..self.lab.witnesses.len()).filter(|&witness| self.fails(placement, witness)).collect()
+        (0..self.experiments.witnesses.len())
+            .filter(|&witness| self.fails(placement, witness))
+            .collect()
     }
 }

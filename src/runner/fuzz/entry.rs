@@ -15,7 +15,7 @@ use crate::failure::{Failure, Schedule};
 use crate::oracle::history::History;
 use crate::process::{Tally, exit};
 use crate::subject::fault::Judgement;
-use crate::subject::payload::Ledger;
+use crate::subject::payload::PayloadLog;
 use crate::subject::script::Script;
 use crate::subject::{Action, Subject};
 use crate::util::error::Error;
@@ -82,7 +82,7 @@ struct Session {
     /// How many operations the simulator has run, as long as it has seen no access.
     unseen: Option<u64>,
     resident: Resident,
-    ledger: Ledger,
+    payloads: PayloadLog,
     history: History<Action>,
 }
 
@@ -90,7 +90,7 @@ impl Session {
     fn new(target: &Target) -> Result<Self, Error> {
         target.validate()?;
         let marker = Marker::from_environment()?;
-        let guard = Guard::post(target)?;
+        let guard = Guard::fork(target)?;
         let mut runner = Runner::new(Box::leak(Box::default()));
         if let Some(marker) = marker {
             runner.observer = Some(Box::new(move |step: &Step| marker.note(step)));
@@ -101,7 +101,7 @@ impl Session {
             programs: Vec::new(),
             unseen: Some(0),
             resident: Resident::new()?,
-            ledger: Ledger::default(),
+            payloads: PayloadLog::default(),
             history: History::default(),
         })
     }
@@ -111,8 +111,8 @@ impl Session {
         self.guard.begin(bytes);
         let found = match target().kind {
             Kind::Simulated => self.simulate(input),
-            Kind::Hardware => self.race(input, bytes),
-            Kind::Sequential => self.walk(input),
+            Kind::Hardware => self.run_on_hardware(input, bytes),
+            Kind::Sequential => self.run_sequentially(input),
         };
         if let Ok(Found { failure: Some(failure), .. }) = &found {
             self.guard.fail(failure);
@@ -154,7 +154,7 @@ impl Session {
         Ok(found)
     }
 
-    fn race(&mut self, input: Input<'_>, bytes: &[u8]) -> Result<Found, Error> {
+    fn run_on_hardware(&mut self, input: Input<'_>, bytes: &[u8]) -> Result<Found, Error> {
         let plan = delays(bytes);
         let search = Search {
             subject: input.subject,
@@ -166,9 +166,9 @@ impl Session {
         self.resident.run(&Job { search, plans: Plans::Near(input.mode, plan), checked: true })
     }
 
-    fn walk(&mut self, input: Input<'_>) -> Result<Found, Error> {
+    fn run_sequentially(&mut self, input: Input<'_>) -> Result<Found, Error> {
         let script = Script::new(input.subject, input.scenario)?;
-        let judgement = sequential::run(&script, &mut self.ledger, &mut self.history);
+        let judgement = sequential::run(&script, &mut self.payloads, &mut self.history);
         let mut found = one_run(self.history.entries.len(), &judgement);
         if let Judgement::Failed(fault) = judgement {
             let how = (input.engine, input.mode);

@@ -27,7 +27,7 @@ const OUT_VARIABLE: &str = "LURCHER_OUT";
 const FAILURES_FOLDER: &str = "lurcher-failures";
 /// The environment variable that has failures reported as they were found.
 const NO_SHRINK_VARIABLE: &str = "LURCHER_NO_SHRINK";
-/// The exit codes with which libFuzzer reports a want of memory, and being told to stop.
+/// The exit codes with which libFuzzer reports a lack of memory, and being told to stop.
 const OUT_OF_MEMORY: i32 = 71;
 const INTERRUPTED: i32 = 72;
 /// The signals that tell libFuzzer to stop.
@@ -57,7 +57,7 @@ pub(super) fn tell(line: impl Display) {
 
 impl Guard {
     /// Forks, and returns in the child alone. Call it before the process has other threads.
-    pub(super) fn post(target: &Target) -> Result<Self, Error> {
+    pub(super) fn fork(target: &Target) -> Result<Self, Error> {
         // SAFETY: the progress is integers alone, and the parent reads it only once the child has ended.
         let mut guard = Self { progress: unsafe { Shared::zeroed(1) }?, failure: memory_file()? };
         // SAFETY: there is no other thread, and the parent leaves all clean-up to the child.
@@ -103,10 +103,10 @@ impl Guard {
         let last: Option<Vec<u8>> = last.map(|input| input.iter().map(Cell::get).collect());
         let was_stopped = was_stopped || matches!(status.code(), Some(0 | INTERRUPTED));
         if let Some(input) = last.filter(|_| !was_stopped) {
-            let is_starved =
+            let lacks_memory =
                 status.code() == Some(OUT_OF_MEMORY) || status.signal() == Some(libc::SIGKILL);
             // `cargo fuzz tmin` tries each smaller input that it finds in a process of its own.
-            let is_brief = is_starved || flag("minimize_crash_internal_step").is_some();
+            let is_brief = lacks_memory || flag("minimize_crash_internal_step").is_some();
             let noted = leave_note(target, &input);
             let reported = if is_brief { Ok(()) } else { self.report(target, &input) };
             for error in [noted, reported].into_iter().filter_map(Result::err) {

@@ -2,7 +2,7 @@
 //!
 //! The tokens are a timeline: the calls run in their order, each to its end unless a pause follows it.
 
-use super::course::{Course, Deviation, Leg};
+use super::interleaving::{Deviation, Interleaving, Segment};
 use super::stream::Stream;
 use super::target::Kind;
 use super::token::{Effort, Header, Token};
@@ -31,8 +31,8 @@ pub(super) struct Input<'a> {
     pub mode: Mode,
     pub scenario: Scenario,
     /// Empty unless the engine is the simulator.
-    pub course: Course,
-    /// What a model has in place of a scenario and a course.
+    pub interleaving: Interleaving,
+    /// What a model has in place of a scenario and a interleaving.
     pub stream: Option<Stream>,
 }
 
@@ -46,32 +46,27 @@ impl<'a> Input<'a> {
         let engine = model.unwrap_or(Engine::Hw);
         if subject.as_model().is_some() {
             let stream = Some(Stream::new(tokens));
-            let course = Course::default();
-            return Self {
-                subject,
-                engine,
-                mode: Mode::Unfenced,
-                scenario: Scenario::new(),
-                course,
-                stream,
-            };
+            let interleaving = Interleaving::default();
+            let scenario = Scenario::new();
+            return Self { subject, engine, mode: Mode::Unfenced, scenario, interleaving, stream };
         }
         let mut decoder = Decoder::new(kind, &subject.parts.traits, header);
         tokens.iter().for_each(|&byte| decoder.take(byte.into()));
-        let (mut scenario, mut course) = decoder.finish();
+        let (mut scenario, mut interleaving) = decoder.finish();
         let flavours = &subject.parts.traits.flavours;
         let flavour = child(header.pick.into(), 0).checked_rem(flavours.len() as u64);
         scenario.flavour = flavour.map(|index| flavours[index as usize].to_owned());
         if model.is_none() {
-            course = Course::default();
+            interleaving = Interleaving::default();
         }
-        let is_fenced = header.is_fenced || course.victim.is_some() || kind == Kind::Sequential;
+        let is_fenced =
+            header.is_fenced || interleaving.victim.is_some() || kind == Kind::Sequential;
         let mode = if is_fenced { Mode::Fenced } else { Mode::Unfenced };
-        Self { subject, engine, mode, scenario, course, stream: None }
+        Self { subject, engine, mode, scenario, interleaving, stream: None }
     }
 
     pub(super) fn case(&self) -> Case {
-        Case { engine: self.engine, mode: self.mode, victim: self.course.victim }
+        Case { engine: self.engine, mode: self.mode, victim: self.interleaving.victim }
     }
 
     /// Calls `run` with the source of this input's simulated run, and with its scenario.
@@ -79,13 +74,13 @@ impl<'a> Input<'a> {
         let threads = self.scenario.threads.len();
         match self.stream {
             Some(mut stream) => run(self.scenario, &mut stream),
-            None => run(self.scenario, &mut self.course.follow(threads)),
+            None => run(self.scenario, &mut self.interleaving.follow(threads)),
         }
     }
 }
 
 /// The operations that an input can call.
-pub(super) fn repertoire(traits: &Traits) -> impl Iterator<Item = &Operation> + Clone {
+pub(super) fn callable(traits: &Traits) -> impl Iterator<Item = &Operation> + Clone {
     traits.operations.iter().filter(|operation| !operation.drain_only)
 }
 
@@ -98,9 +93,9 @@ struct Planned<'a> {
     is_setup: bool,
 }
 
-/// Where one thread's part of the course has come to.
+/// Where one thread's part of the interleaving has come to.
 #[derive(Clone, Copy, Default)]
-struct Actor {
+struct ThreadState {
     role: usize,
     calls: u32,
     /// The steps and the questions of its last call that tokens have spoken of.
@@ -111,10 +106,10 @@ struct Actor {
 struct Decoder<'a> {
     traits: &'a Traits,
     header: Header,
-    repertoire: SmallVec<[&'a Operation; 8]>,
-    actors: SmallVec<[Actor; 4]>,
+    callable: SmallVec<[&'a Operation; 8]>,
+    threads: SmallVec<[ThreadState; 4]>,
     calls: Vec<Planned<'a>>,
-    course: Course,
+    interleaving: Interleaving,
     /// The paused threads, the longest waiting first.
     paused: SmallVec<[usize; 4]>,
     has_bursts: bool,
@@ -130,27 +125,30 @@ struct Decoder<'a> {
 impl<'a> Decoder<'a> {
     /// Gives each role a thread, and the roles that are open to many the rest in turn.
     fn new(kind: Kind, traits: &'a Traits, header: Header) -> Self {
-        let repertoire: SmallVec<[_; 8]> = repertoire(traits).collect();
+        let callable: SmallVec<[_; 8]> = callable(traits).collect();
         let roles = 0..traits.roles.len();
-        let busy = roles.clone().filter(|&role| repertoire.iter().any(|op| op.role == role));
+        let busy = roles.clone().filter(|&role| callable.iter().any(|op| op.role == role));
         let spare = header.threads.saturating_sub(busy.clone().count());
         let extras = busy.filter(|&role| !traits.roles[role].single).cycle().take(spare);
-        let actors = roles.chain(extras).map(|role| Actor { role, ..Actor::default() }).collect();
+        let threads = roles
+            .chain(extras)
+            .map(|role| ThreadState { role, ..ThreadState::default() })
+            .collect();
         let has_bursts = kind != Kind::Simulated || header.effort == Effort::Bursts;
         let (setup_left, room) = match kind {
             Kind::Sequential => (usize::MAX, [0, MOST_SEQUENTIAL]),
             _ => (header.setup, [MOST_CALLS, MOST_SETUP]),
         };
-        let course = Course { legs: Vec::with_capacity(MOST_CALLS), ..Course::default() };
-        let (calls, paused) = (Vec::with_capacity(MOST_CALLS), SmallVec::new());
+        let interleaving =
+            Interleaving { segments: Vec::with_capacity(MOST_CALLS), ..Interleaving::default() };
         Self {
             traits,
             header,
-            repertoire,
-            actors,
-            calls,
-            course,
-            paused,
+            callable,
+            threads,
+            calls: Vec::with_capacity(MOST_CALLS),
+            interleaving,
+            paused: SmallVec::new(),
             has_bursts,
             burster: None,
             setup_left,
@@ -159,15 +157,12 @@ impl<'a> Decoder<'a> {
     }
 
     fn take(&mut self, token: Token) {
-        let leg = self.course.legs.last_mut();
-        match (token, leg) {
+        let segment = self.interleaving.segments.last_mut();
+        match (token, segment) {
             (Token::Call(number), _) => self.call(number),
             (Token::Shift(by), _) => {
-                let keys = self.header.keys;
-                self.calls
-                    .last_mut()
-                    .into_iter()
-                    .for_each(|call| call.key = (call.key + by) % keys);
+                let Some(call) = self.calls.last_mut() else { return };
+                call.key = (call.key + by) % self.header.keys;
             }
             (Token::Repeat(times), _) if self.has_bursts => {
                 let Some(&last) = self.calls.last() else { return };
@@ -176,26 +171,23 @@ impl<'a> Decoder<'a> {
                 (1..=times as u32)
                     .for_each(|nth| self.add(Planned { key: last.key + nth, ..last }));
             }
-            (Token::Pause(steps), Some(leg)) => {
-                let actor = &mut self.actors[leg.thread];
-                actor.steps += steps;
-                if leg.steps.replace(actor.steps).is_none() {
-                    self.paused.push(leg.thread);
+            (Token::Pause(steps), Some(segment)) => {
+                let state = &mut self.threads[segment.thread];
+                state.steps += steps;
+                if segment.steps.replace(state.steps).is_none() {
+                    self.paused.push(segment.thread);
                 }
             }
-            (Token::Deviate { skip, answer }, Some(&mut Leg { thread, call, .. })) => {
-                let actor = &mut self.actors[thread];
-                let question = skip.map(|skip| actor.questions + skip);
-                actor.questions = question.map_or(actor.questions, |question| question + 1);
-                self.course.deviations.push(Deviation { thread, call, question, answer });
+            (Token::Deviate { skip, answer }, Some(&mut Segment { thread, call, .. })) => {
+                let state = &mut self.threads[thread];
+                let question = skip.map(|skip| state.questions + skip);
+                state.questions = question.map_or(state.questions, |question| question + 1);
+                self.interleaving.deviations.push(Deviation { thread, call, question, answer });
             }
             (Token::Resume(nth), _) if !self.paused.is_empty() => {
                 let thread = self.paused.remove(nth % self.paused.len());
-                self.course.legs.push(Leg {
-                    thread,
-                    call: self.actors[thread].calls - 1,
-                    steps: None,
-                });
+                let call = self.threads[thread].calls - 1;
+                self.interleaving.segments.push(Segment { thread, call, steps: None });
             }
             _ => {}
         }
@@ -211,11 +203,13 @@ impl<'a> Decoder<'a> {
     }
 
     fn call(&mut self, number: usize) {
-        let count = self.repertoire.len();
-        let (operation, rest) = (self.repertoire[number % count], number / count);
-        let holds = |&thread: &usize| self.actors[thread].role == operation.role;
-        let holders: SmallVec<[usize; 4]> = (0..self.actors.len()).filter(holds).collect();
-        let (thread, key) = (holders[rest % holders.len()], (rest / 4) as u32 % self.header.keys);
+        let count = self.callable.len();
+        let operation = self.callable[number % count];
+        let rest = number / count;
+        let holds = |&thread: &usize| self.threads[thread].role == operation.role;
+        let holders: SmallVec<[usize; 4]> = (0..self.threads.len()).filter(holds).collect();
+        let thread = holders[rest % holders.len()];
+        let key = (rest / 4) as u32 % self.header.keys;
         let is_setup = self.setup_left > 0;
         self.setup_left = self.setup_left.saturating_sub(1);
         self.add(Planned { operation, thread, key, is_setup });
@@ -227,49 +221,55 @@ impl<'a> Decoder<'a> {
         *room = left;
         self.calls.push(call);
         if !call.is_setup {
-            let actor = &mut self.actors[call.thread];
-            self.course.legs.push(Leg { thread: call.thread, call: actor.calls, steps: None });
-            *actor = Actor { role: actor.role, calls: actor.calls + 1, ..Actor::default() };
+            let state = &mut self.threads[call.thread];
+            self.interleaving.segments.push(Segment {
+                thread: call.thread,
+                call: state.calls,
+                steps: None,
+            });
+            *state =
+                ThreadState { role: state.role, calls: state.calls + 1, ..ThreadState::default() };
             self.paused.retain(|thread| *thread != call.thread);
         }
     }
 
-    /// Chooses a thread that claims not to starve, and leaves its last call for the siege.
-    fn besiege(&mut self) {
+    /// Chooses a thread that claims not to starve, and leaves its last call for the starvation test.
+    fn choose_victim(&mut self) {
         let claims = |call: &&Planned<'_>| {
             !call.is_setup && call.operation.progress == Some(Progress::StarvationFree)
         };
         let claimant = self.calls.iter().filter(claims).cycle().nth(self.header.victim);
         let Some(&Planned { thread, .. }) = claimant else { return };
-        let legs = &mut self.course.legs;
-        let last = legs.iter().rposition(|leg| leg.thread == thread);
-        if let Some(last) = last.filter(|&last| legs[last].steps.is_none()) {
-            legs.remove(last);
+        let segments = &mut self.interleaving.segments;
+        let last = segments.iter().rposition(|segment| segment.thread == thread);
+        if let Some(last) = last.filter(|&last| segments[last].steps.is_none()) {
+            segments.remove(last);
         }
-        self.course.victim = Some(thread);
+        self.interleaving.victim = Some(thread);
     }
 
-    fn finish(mut self) -> (Scenario, Course) {
+    fn finish(mut self) -> (Scenario, Interleaving) {
         if self.header.effort == Effort::StarvationTest && !self.has_bursts {
-            self.besiege();
+            self.choose_victim();
         }
         let mut values = 0;
         let mut call = |operation: &Operation, key: u32| {
             values += u32::from(operation.takes_value);
+            let key = operation.takes_key.then_some(key + 1);
             Call {
                 op: operation.name.to_owned(),
-                key: operation.takes_key.then_some(key + 1),
+                key,
                 value: operation.takes_value.then_some(values),
             }
         };
-        let thread = |actor: &Actor| Thread {
-            role: self.traits.roles[actor.role].name.to_owned(),
-            calls: Vec::with_capacity(actor.calls as usize),
+        let thread = |state: &ThreadState| Thread {
+            role: self.traits.roles[state.role].name.to_owned(),
+            calls: Vec::with_capacity(state.calls as usize),
         };
         let mut scenario = Scenario {
             capacity: self.header.capacity,
             seed: self.header.seed.into(),
-            threads: self.actors.iter().map(thread).collect(),
+            threads: self.threads.iter().map(thread).collect(),
             ..Scenario::new()
         };
         for &Planned { operation, thread, key, is_setup } in &self.calls {
@@ -287,6 +287,6 @@ impl<'a> Decoder<'a> {
                 |key| Step { thread: operation.role, call: call(operation, key), until_empty };
             scenario.drain.extend(keys.map(step));
         }
-        (scenario, self.course)
+        (scenario, self.interleaving)
     }
 }

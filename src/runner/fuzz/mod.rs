@@ -2,12 +2,12 @@
 //!
 //! Describe one as a [`Target`], and hand it to [`fuzz_target!`](crate::fuzz_target).
 
-mod course;
 mod coverage;
 #[doc(hidden)]
 pub mod entry;
 mod guard;
 mod input;
+mod interleaving;
 mod mutate;
 pub(crate) mod origin;
 mod sequential;

@@ -67,7 +67,8 @@ fn redraw(parent: &[u8], random: &mut Random) -> Bytes {
     }
     let mut calls = kept.iter().copied().filter(|&byte| byte < CALLS);
     let mut rate = || *[0.1, 0.3, 0.6].choose(random).expect("there are rates");
-    let (lags, pauses) = (rate(), rate());
+    let lags = rate();
+    let pauses = rate();
     for _ in 0..random.random_range(2..=8) {
         bytes.push(calls.next().unwrap_or_else(|| random.random_range(0..CALLS)));
         let decisions = [
@@ -106,7 +107,8 @@ mod tests {
     #[test]
     fn a_mutant_is_never_empty_and_always_fits() {
         for seed in 0..4000 {
-            let (size, most) = (seed as usize % 13, 1 + seed as usize / 13 % 11);
+            let size = seed as usize % 13;
+            let most = 1 + seed as usize / 13 % 11;
             let mut data = vec![seed as u8; size.max(most)];
             let length = mutate(&mut data, size, most, seed, |_, size, most| size.clamp(1, most));
             assert!((1..=most).contains(&length), "{size} bytes became {length}, of {most}");

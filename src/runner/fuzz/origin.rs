@@ -5,7 +5,7 @@
 use super::target::Kind;
 use super::token;
 use crate::util::error::Error;
-use crate::util::files;
+use crate::util::{files, json};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -19,7 +19,7 @@ pub(crate) struct Origin {
     pub subject: String,
 }
 
-fn place(artifact: &Path, input: &[u8]) -> PathBuf {
+fn note_path(artifact: &Path, input: &[u8]) -> PathBuf {
     let name = format!("{:016x}.json", files::digest(token::significant(input)));
     artifact.with_file_name("origins").join(name)
 }
@@ -33,19 +33,18 @@ impl Origin {
         input: &[u8],
     ) -> Result<(), Error> {
         let origin = Self { version: VERSION, target, subject: subject.to_owned() };
-        let text = serde_json::to_vec(&origin).map_err(std::io::Error::from)?;
-        files::write_atomically(&place(artifact, input), &text)
+        files::write_atomically(&note_path(artifact, input), &json::write(&origin)?)
     }
 
     /// The note for the file `artifact`, which holds `input`, if it has one.
     #[cfg(feature = "cli")]
     pub(crate) fn find(artifact: &Path, input: &[u8]) -> Result<Option<Self>, Error> {
-        let path = place(artifact, input);
+        let path = note_path(artifact, input);
         if !path.exists() {
             return Ok(None);
         }
         let refuse = |problem: String| Error::Stored(format!("{}: {problem}", path.display()));
-        match serde_json::from_str::<Self>(&files::read_text(&path, 1 << 20)?) {
+        match json::read::<Self>(files::read_text(&path, 1 << 20)?.as_bytes()) {
             Ok(origin) if origin.version == VERSION => Ok(Some(origin)),
             Ok(Self { version, .. }) => Err(refuse(format!(
                 "the note is of version {version}, and this Lurcher reads version {VERSION}"
@@ -59,7 +58,8 @@ impl Origin {
 #[cfg(feature = "cli")]
 pub(crate) fn read_input(artifact: &Path) -> Result<Vec<u8>, Error> {
     use std::io::Read;
-    let (mut input, most) = (Vec::new(), (token::HEADER + token::MOST_TOKENS) as u64);
+    let mut input = Vec::new();
+    let most = (token::HEADER + token::MOST_TOKENS) as u64;
     let read =
         std::fs::File::open(artifact).and_then(|file| file.take(most).read_to_end(&mut input));
     read.map(|_| input).map_err(|source| Error::File { path: artifact.to_owned(), source })

@@ -4,26 +4,26 @@ use crate::oracle::history::{Entry, History};
 use crate::scenario::engine::Mode;
 use crate::subject::Action;
 use crate::subject::fault::Judgement;
-use crate::subject::payload::Ledger;
+use crate::subject::payload::PayloadLog;
 use crate::subject::script::Script;
 
 /// Makes the run, leaves its operations in `history`, and judges it.
 pub(super) fn run(
     script: &Script<'_>,
-    ledger: &mut Ledger,
+    payloads: &mut PayloadLog,
     history: &mut History<Action>,
 ) -> Judgement {
-    ledger.reset();
+    payloads.reset();
     history.entries.clear();
-    let invariants = ledger.record(|| {
+    let invariants = payloads.record(|| {
         let instance = script.instantiate();
         let mut perform = |&action: &Action| {
             for times in 1.. {
                 // SAFETY: the action is of the instance's script, and no other is under way.
                 let reply = unsafe { instance.apply(action) };
-                let (again, time) = (script.repeats(action, &reply, times), history.entries.len());
-                let (thread, time) = (action.thread.into(), time as u64);
-                history.entries.push(Entry::new(thread, action, reply, time, time));
+                let again = script.repeats(action, &reply, times);
+                let time = history.entries.len() as u64;
+                history.entries.push(Entry::new(action.thread.into(), action, reply, time, time));
                 if !again {
                     break;
                 }
@@ -36,7 +36,7 @@ pub(super) fn run(
     });
     let mut referee = script.referee();
     let judgement = referee.history(history, Mode::Fenced);
-    let judgement = referee.run(judgement, &mut [ledger]);
+    let judgement = referee.run(judgement, &mut [payloads]);
     match invariants {
         Err(fault) if !matches!(judgement, Judgement::Failed(_)) => Judgement::Failed(fault),
         _ => judgement,

@@ -1,7 +1,7 @@
 //! Shows an input as the run that it asks for.
 
-use super::course::{Deviation, Leg};
 use super::input::Input;
+use super::interleaving::{Deviation, Segment};
 use super::token::FURTHEST;
 use crate::scenario::Step;
 use crate::scenario::engine::Engine;
@@ -10,7 +10,7 @@ use std::fmt::{self, Display};
 
 impl Display for Input<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { subject, engine, mode, scenario, course, stream } = self;
+        let Self { subject, engine, mode, scenario, interleaving, stream } = self;
         if let Some(stream) = stream {
             return write!(f, "{} on {engine}{stream}", Plain(subject.name()));
         }
@@ -24,18 +24,22 @@ impl Display for Input<'_> {
             }
         }
         let mut begun = vec![0; scenario.threads.len()];
-        for &Leg { thread, call, steps } in &course.legs {
+        for &Segment { thread, call, steps } in &interleaving.segments {
             let text = &scenario.threads[thread].calls[call as usize];
             if std::mem::replace(&mut begun[thread], call + 1) > call {
                 self.line(f, "then", thread, format_args!("goes on with {text}"))?;
             } else {
                 self.line(f, "then", thread, text)?;
                 let is_own = |other: &&Deviation| (other.thread, other.call) == (thread, call);
-                course.deviations.iter().filter(is_own).try_for_each(|own| write!(f, ", {own}"))?;
+                interleaving
+                    .deviations
+                    .iter()
+                    .filter(is_own)
+                    .try_for_each(|own| write!(f, ", {own}"))?;
             }
             steps.iter().try_for_each(|steps| write!(f, ", pauses after step {steps}"))?;
         }
-        match course.victim {
+        match interleaving.victim {
             Some(thread) => {
                 self.line(f, "then", thread, "is besieged, as the others repeat their calls")
             }

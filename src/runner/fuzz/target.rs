@@ -1,6 +1,6 @@
 //! What a target runs, and how one of its inputs is run again outside libFuzzer.
 
-use super::input::{Input, repertoire};
+use super::input::{Input, callable};
 use super::token::{self, Header};
 use crate::engine::hw;
 use crate::engine::search::Found;
@@ -160,7 +160,8 @@ impl Target {
     pub(super) fn validate(&self) -> Result<(), Error> {
         if self.candidates().next().is_none() {
             let names: Vec<_> = self.listings.iter().map(|each| each.subject().name()).collect();
-            let (wanted, names) = (self.selected.as_ref(), names.join(", "));
+            let names = names.join(", ");
+            let wanted = self.selected.as_ref();
             let wanted =
                 wanted.map_or("sound subject".to_owned(), |name| format!("subject {name:?}"));
             return Err(Error::Input(format!(
@@ -170,7 +171,7 @@ impl Target {
         }
         self.candidates().try_for_each(|subject| {
             subject.validate()?;
-            match repertoire(&subject.parts.traits).count() {
+            match callable(&subject.parts.traits).count() {
                 _ if subject.as_model().is_some() => Ok(()),
                 count if (1..=token::CALLS.into()).contains(&count) => Ok(()),
                 count => Err(Error::Input(format!(
@@ -184,7 +185,7 @@ impl Target {
 
     /// What `bytes` stand for. The target must be [valid](Self::validate).
     pub(super) fn decode(&self, bytes: &[u8]) -> Input<'_> {
-        // The subjects bid for the input, so that a new one leaves the others most of theirs.
+        // This is rendezvous hashing, so that a new subject leaves the others most of their inputs.
         let pick = Header::split(bytes).0.pick.into();
         let bid = |subject: &Subject| child(files::digest(subject.name().as_bytes()), pick);
         let higher = |one, other| if bid(other) > bid(one) { other } else { one };
@@ -209,10 +210,7 @@ impl Target {
             Schedule::Delays(delays(bytes).0)
         };
         let name = subject.name().to_owned();
-        Ok((
-            subject,
-            Recipe { subject: name, tweaks: Vec::new(), engine, mode, scenario, schedule },
-        ))
+        Ok((subject, Recipe { subject: name, tweaks: vec![], engine, mode, scenario, schedule }))
     }
 }
 

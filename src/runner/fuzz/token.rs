@@ -57,7 +57,7 @@ pub(super) struct Header {
     /// Chooses the subject and its flavour.
     pub pick: u8,
     pub effort: Effort,
-    /// Chooses the thread to besiege.
+    /// Chooses the thread that is tested for starvation.
     pub victim: usize,
 }
 

@@ -131,10 +131,13 @@ impl Test {
         is_own: impl Fn(&Recipe) -> bool,
         replay: Replayer<'_>,
     ) -> Result<Option<(Report, Option<String>)>, Error> {
-        let entries = self.folder.iter().flat_map(fs::read_dir).flatten().flatten();
-        let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == "json"));
-        paths.sort();
+        let Some(Ok(entries)) = self.folder.as_ref().map(fs::read_dir) else { return Ok(None) };
+        let mut paths: Vec<PathBuf> = Vec::new();
+        for path in entries.filter_map(|entry| Some(entry.ok()?.path())) {
+            if path.extension().is_some_and(|extension| extension == "json") {
+                paths.insert(paths.partition_point(|earlier| *earlier < path), path);
+            }
+        }
         for path in paths {
             let saved = Failure::load(&path)?;
             let again =

@@ -11,7 +11,7 @@ use crate::oracle::history::History;
 use crate::scenario::Scenario;
 use crate::scenario::engine::Mode;
 use crate::subject::fault::{Fault, Judgement};
-use crate::subject::payload::Ledger;
+use crate::subject::payload::PayloadLog;
 use crate::subject::script::{Referee, Script};
 use crate::subject::{Action, Detail, Operation, Progress, Subject};
 use crate::util::error::Error;
@@ -22,13 +22,13 @@ const UNLOADED: &str = "a scenario is loaded before it is run";
 pub(super) struct SubjectProgram<'a> {
     subject: &'a Subject,
     loaded: Option<(Script<'a>, Referee)>,
-    ledger: Ledger,
+    payloads: PayloadLog,
     log: RefCell<Log>,
 }
 
 impl<'a> SubjectProgram<'a> {
     pub(super) fn new(subject: &'a Subject) -> Self {
-        Self { subject, loaded: None, ledger: Ledger::default(), log: RefCell::default() }
+        Self { subject, loaded: None, payloads: PayloadLog::default(), log: RefCell::default() }
     }
 }
 
@@ -63,9 +63,9 @@ impl Program for SubjectProgram<'_> {
         let (script, referee) = self.loaded.as_mut().expect(UNLOADED);
         let config = config(script, run);
         self.log.get_mut().reset();
-        self.ledger.reset();
+        self.payloads.reset();
         let calls = Calls::new(script, run, &config, &self.log);
-        let summary = self.ledger.record(|| simulator.run(&config, source, &calls));
+        let summary = self.payloads.record(|| simulator.run(&config, source, &calls));
         run.status.leave();
         let log = self.log.get_mut();
         let tests_starvation = config.starvation.is_some();
@@ -85,7 +85,7 @@ impl Program for SubjectProgram<'_> {
                 let detail = if is_replay { Detail::Culprits } else { Detail::Verdict };
                 let verdict = (!is_plain).then(|| referee.judge(history, run.case.mode, detail));
                 *judgement =
-                    referee.run(verdict.unwrap_or(Judgement::Passed), &mut [&mut self.ledger]);
+                    referee.run(verdict.unwrap_or(Judgement::Passed), &mut [&mut self.payloads]);
             }
             _ => {}
         }

@@ -4,7 +4,7 @@
 //! a load of the next, every store in between has to fit in the store buffer, so they make few.
 
 use super::delays::Injector;
-use super::place::Place;
+use super::stage::Stage;
 use crate::oracle::history::Reply;
 use crate::process::ThreadStatus;
 use crate::scenario::engine::Mode;
@@ -13,17 +13,17 @@ use std::sync::atomic::{Ordering, fence};
 
 /// One thread's part of a run. Each method is unsafe as [`Instance::apply`] is: the caller must have
 /// the actions' handle to itself.
-pub(super) struct Lap<'a> {
+pub(super) struct Operations<'a> {
     pub status: &'a ThreadStatus,
     pub injector: &'a Injector,
     pub instance: &'a Instance<'a>,
     pub actions: &'a [Action],
 }
 
-impl Lap<'_> {
+impl Operations<'_> {
     #[inline(always)]
     fn enter(&self, index: usize, action: Action) {
-        self.status.enter(Place::Concurrent { thread: action.thread.into(), index }.number());
+        self.status.enter(Stage::Concurrent { thread: action.thread.into(), index }.number());
     }
 
     /// Records the replies and nothing else. `replies` must be empty, with room for them all.

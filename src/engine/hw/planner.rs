@@ -1,8 +1,8 @@
 //! Decides what each group runs next: which script, mode and plan, and how often.
 
+use super::barrier::EventCount;
 use super::batch::Batch;
 use super::delays::Plan;
-use super::gate::Gate;
 use super::{Job, Plans};
 use crate::engine::search::Source;
 use crate::scenario::engine::Mode;
@@ -35,7 +35,7 @@ const LONGEST_UNFENCED: usize = 1024;
 const MOST_UNHINTED: usize = 100;
 
 /// Makes the batches of all groups.
-pub(super) struct Dealer<'a> {
+pub(super) struct Planner<'a> {
     job: &'a Job<'a>,
     next_script: AtomicU64,
     runs_left: AtomicU64,
@@ -56,7 +56,7 @@ fn is_costly(batch: &Batch<'_>) -> bool {
     batch.crowded || batch.style.is_costly()
 }
 
-impl<'a> Dealer<'a> {
+impl<'a> Planner<'a> {
     pub(super) fn new(job: &'a Job<'a>) -> Self {
         let runs_left = AtomicU64::new(job.search.runs.unwrap_or(u64::MAX));
         Self { job, next_script: AtomicU64::new(0), runs_left }
@@ -112,13 +112,15 @@ impl<'a> Dealer<'a> {
         };
         let style = plan.style();
         let length = |thread: usize| script.threads[thread].len();
-        let mut cast: Vec<usize> = (0..script.threads.len()).filter(|&at| length(at) > 0).collect();
-        if cast.is_empty() {
-            cast.push(0);
+        let mut threads: Vec<usize> =
+            (0..script.threads.len()).filter(|&at| length(at) > 0).collect();
+        if threads.is_empty() {
+            threads.push(0);
         }
-        let states = cast.iter().map(|&thread| length(thread) + 1).fold(1, usize::saturating_mul);
-        let turn = style.rotation % cast.len();
-        cast.rotate_left(turn);
+        let states =
+            threads.iter().map(|&thread| length(thread) + 1).fold(1, usize::saturating_mul);
+        let turn = style.rotation % threads.len();
+        threads.rotate_left(turn);
         let most_runs = match self.job.search.source {
             Source::Generated(_) => {
                 BATCH_RUNS.min(FIRST_RUNS + index as usize / SCRIPTS_PER_EXTRA_RUN)
@@ -132,13 +134,13 @@ impl<'a> Dealer<'a> {
             plan,
             fixed: matches!(self.job.plans, Plans::Only(..)),
             style,
-            crowded: cast.len() > cores,
-            cast,
+            crowded: threads.len() > cores,
+            threads,
             checked: self.job.checked,
             hinted: states > MOST_UNHINTED,
             deadline: Instant::now() + BATCH_TIME,
             runs: AtomicUsize::new((BATCH_OPERATIONS / calls.max(1)).clamp(1, most_runs)),
-            gate: Gate::default(),
+            arrivals: EventCount::default(),
         }
     }
 }
@@ -161,10 +163,10 @@ mod tests {
         let source = Source::Generated(Shape::default());
         let search = Search { subject: &subject, seed: 1, source, deadline: None, runs };
         let job = Job { search, plans: Plans::Any, checked: true };
-        let dealer = Dealer::new(&job);
-        let overrun = dealer.first_overrun();
+        let planner = Planner::new(&job);
+        let overrun = planner.first_overrun();
         let next = |_| {
-            let batch = dealer.next(2, &overrun).unwrap().unwrap();
+            let batch = planner.next(2, &overrun).unwrap().unwrap();
             (batch.runs.load(Relaxed), is_costly(&batch))
         };
         (0..count).map(next).collect()

@@ -1,4 +1,4 @@
-//! Experiments on one subject, and the witnesses that they have turned up.
+//! Hunts of one subject under other placements, and the failures, or witnesses, that they have found.
 
 use super::barrier::{Layout, Placement};
 use super::hunts::Hunts;
@@ -10,11 +10,11 @@ use crate::subject::Subject;
 use crate::util::error::Error;
 
 /// How many runs each witness's scenario gets when it is searched again, and all of them together.
-const RUNS_A_REVISIT: u64 = 320;
+const RUNS_PER_REVISIT: u64 = 320;
 const MOST_REVISITS: u64 = 8_000;
 
-pub(super) struct Lab<'a> {
-    subject: &'a Subject,
+pub(super) struct Experiments<'a> {
+    pub subject: &'a Subject,
     pub engine: Engine,
     pub layout: &'a Layout,
     pub hunts: &'a Hunts<'a>,
@@ -22,16 +22,7 @@ pub(super) struct Lab<'a> {
     pub witnesses: Vec<Failure>,
 }
 
-impl<'a> Lab<'a> {
-    pub(super) fn new(
-        (subject, engine): (&'a Subject, Engine),
-        layout: &'a Layout,
-        hunts: &'a Hunts<'a>,
-        witnesses: Vec<Failure>,
-    ) -> Self {
-        Self { subject, engine, layout, hunts, witnesses }
-    }
-
+impl Experiments<'_> {
     pub(super) fn subject(&self, placement: &Placement) -> Subject {
         self.subject.on_trial(self.layout.tweaks(placement))
     }
@@ -80,15 +71,13 @@ impl<'a> Lab<'a> {
                 scenarios.push(scenario);
             }
         }
-        scenarios.truncate((MOST_REVISITS / RUNS_A_REVISIT) as usize);
+        scenarios.truncate((MOST_REVISITS / RUNS_PER_REVISIT) as usize);
         let hunt = self.hunt(placement);
-        let hunts: Vec<(Hunt, u64)> = scenarios
-            .chunks(4)
-            .map(|some| {
-                let hunt = some.iter().copied().cloned().fold(hunt.clone(), Hunt::scenario);
-                (hunt, RUNS_A_REVISIT * some.len() as u64)
-            })
-            .collect();
+        let mut hunts = Vec::new();
+        for some in scenarios.chunks(4) {
+            let hunt = some.iter().copied().cloned().fold(hunt.clone(), Hunt::scenario);
+            hunts.push((hunt, RUNS_PER_REVISIT * some.len() as u64));
+        }
         let found = self.hunts.run_all(&hunts, false)?.into_iter().find_map(|one| one.failure);
         found.map(|found| self.adopt(placement, found)).transpose()
     }

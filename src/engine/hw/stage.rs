@@ -1,8 +1,8 @@
 //! Where in a run a thread is, as one number that its status can hold.
 
-/// A part of a run that calls the subject's code, with the index of the action.
+/// A stage of a run that calls the subject's code, with the index of the action.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Place {
+pub(super) enum Stage {
     Create,
     Setup(usize),
     Concurrent {
@@ -15,7 +15,7 @@ pub(super) enum Place {
     Drop,
 }
 
-impl Place {
+impl Stage {
     #[inline]
     pub(super) fn number(self) -> u64 {
         let (tag, index, extra) = match self {

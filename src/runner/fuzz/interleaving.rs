@@ -7,7 +7,7 @@ use smallvec::{SmallVec, smallvec};
 
 /// A stretch in which one thread runs.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Leg {
+pub(super) struct Segment {
     pub thread: usize,
     /// The call in which it ends, counted within the thread.
     pub call: u32,
@@ -15,7 +15,7 @@ pub(super) struct Leg {
     pub steps: Option<u32>,
 }
 
-impl Leg {
+impl Segment {
     fn end(&self) -> Position {
         match self.steps {
             // A call's start counts as its step 1, and a turn comes before its step.
@@ -37,21 +37,18 @@ pub(super) struct Deviation {
 
 /// Who runs when, and what their accesses see.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Course {
-    pub legs: Vec<Leg>,
+pub(super) struct Interleaving {
+    pub segments: Vec<Segment>,
     pub deviations: Vec<Deviation>,
-    /// The thread that is tested for starvation after the last leg.
+    /// The thread that is tested for starvation after the last segment.
     pub victim: Option<usize>,
 }
 
-impl Course {
+impl Interleaving {
     /// A source for one run of so many `threads`.
     pub(super) fn follow(&self, threads: usize) -> impl Source {
-        Follower {
-            course: self,
-            ahead: &self.legs,
-            threads: smallvec![Progress::default(); threads],
-        }
+        let threads = smallvec![Progress::default(); threads];
+        Follower { interleaving: self, ahead: &self.segments, threads }
     }
 }
 
@@ -63,30 +60,34 @@ struct Progress {
 }
 
 struct Follower<'a> {
-    course: &'a Course,
-    ahead: &'a [Leg],
+    interleaving: &'a Interleaving,
+    ahead: &'a [Segment],
     threads: SmallVec<[Progress; 4]>,
 }
 
 impl Source for Follower<'_> {
-    /// A leg also ends when its thread has to wait. The thread catches up in its next.
+    /// A segment also ends when its thread has to wait. The thread catches up in its next.
     fn schedule(&mut self, turn: &Turn) -> Option<usize> {
         let current = turn.at.thread;
         let Some(progress) = self.threads.get_mut(current) else { return Some(turn.natural()) };
         progress.position = turn.at.position;
-        while let [leg, later @ ..] = self.ahead {
-            let is_able =
-                if leg.thread == current { turn.flows() } else { turn.enabled.has(leg.thread) };
-            if is_able && self.threads[leg.thread].position < leg.end() {
-                return Some(leg.thread);
+        while let [segment, later @ ..] = self.ahead {
+            let is_able = if segment.thread == current {
+                turn.flows()
+            } else {
+                turn.enabled.has(segment.thread)
+            };
+            if is_able && self.threads[segment.thread].position < segment.end() {
+                return Some(segment.thread);
             }
             self.ahead = later;
         }
-        self.course.victim.is_none().then(|| turn.natural())
+        self.interleaving.victim.is_none().then(|| turn.natural())
     }
 
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
-        let (thread, call) = (question.at.thread, question.at.position.call);
+        let thread = question.at.thread;
+        let call = question.at.position.call;
         let Some(Progress { asked, .. }) = self.threads.get_mut(thread) else { return 0 };
         let nth = if asked.0 == call { asked.1 } else { 0 };
         *asked = (call, nth + 1);
@@ -96,7 +97,8 @@ impl Source for Follower<'_> {
             (deviation.thread, deviation.call) == (thread, call)
                 && deviation.question.map_or(can_last, |wanted| wanted == nth)
         };
-        let wanted = self.course.deviations.iter().find(applies).map_or(0, |found| found.answer);
+        let wanted =
+            self.interleaving.deviations.iter().find(applies).map_or(0, |found| found.answer);
         question.nearest(wanted, allowed)
     }
 }

@@ -13,18 +13,18 @@ const YIELD_TIME: Duration = Duration::from_millis(100);
 /// The bit of the count that says that a thread may be asleep.
 const SLEEPER: u64 = 1 << 63;
 
-/// A count that threads raise and wait for.
+/// A count that threads advance and wait for.
 #[derive(Default)]
-pub(super) struct Gate {
+pub(super) struct EventCount {
     count: CachePadded<AtomicU64>,
     mutex: Mutex<()>,
     condvar: Condvar,
 }
 
-impl Gate {
+impl EventCount {
     /// Adds one. What the thread did before happens before a wait that sees it.
     #[inline]
-    pub(super) fn raise(&self) {
+    pub(super) fn advance(&self) {
         if self.count.fetch_add(1, Ordering::AcqRel) & SLEEPER != 0 {
             let guard = self.mutex.lock();
             self.count.fetch_and(!SLEEPER, Ordering::AcqRel);
@@ -71,24 +71,24 @@ impl Gate {
 }
 
 /// One thread's side of a barrier that `parties` threads pass again and again.
-pub(super) struct Turnstile<'a> {
-    gate: &'a Gate,
+pub(super) struct Barrier<'a> {
+    arrivals: &'a EventCount,
     parties: u64,
     crowded: bool,
     passed: u64,
 }
 
-impl<'a> Turnstile<'a> {
-    /// `gate` must be new, and serve no other purpose.
-    pub(super) fn new(gate: &'a Gate, parties: usize, crowded: bool) -> Self {
-        Self { gate, parties: parties as u64, crowded, passed: 0 }
+impl<'a> Barrier<'a> {
+    /// `arrivals` must be new, and serve no other purpose.
+    pub(super) fn new(arrivals: &'a EventCount, parties: usize, crowded: bool) -> Self {
+        Self { arrivals, parties: parties as u64, crowded, passed: 0 }
     }
 
     /// Waits for all the others.
     #[inline]
-    pub(super) fn pass(&mut self) {
+    pub(super) fn wait(&mut self) {
         self.passed += 1;
-        self.gate.raise();
-        self.gate.wait(self.passed * self.parties, self.crowded);
+        self.arrivals.advance();
+        self.arrivals.wait(self.passed * self.parties, self.crowded);
     }
 }
