@@ -86,6 +86,8 @@ impl fmt::Display for Line<'_> {
             write!(f, " {:>10} runs {:>7.2} s", HumanCount(self.runs).to_string(), self.seconds)?;
         }
         match (&self.bug, self.bounds) {
+            // A model makes no calls, so it has neither operations nor a mode.
+            (Some(bug), _) if bug.operations == 0 => write!(f, "  {}", bug.kind)?,
             (Some(bug), _) => {
                 write!(f, "  {}, {}, {} operations", bug.kind, bug.mode, bug.operations)?
             }

@@ -69,6 +69,9 @@ pub struct Replayed {
     pub reproduced: u64,
 }
 
+/// What a replay found, and the tally of the runs that followed the stored schedule or plan.
+type Runs = Result<(Found, Tally), Error>;
+
 impl Replay {
     /// A replay of `failure`.
     pub fn of(failure: &Failure) -> Self {
@@ -116,14 +119,9 @@ impl Replay {
     ) -> Result<Replayed, Error> {
         let subject = subject.on_trial(self.recipe.tweaks.iter().cloned());
         let evidence = self.evidence(&subject)?;
-        let mut replayed = Replayed {
-            report: Report::skipped(&subject, self.engine()),
-            evidence,
-            attempts: 0,
-            reproduced: 0,
-        };
         if !subject.runs_on(self.engine()) {
-            return Ok(replayed);
+            let report = Report::skipped(&subject, self.engine());
+            return Ok(Replayed { report, evidence, attempts: 0, reproduced: 0 });
         }
         let start = Instant::now();
         let supervisor = Supervisor { echo: true, progress, ..Supervisor::DEFAULT };
@@ -134,17 +132,17 @@ impl Replay {
         if let Some(failure) = &mut found.failure {
             failure.seed = self.stored.as_ref().and_then(|stored| stored.seed);
         }
-        replayed.attempts = stored_runs.runs;
-        replayed.reproduced = stored_runs.failed;
-        Ok(Replayed { report: Report::new(found, None, start.elapsed()), ..replayed })
+        let report = Report::new(found, None, start.elapsed());
+        Ok(Replayed {
+            report,
+            evidence,
+            attempts: stored_runs.runs,
+            reproduced: stored_runs.failed,
+        })
     }
 
     /// A run that passes says nothing if a tweak missed its site, as when the source has been edited.
-    fn on_tweaked(
-        &self,
-        subject: &Subject,
-        supervisor: Supervisor<'_>,
-    ) -> Result<(Found, Tally), Error> {
+    fn on_tweaked(&self, subject: &Subject, supervisor: Supervisor<'_>) -> Runs {
         let replay = || self.on_simulator(&mut *program::of(subject), supervisor);
         if subject.tweaks.is_empty() {
             return replay();
@@ -164,13 +162,13 @@ impl Replay {
         Ok((found, stored_runs))
     }
 
-    /// Makes the stored run, and returns its own tally too. If its decisions have changed their
-    /// meaning and no longer lead to the failure, searches the scenario for that.
+    /// Makes the stored run. If its decisions have changed their meaning and no longer lead to the
+    /// failure, searches the scenario for that.
     pub(crate) fn on_simulator(
         &self,
         program: &mut dyn Program,
         supervisor: Supervisor<'_>,
-    ) -> Result<(Found, Tally), Error> {
+    ) -> Runs {
         let mut found = Driver::new(supervisor)?.replay(program, &self.recipe)?;
         let stored_runs = found.tally;
         let is_wanted = |failure: &Failure| {
@@ -189,11 +187,8 @@ impl Replay {
             let mut again = driver.search(program, &plan)?;
             driver.shrink(program, &mut again, shrink::DEFAULT_TIME);
             let is_settled = again.failure.as_ref().is_none_or(is_wanted);
-            found = Found {
-                tally: found.tally + again.tally,
-                failure: again.failure.or(found.failure),
-                ..again
-            };
+            let failure = again.failure.or(found.failure);
+            found = Found { tally: found.tally + again.tally, failure, ..again };
             if is_settled {
                 break;
             }
@@ -203,11 +198,7 @@ impl Replay {
         Ok((found, stored_runs))
     }
 
-    fn on_hardware(
-        &self,
-        subject: &Subject,
-        supervisor: Supervisor<'_>,
-    ) -> Result<(Found, Tally), Error> {
+    fn on_hardware(&self, subject: &Subject, supervisor: Supervisor<'_>) -> Runs {
         let end = deadline(self.time);
         let mut found =
             hw::reproduce(subject, &self.recipe, self.runs, deadline(self.time / 4), supervisor)?;
@@ -335,11 +326,8 @@ impl Driver<'_> {
                     }
                     let Ok((case, recording)) = load(program, recipe) else { return false };
                     runner.announce(number, case);
-                    let outcome = runner.run(
-                        program,
-                        case,
-                        &mut super::strategy::Recorded(&recording.choices),
-                    );
+                    let source = &mut super::strategy::Recorded(&recording.choices);
+                    let outcome = runner.run(program, case, source);
                     runner.status.count(outcome.operations, &outcome.judgement);
                     matches!(outcome.judgement, Judgement::Failed(_))
                         && (runner.sees_heap || runner.confirm(program, case).is_some())

@@ -61,21 +61,14 @@ impl Report {
     }
 
     pub(crate) fn skipped(subject: &Subject, engine: Engine) -> Self {
-        let able: Vec<&str> = Engine::ALL
-            .iter()
-            .filter(|&&other| subject.runs_on(other))
-            .map(|other| other.name())
-            .collect();
+        let able = Engine::ALL.iter().filter(|&&other| subject.runs_on(other));
+        let able: Vec<&str> = able.map(|other| other.name()).collect();
         let note = match able.is_empty() {
             true => "no engine can run it on this kind of processor".to_owned(),
             false => format!("{engine} cannot run it; {} can", able.join(", ")),
         };
-        Self {
-            verdict: Verdict::Skipped,
-            found: Found { notes: vec![note], ..Found::default() },
-            exact: None,
-            time: Duration::ZERO,
-        }
+        let found = Found { notes: vec![note], ..Found::default() };
+        Self { verdict: Verdict::Skipped, found, exact: None, time: Duration::ZERO }
     }
 
     /// The conclusion.

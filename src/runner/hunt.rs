@@ -192,10 +192,8 @@ impl Hunt {
             self.simulate(search, supervisor)?
         };
         let time = start.elapsed();
-        let exact = self.shrink(
-            &mut found,
-            Supervisor { progress: &|_| progress(Stage::Shrinking), ..supervisor },
-        )?;
+        let shrinking = &|_| progress(Stage::Shrinking);
+        let exact = self.shrink(&mut found, Supervisor { progress: shrinking, ..supervisor })?;
         Ok(Report::new(found, exact, time))
     }
 

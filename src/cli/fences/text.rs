@@ -144,7 +144,10 @@ impl Saved {
 
 impl Display for Saved {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, in {} operations", self.kind, self.operations)
+        match self.operations {
+            0 => self.kind.fmt(f),
+            count => write!(f, "{}, in {count} operations", self.kind),
+        }
     }
 }
 

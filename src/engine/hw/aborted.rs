@@ -19,51 +19,41 @@ pub(super) fn failure(search: &Search<'_>, abort: Abort) -> Result<Failure, Erro
     let mut history = History::default();
     let same_run =
         |position: &&Position| (position.scenario, position.run) == (culprit.scenario, culprit.run);
-    let mut doings = Vec::new();
+    let mut under_way = Vec::new();
     for position in group.iter().filter(same_run) {
-        let Some(place) = position.place.map(Stage::from_number) else { continue };
-        doings.push(describe(&script, place));
-        if let Stage::Concurrent { thread, index } = place
+        let Some(stage) = position.place.map(Stage::from_number) else { continue };
+        under_way.push(describe(&script, stage));
+        if let Stage::Concurrent { thread, index } = stage
             && let Some(actions) =
                 script.threads.get(thread).and_then(|actions| actions.get(..=index))
         {
             let earlier = script.setup.iter().filter(|action| usize::from(action.thread) == thread);
-            history.entries.extend(
-                earlier
-                    .chain(actions)
-                    .map(|&action| Entry::pending(action.thread.into(), action, 0)),
-            );
+            for &action in earlier.chain(actions) {
+                history.entries.push(Entry::pending(action.thread.into(), action, 0));
+            }
             fault.culprits.push(history.entries.len() - 1);
             if *position == culprit {
                 fault.marked = Some(history.entries.len() - 1);
             }
         }
     }
-    if !doings.is_empty() {
-        fault.message = format!("{}\nUnder way: {}.", fault.message, doings.join("; "));
+    if !under_way.is_empty() {
+        fault.message = format!("{}\nUnder way: {}.", fault.message, under_way.join("; "));
     }
-    Ok(Failure::new(
-        &script,
-        (Engine::Hw, mode),
-        search.seed,
-        Schedule::Delays(culprit.run),
-        fault,
-        &history,
-    ))
+    let schedule = Schedule::Delays(culprit.run);
+    Ok(Failure::new(&script, (Engine::Hw, mode), search.seed, schedule, fault, &history))
 }
 
-fn describe(script: &Script<'_>, place: Stage) -> String {
+fn describe(script: &Script<'_>, stage: Stage) -> String {
     let call = |action: Option<&Action>| {
         action.map_or("an operation".to_owned(), |&action| script.call(action).to_string())
     };
-    match place {
+    match stage {
         Stage::Create => "building the structure".to_owned(),
         Stage::Setup(index) => format!("{} in the set-up", call(script.setup.get(index))),
         Stage::Concurrent { thread, index } => {
-            format!(
-                "{} on thread {thread}",
-                call(script.threads.get(thread).and_then(|actions| actions.get(index)))
-            )
+            let action = script.threads.get(thread).and_then(|actions| actions.get(index));
+            format!("{} on thread {thread}", call(action))
         }
         Stage::Invariants => "checking the invariants".to_owned(),
         Stage::Drain(index, _) => format!("{} in the drain", call(script.drain.get(index))),

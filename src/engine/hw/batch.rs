@@ -10,11 +10,12 @@ use super::delays::{Injector, Plan, Style};
 use super::operations::Operations;
 use super::processor::spin_for;
 use super::stage::Stage;
+use crate::failure::{Failure, Schedule};
 use crate::oracle::history::{Clocks, Entry, History, Reply};
 use crate::process::ThreadStatus;
-use crate::scenario::engine::Mode;
+use crate::scenario::engine::{Engine, Mode};
 use crate::seam;
-use crate::subject::fault::{Fault, Judgement};
+use crate::subject::fault::Judgement;
 use crate::subject::payload::PayloadLog;
 use crate::subject::script::{Referee, Script};
 use crate::subject::{Action, Instance};
@@ -95,8 +96,8 @@ struct Log {
     payloads: PayloadLog,
 }
 
-/// What is called with each run that failed.
-pub(super) type OnFailure<'a> = &'a dyn Fn(&Batch<'_>, Plan, Fault, &History<Action>);
+/// What is called for each run that failed, with a function that makes its failure from the search's seed.
+pub(super) type OnFailure<'a> = &'a dyn Fn(&Batch<'_>, &dyn Fn(u64) -> Failure);
 
 /// One of a group's threads, with what it keeps between batches.
 pub(super) struct Runner<'g, 'a> {
@@ -264,7 +265,11 @@ impl<'a> Runner<'_, 'a> {
         };
         status.count(race_entries(&batch.script).end + (time - race_end) as usize, &judgement);
         if let Judgement::Failed(fault) = judgement {
-            tell(batch, plan, fault, &self.history);
+            let how = (Engine::Hw, batch.mode);
+            tell(batch, &|seed| {
+                let schedule = Schedule::Delays(plan.0);
+                Failure::new(&batch.script, how, seed, schedule, fault.clone(), &self.history)
+            });
         }
     }
 

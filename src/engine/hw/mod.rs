@@ -19,12 +19,11 @@ pub(crate) use delays::Plan;
 pub(crate) use resident::Resident;
 
 use crate::engine::search::{Found, Search, Source};
-use crate::failure::{Failure, Recipe, Schedule};
-use crate::oracle::history::History;
+use crate::failure::{Failure, Recipe};
 use crate::process::{Abort, Ending, Supervisor, Tally, Worker};
-use crate::scenario::engine::{Engine, Mode};
+use crate::scenario::engine::Mode;
+use crate::subject::Subject;
 use crate::subject::fault::{FailureKind, Fault};
-use crate::subject::{Action, Subject};
 use crate::util::error::Error;
 use crate::util::panics;
 use batch::Batch;
@@ -78,16 +77,12 @@ impl<'a> Job<'a> {
             Ending::Aborted(abort) => (Some(aborted::failure(&self.search, abort)?), Some(true)),
         };
         let unfinished = u64::from(unfinished == Some(true));
-        let mut found = Found {
-            tally: tally + Tally { runs: unfinished, failed: unfinished, ..Tally::default() },
-            failure,
-            ..Found::default()
-        };
+        let tally = tally + Tally { runs: unfinished, failed: unfinished, ..Tally::default() };
+        let mut found = Found { tally, failure, ..Found::default() };
         if cores.len() == 1 {
-            found.notes.push(
-                "only one core is available, so threads take turns and no reordering can show"
-                    .to_owned(),
-            );
+            let note =
+                "only one core is available, so threads take turns and no reordering can show";
+            found.notes.push(note.to_owned());
         }
         if !self.checked {
             found.unchecked = Some("recording and checking were off".to_owned());
@@ -104,24 +99,10 @@ impl<'a> Job<'a> {
         let planner = Planner::new(self);
         let groups: Vec<Group<'_>> = cores.iter().map(|cores| Group::new(cores, threads)).collect();
         let first_failure = OnceLock::new();
-        let on_failure =
-            |batch: &Batch<'_>, plan: Plan, fault: Fault, history: &History<Action>| {
-                let failure = || {
-                    Failure::new(
-                        &batch.script,
-                        (Engine::Hw, batch.mode),
-                        self.search.seed,
-                        Schedule::Delays(plan.0),
-                        fault,
-                        history,
-                    )
-                };
-                if batch.fixed {
-                    first_failure.get_or_init(failure);
-                } else {
-                    worker.finish(Ok(Some((failure(), false))));
-                }
-            };
+        let on_failure = |batch: &Batch<'_>, failure: &dyn Fn(u64) -> Failure| match batch.fixed {
+            true => _ = first_failure.get_or_init(|| failure(self.search.seed)),
+            false => worker.finish(Ok(Some((failure(self.search.seed), false)))),
+        };
         thread::scope(|scope| {
             for (index, status) in worker.statuses.iter().enumerate() {
                 let group = &groups[index / threads];
@@ -129,9 +110,8 @@ impl<'a> Job<'a> {
                 let on_failure = &on_failure;
                 let serve = move || {
                     status.claim((index / threads) as u32);
-                    match panics::catch(|| {
-                        group.serve(index % threads, status, planner, on_failure)
-                    }) {
+                    let serve = || group.serve(index % threads, status, planner, on_failure);
+                    match panics::catch(serve) {
                         Ok(Ok(())) => {}
                         Ok(Err(error)) => worker.finish::<()>(Err(error)),
                         // The others may be waiting for this thread, so the worker ends here.
@@ -141,9 +121,8 @@ impl<'a> Job<'a> {
                         }
                     }
                 };
-                if let Err(error) =
-                    thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, serve)
-                {
+                let builder = thread::Builder::new().stack_size(STACK_BYTES);
+                if let Err(error) = builder.spawn_scoped(scope, serve) {
                     worker.finish::<()>(Err(error.into()));
                 }
             }
@@ -166,23 +145,14 @@ pub(crate) fn reproduce(
 ) -> Result<Found, Error> {
     let mut total = Found::default();
     let source = Source::Given(std::slice::from_ref(&recipe.scenario));
+    let plans = Plans::Only(recipe.mode, Plan::of(recipe)?);
     // A crash or a hang ends its worker, and another takes over.
     loop {
-        let search = Search {
-            subject,
-            seed: 0,
-            source,
-            deadline: Some(deadline),
-            runs: Some(runs - total.tally.runs),
-        };
-        let part =
-            Job { search, plans: Plans::Only(recipe.mode, Plan::of(recipe)?), checked: true }
-                .run(supervisor)?;
-        total = Found {
-            tally: total.tally + part.tally,
-            failure: total.failure.or(part.failure),
-            ..part
-        };
+        let left = Some(runs - total.tally.runs);
+        let search = Search { subject, seed: 0, source, deadline: Some(deadline), runs: left };
+        let part = Job { search, plans, checked: true }.run(supervisor)?;
+        let failure = total.failure.or(part.failure);
+        total = Found { tally: total.tally + part.tally, failure, ..part };
         if total.tally.runs >= runs || search.out_of_time() {
             return Ok(total);
         }

@@ -5,14 +5,10 @@
 use super::batch::Batch;
 use super::group::Group;
 use super::planner::Planner;
-use super::{Job, Plan, STACK_BYTES, cores};
+use super::{Job, STACK_BYTES, cores};
 use crate::engine::search::Found;
-use crate::failure::{Failure, Schedule};
-use crate::oracle::history::History;
+use crate::failure::Failure;
 use crate::process::{Tally, ThreadStatus};
-use crate::scenario::engine::Engine;
-use crate::subject::Action;
-use crate::subject::fault::Fault;
 use crate::util::error::Error;
 use crate::util::locked;
 use core_affinity::CoreId;
@@ -49,10 +45,8 @@ impl Resident {
         let group = Group::new(&self.cores[..threads.min(self.cores.len())], threads);
         let planner = Planner::new(job);
         let first = OnceLock::new();
-        let keep = |batch: &Batch<'_>, plan: Plan, fault: Fault, history: &History<Action>| {
-            let how = (Engine::Hw, batch.mode);
-            let schedule = Schedule::Delays(plan.0);
-            first.get_or_init(|| Failure::new(&batch.script, how, 0, schedule, fault, history));
+        let keep = |_: &Batch<'_>, failure: &dyn Fn(u64) -> Failure| {
+            first.get_or_init(|| failure(0));
         };
         let total = Mutex::new(Tally::default());
         let part = |member: usize| {

@@ -51,9 +51,8 @@ pub(crate) fn shrink(
         best = shrinker.most_reproducible(best, hasty)?;
     } else if best != original {
         let time = shrinker.allowance(best.operations());
-        best = shrinker
-            .hunt(&best, std::slice::from_ref(best.scenario()), time, supervisor)?
-            .unwrap_or(original);
+        let confirmed = shrinker.hunt(&best, &[best.scenario().clone()], time, supervisor)?;
+        best = confirmed.unwrap_or(original);
     }
     Ok(Failure { seed, ..best })
 }
@@ -102,13 +101,10 @@ impl Shrinker<'_> {
     ) -> Result<Option<Failure>, Error> {
         self.hunts += 1;
         let start = Instant::now();
-        let search = Search {
-            subject: self.subject,
-            seed: random::child(self.seed, self.hunts),
-            source: Source::Given(scenarios),
-            deadline: Some(start + time),
-            runs: None,
-        };
+        let seed = random::child(self.seed, self.hunts);
+        let source = Source::Given(scenarios);
+        let deadline = Some(start + time);
+        let search = Search { subject: self.subject, seed, source, deadline, runs: None };
         let failure = Job::near(search, &like.recipe)?.run(supervisor)?.failure;
         if failure.as_ref().is_some_and(|failure| !is_hang(failure)) {
             self.slowest = self.slowest.max(start.elapsed());

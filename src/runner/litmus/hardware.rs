@@ -4,6 +4,7 @@ use super::memory::Memory;
 use super::{Effort, Program, Seen};
 use crate::engine::hw::rounds::{self, BATCH, Experiment};
 use crate::util::error::Error;
+use crate::util::locked;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -24,8 +25,8 @@ impl Experiment for Trial<'_> {
     }
 
     fn next_batch(&self, finished: usize) -> usize {
-        let (mut seen, mut outcome) =
-            (self.seen.lock().unwrap_or_else(PoisonError::into_inner), Vec::new());
+        let mut seen = locked(&self.seen);
+        let mut outcome = Vec::new();
         for memory in &self.rounds[..finished] {
             memory.take_outcome(self.program, &mut outcome);
             seen.count(&outcome);

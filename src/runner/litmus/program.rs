@@ -67,14 +67,11 @@ impl Program {
         Self::resolve(written).map_err(|problem| format!("{name}: {problem}"))
     }
 
-    fn resolve(
-        Written { name, threads: written, observed, allowed }: Written,
-    ) -> Result<Self, String> {
-        if !(1..=MAX_THREADS).contains(&written.len()) {
-            return Err(format!(
-                "it has {} threads, and must have from 1 to {MAX_THREADS}",
-                written.len()
-            ));
+    fn resolve(written: Written) -> Result<Self, String> {
+        let Written { name, threads: written, observed, allowed } = written;
+        let count = written.len();
+        if !(1..=MAX_THREADS).contains(&count) {
+            return Err(format!("it has {count} threads, and must have from 1 to {MAX_THREADS}"));
         }
         if written.iter().map(Vec::len).sum::<usize>() > MAX_OPERATIONS {
             return Err(format!("it has more than {MAX_OPERATIONS} operations"));
@@ -97,17 +94,14 @@ impl Program {
             observed_names.iter().map(|name| names.observed(name)).collect::<Result<_, _>>()?;
         let allowed = allowed.unwrap_or_default();
         let models = [&allowed.sc, &allowed.tso, &allowed.rc11];
-        if let Some(odd) = models
-            .into_iter()
-            .flatten()
-            .flatten()
-            .find(|outcome| outcome.len() != observed_names.len())
-        {
+        let is_odd = |outcome: &&Outcome| outcome.len() != observed_names.len();
+        if let Some(odd) = models.into_iter().flatten().flatten().find(is_odd) {
             return Err(format!(
                 "the allowed outcome {odd:?} does not have one value for each of {observed_names:?}"
             ));
         }
-        let (locations, registers) = (names.locations.len(), names.registers.len());
+        let locations = names.locations.len();
+        let registers = names.registers.len();
         Ok(Self { name, observed_names, observed, threads, locations, registers, allowed })
     }
 
@@ -143,12 +137,11 @@ const OF_UPDATE: &[Ordering] = &[Relaxed, Acquire, Release, AcqRel, SeqCst];
 
 fn ordering(word: &Value, possible: &[Ordering]) -> Result<Ordering, String> {
     let possible = ORDERINGS.iter().filter(|(_, ordering)| possible.contains(ordering));
-    possible.clone().find(|(name, _)| word == name).map(|&(_, ordering)| ordering).ok_or_else(
-        || {
-            let names: Vec<&str> = possible.map(|&(name, _)| name).collect();
-            format!("the ordering {word} is not one of {}", names.join(", "))
-        },
-    )
+    let found = possible.clone().find(|(name, _)| word == name);
+    found.map(|&(_, ordering)| ordering).ok_or_else(|| {
+        let names: Vec<&str> = possible.map(|&(name, _)| name).collect();
+        format!("the ordering {word} is not one of {}", names.join(", "))
+    })
 }
 
 fn number(word: &Value) -> Result<u64, String> {
@@ -175,12 +168,13 @@ impl Names {
             },
             ("fence", [order]) => Op::Fence(ordering(order, OF_FENCE)?),
             (kind @ ("swap" | "fetch_add"), [at, value, into, order]) => {
-                let (at, value, into) = (self.location(at)?, number(value)?, self.register(into)?);
+                let at = self.location(at)?;
+                let value = number(value)?;
+                let into = self.register(into)?;
                 let ordering = ordering(order, OF_UPDATE)?;
-                if kind == "swap" {
-                    Op::Swap { at, value, into, ordering }
-                } else {
-                    Op::FetchAdd { at, value, into, ordering }
+                match kind {
+                    "swap" => Op::Swap { at, value, into, ordering },
+                    _ => Op::FetchAdd { at, value, into, ordering },
                 }
             }
             ("cas", [at, expected, new, into, success, failure]) => Op::Cas {
@@ -220,9 +214,8 @@ impl Names {
     }
 
     fn observed(&self, name: &str) -> Result<Observed, String> {
-        match [&self.registers, &self.locations]
-            .map(|names| names.iter().position(|known| known == name))
-        {
+        let index = |names: &Vec<String>| names.iter().position(|known| known == name);
+        match [&self.registers, &self.locations].map(index) {
             [Some(register), None] => Ok(Observed::Register(register)),
             [None, Some(location)] => Ok(Observed::Location(location)),
             [None, None] => Err(format!("{name:?} is observed, but no operation uses it")),

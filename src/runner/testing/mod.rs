@@ -120,7 +120,7 @@ impl Test {
             }
         };
         match result {
-            Ok((report, keeping)) => self.conclude(target, &report, keeping),
+            Ok((report, whereabouts)) => self.conclude(target, &report, whereabouts),
             Err(error) => panic!("{error}"),
         }
     }
@@ -140,20 +140,15 @@ impl Test {
         }
         for path in paths {
             let saved = Failure::load(&path)?;
+            let path = path.display();
             let again =
                 || replay(Replay::of(&saved).time(RETRY_TIME), Occasion::Saved, &saved.recipe);
             match is_own(&saved.recipe).then(again) {
                 Some(Ok(report)) if report.verdict() == Verdict::Bug => {
-                    return Ok(Some((
-                        report,
-                        Some(format!("Found by retrying {}", path.display())),
-                    )));
+                    return Ok(Some((report, Some(format!("Found by retrying {path}")))));
                 }
                 Some(Err(error @ (Error::Scenario(_) | Error::Stored(_)))) => {
-                    say(format_args!(
-                        "{} no longer fits its test, and can be deleted: {error}",
-                        path.display()
-                    ));
+                    say(format_args!("{path} no longer fits its test, and can be deleted: {error}"))
                 }
                 Some(Err(error)) => return Err(error),
                 _ => {}
@@ -163,39 +158,34 @@ impl Test {
     }
 
     fn save(&self, report: Report) -> (Report, Option<String>) {
-        let saved = report
-            .failure()
-            .zip(self.folder.as_ref())
-            .map(|(failure, folder)| failure.save(folder));
-        let keeping = saved.map(|saved| match saved {
+        let unsaved = report.failure().zip(self.folder.as_ref());
+        let whereabouts = unsaved.map(|(failure, folder)| match failure.save(folder) {
             Ok(path) => format!("Saved, to be tried first from now on: {}", path.display()),
             Err(error) => format!("It could not be saved: {error}"),
         });
-        (report, keeping)
+        (report, whereabouts)
     }
 
     #[track_caller]
-    fn conclude(&self, (name, engine): (&str, Engine), report: &Report, keeping: Option<String>) {
+    fn conclude(
+        &self,
+        (name, engine): (&str, Engine),
+        report: &Report,
+        whereabouts: Option<String>,
+    ) {
         let verdict = report.verdict();
         let notes = report.notes();
         if let Some(failure) = report.failure() {
-            let exact = report
-                .exact_failure()
-                .map(|exact| format!("\nThe simulator shows it too.\n\n{exact}"));
-            let lines: String =
-                notes.iter().chain(&keeping).map(|line| format!("{}\n", Plain(line))).collect();
-            panic!(
-                "{failure}{}\n{lines}To replay it: {REPLAY}={}\n",
-                exact.unwrap_or_default(),
-                failure.token()
-            );
+            let mut text = failure.to_string();
+            if let Some(exact) = report.exact_failure() {
+                text += &format!("\nThe simulator shows it too.\n\n{exact}");
+            }
+            notes.iter().chain(&whereabouts).for_each(|line| text += &format!("\n{}", Plain(line)));
+            panic!("{text}\nTo replay it: {REPLAY}={}\n", failure.token());
         }
-        assert!(
-            verdict == Verdict::Clean,
-            "{} on {engine}: {verdict}: {}",
-            Plain(name),
-            Plain(&notes.join("; "))
-        );
+        if verdict != Verdict::Clean {
+            panic!("{} on {engine}: {verdict}: {}", Plain(name), Plain(&notes.join("; ")));
+        }
         notes.iter().for_each(|note| say(format_args!("{}: {note}", self.name)));
     }
 }
