@@ -2,9 +2,9 @@
 
 use super::status::Status;
 use crate::runner::hunt::{Report, Verdict};
-use crate::scenario::engine::{Engine, Mode};
-use crate::subject::fault::FailureKind;
-use crate::util::text::Plain;
+use crate::scenario::{Engine, Mode};
+use crate::subject::FailureKind;
+use crate::util::Plain;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::fmt;

@@ -3,10 +3,8 @@
 use super::output::{progress_line, say, say_json};
 use super::status::Status;
 use crate::runner::litmus::{self, Effort, Outcome, Program, Seen};
-use crate::scenario::engine::Engine;
-use crate::util::error::Error;
-use crate::util::files;
-use crate::util::text::Plain;
+use crate::scenario::Engine;
+use crate::util::{Error, Plain, files};
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::collections::BTreeSet;

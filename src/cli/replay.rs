@@ -8,8 +8,8 @@ use super::status::Status;
 use super::subjects::Subjects;
 use crate::failure::{Failure, Recipe};
 use crate::runner::fuzz::Target;
-use crate::runner::hunt::{Evidence, Replay};
-use crate::util::error::Error;
+use crate::runner::hunt::{Evidence, Replay, Replayed};
+use crate::util::Error;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -63,8 +63,7 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
 
     let file = token.is_none().then(|| args.failure.to_string_lossy().into_owned());
     let line = Line::new(subject.name(), replay.engine(), &replayed.report, file);
-    let (evidence, attempts, reproduced) =
-        (replayed.evidence, replayed.attempts, replayed.reproduced);
+    let Replayed { evidence, attempts, reproduced, .. } = replayed;
     if json {
         say_json(&ReplayLine { line: &line, evidence, attempts, reproduced });
         return Ok(line.status());
@@ -84,10 +83,7 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
         }
         Evidence::Absent => {}
     }
-    say(format_args!(
-        "Reproduced in {} of {} runs.\n{line}",
-        HumanCount(reproduced),
-        HumanCount(attempts)
-    ));
+    say(format_args!("Reproduced in {} of {} runs.", HumanCount(reproduced), HumanCount(attempts)));
+    say(&line);
     Ok(line.status())
 }

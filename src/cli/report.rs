@@ -3,8 +3,7 @@
 use super::output::{replay_command, say, say_json};
 use super::status::Status;
 use crate::runner::campaign::report::{Conclusion, Scope, Summary};
-use crate::util::error::Error;
-use crate::util::text::Plain;
+use crate::util::{Error, Plain};
 use std::path::PathBuf;
 
 #[derive(clap::Args, Debug)]

@@ -3,9 +3,8 @@
 use super::output::{say, say_json};
 use super::status::Status;
 use crate::runner::catalogue::{Expectation, Listing};
-use crate::scenario::engine::Engine;
-use crate::util::error::Error;
-use crate::util::text::Plain;
+use crate::scenario::Engine;
+use crate::util::{Error, Plain};
 use std::collections::BTreeMap;
 
 /// Listings with distinct names.

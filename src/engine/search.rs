@@ -8,8 +8,7 @@ use crate::scenario::Scenario;
 use crate::subject::Subject;
 use crate::subject::generate::{self, Shape};
 use crate::subject::script::Script;
-use crate::util::error::Error;
-use crate::util::random;
+use crate::util::{Error, random};
 use serde::{Deserialize, Serialize};
 use std::time::{Duration, Instant};
 

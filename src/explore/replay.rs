@@ -11,12 +11,11 @@ use crate::engine::sim::program::{self, Case, Program};
 use crate::failure::{Failure, Recipe, Schedule};
 use crate::oracle::history::{Entry, History};
 use crate::process::{Supervisor, Tally};
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::seam::census;
-use crate::subject::Subject;
-use crate::subject::fault::Judgement;
 use crate::subject::script::Script;
-use crate::util::error::Error;
+use crate::subject::{Judgement, Subject};
+use crate::util::Error;
 use serde::Serialize;
 use std::time::{Duration, Instant};
 

@@ -2,7 +2,7 @@
 
 use crate::engine::search::Found;
 use crate::failure::Failure;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::subject::Subject;
 use serde::{Deserialize, Serialize};
 use std::fmt;

@@ -2,12 +2,10 @@
 
 use super::{Failure, Recipe, Schedule, Trace};
 use crate::oracle::history::History;
-use crate::scenario::engine::{Engine, Mode};
-use crate::scenario::{Call, Scenario};
+use crate::scenario::{Call, Engine, Mode, Scenario};
 use crate::seam::tweak::Tweak;
-use crate::subject::fault::{FailureKind, Fault};
-use crate::util::error::Error;
-use crate::util::{files, json};
+use crate::subject::{FailureKind, Fault};
+use crate::util::{Error, files, json};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 

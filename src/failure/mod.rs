@@ -8,12 +8,10 @@ mod token;
 pub(crate) mod trace;
 
 use crate::oracle::history::History;
-use crate::scenario::engine::{Engine, Mode};
-use crate::scenario::{Call, Scenario};
+use crate::scenario::{Call, Engine, Mode, Scenario};
 use crate::seam::tweak::Tweak;
-use crate::subject::Action;
-use crate::subject::fault::{FailureKind, Fault};
 use crate::subject::script::Script;
+use crate::subject::{Action, FailureKind, Fault};
 use serde::{Deserialize, Serialize};
 use trace::Trace;
 

@@ -2,10 +2,8 @@
 
 use super::Failure;
 use crate::oracle::history::{Entry, Reply};
-use crate::scenario::Call;
-use crate::scenario::engine::Mode;
-use crate::util::sort;
-use crate::util::text::Plain;
+use crate::scenario::{Call, Mode};
+use crate::util::{Plain, sort};
 use comfy_table::{Table, presets};
 use std::fmt;
 

@@ -4,11 +4,9 @@
 //! meaning when the generator changes.
 
 use super::{Failure, Recipe, Schedule};
-use crate::scenario::engine::{Engine, Mode};
-use crate::scenario::{Call, Scenario, Step, Thread};
+use crate::scenario::{Call, Engine, Mode, Scenario, Step, Thread};
 use crate::seam::tweak::Tweak;
-use crate::util::error::Error;
-use crate::util::files;
+use crate::util::{Error, files};
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};

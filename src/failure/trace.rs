@@ -1,6 +1,6 @@
 //! The interleaving that led to a simulated failure.
 
-use crate::util::text::Plain;
+use crate::util::Plain;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 

@@ -1,6 +1,6 @@
 //! What a worker's threads are doing, in memory that the supervisor can read even after a crash.
 
-use crate::subject::fault::Judgement;
+use crate::subject::Judgement;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicU64, Ordering::Relaxed};
 

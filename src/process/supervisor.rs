@@ -3,9 +3,8 @@
 use super::watchdog::Watchdog;
 use super::worker::{ANSWERED, CRASH_SIGNALS, UNABLE_TO_ANSWER};
 use super::{Child, Position, Shared, Tally, ThreadStatus, Worker, memory_file};
-use crate::subject::fault::{FailureKind, Fault};
-use crate::util::error::Error;
-use crate::util::json;
+use crate::subject::{FailureKind, Fault};
+use crate::util::{Error, json};
 use rustix::event::{PollFd, PollFlags, poll};
 use serde::Serialize;
 use serde::de::DeserializeOwned;

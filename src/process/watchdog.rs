@@ -5,7 +5,7 @@
 //! the whole patience without any of them moving on.
 
 use super::Position;
-use crate::subject::fault::{FailureKind, Fault};
+use crate::subject::{FailureKind, Fault};
 use procfs::process::Process;
 use rustix::process::Pid;
 use std::time::Duration;

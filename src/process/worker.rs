@@ -1,9 +1,8 @@
 //! The supervised side of the fork.
 
 use super::{Abort, ThreadStatus, exit};
-use crate::subject::fault::Fault;
-use crate::util::error::Error;
-use crate::util::{json, panics};
+use crate::subject::Fault;
+use crate::util::{Error, json, panics};
 use rustix::process::{Resource, Rlimit};
 use serde::Serialize;
 use std::fs::File;

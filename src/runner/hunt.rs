@@ -10,11 +10,10 @@ use crate::explore::shrink::{self, hardware};
 use crate::explore::{Driver, Plan, Strategy, deadline, search_here};
 use crate::failure::Failure;
 use crate::process::{Supervisor, Tally};
-use crate::scenario::engine::Engine;
-use crate::scenario::{MAX_THREADS, Scenario};
+use crate::scenario::{Engine, MAX_THREADS, Scenario};
 use crate::subject::Subject;
 use crate::subject::generate::Shape;
-use crate::util::error::Error;
+use crate::util::Error;
 use std::time::{Duration, Instant};
 
 /// How long a hunt lasts if it is given neither a time nor a number of runs.

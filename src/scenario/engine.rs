@@ -1,6 +1,6 @@
 //! The names of the engines and of the two modes of a run.
 
-use crate::util::error::Error;
+use crate::util::Error;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::str::FromStr;

@@ -5,6 +5,8 @@
 pub(crate) mod engine;
 mod simplify;
 
+pub(crate) use engine::{Engine, Mode};
+
 use serde::{Deserialize, Serialize};
 use std::fmt;
 

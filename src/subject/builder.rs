@@ -5,7 +5,7 @@ use super::{Action, Apply, Create, Invariant, Operation, Parts, Progress};
 use super::{Role, Setup, Subject, Traits};
 use crate::oracle::history::Reply;
 use crate::oracle::spec::Spec;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::subject::watch::Moment;
 use std::any::Any;
 use std::marker::PhantomData;

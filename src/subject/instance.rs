@@ -3,7 +3,7 @@
 use super::{Action, Parts, Setup, Watcher};
 use crate::oracle::history::Reply;
 use crate::seam;
-use crate::subject::fault::Fault;
+use crate::subject::Fault;
 use crate::subject::watch::Moment;
 use std::any::Any;
 use std::cell::UnsafeCell;

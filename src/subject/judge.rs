@@ -4,7 +4,7 @@ use super::Action;
 use crate::oracle::history::{Entry, History};
 use crate::oracle::spec::Spec;
 use crate::oracle::{Anomaly, AnomalyKind, Budget, Checker, Straight, Verdict};
-use crate::subject::fault::{FailureKind, Fault, Judgement};
+use crate::subject::{FailureKind, Fault, Judgement};
 use std::sync::Arc;
 
 /// What one history may cost, besides an allowance for its length. There is no limit on time, so that a

@@ -14,6 +14,7 @@ pub(crate) mod script;
 pub mod watch;
 
 pub use builder::Builder;
+pub(crate) use fault::{FailureKind, Fault, Judgement};
 pub(crate) use instance::{Instance, Watchers};
 pub(crate) use judge::{Detail, Judge};
 pub(crate) use model::ModelRules;

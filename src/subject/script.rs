@@ -1,12 +1,10 @@
 //! A scenario checked against a subject and ready for an engine to run.
 
 use crate::oracle::history::{History, Reply};
-use crate::scenario::engine::Mode;
-use crate::scenario::{Call, MAX_CALLS, MAX_CAPACITY, MAX_THREADS, Scenario, Step};
-use crate::subject::fault::{Fault, Judgement};
+use crate::scenario::{Call, MAX_CALLS, MAX_CAPACITY, MAX_THREADS, Mode, Scenario, Step};
 use crate::subject::payload::{Imbalance, PayloadLog};
-use crate::subject::{Action, Detail, Instance, Judge, Setup, Subject};
-use crate::util::error::Error;
+use crate::subject::{Action, Detail, Fault, Instance, Judge, Judgement, Setup, Subject};
+use crate::util::Error;
 
 /// A run is: [`instantiate`](Self::instantiate), the `setup` actions in order, each of `threads` at
 /// once, the `drain` actions in order (see [`repeats`](Self::repeats)), dropping the instance, and

@@ -6,7 +6,7 @@
 //! of the run. On `tso` that value may still be in a store buffer.
 
 use crate::oracle::history::Reply;
-use crate::scenario::engine::{Engine, Mode};
+use crate::scenario::{Engine, Mode};
 use crate::shim::sync::Mutex;
 use std::ptr;
 
@@ -85,7 +85,8 @@ impl<'a> Moment<'a> {
     /// The threads that have called `lock` on `mutex` and do not have it yet.
     #[inline]
     pub fn waiters<T: ?Sized>(&self, mutex: &Mutex<T>) -> impl Iterator<Item = usize> + use<'a, T> {
-        let (address, activities) = (ptr::from_ref(mutex).addr(), self.activities);
+        let address = ptr::from_ref(mutex).addr();
+        let activities = self.activities;
         (0..activities.len()).filter(move |&thread| activities[thread].awaited == Some(address))
     }
 

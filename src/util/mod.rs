@@ -10,6 +10,9 @@ pub(crate) mod random;
 pub(crate) mod sort;
 pub(crate) mod text;
 
+pub(crate) use error::Error;
+pub(crate) use text::Plain;
+
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Locks `mutex`, even if a thread has panicked while it held it.

@@ -3,10 +3,8 @@
 use crate::cli::subjects::Subjects;
 use crate::runner::campaign::plan::{Member, Plan};
 use crate::runner::catalogue::Listing;
-use crate::scenario::MAX_THREADS;
-use crate::scenario::engine::Engine;
-use crate::util::error::Error;
-use crate::util::files;
+use crate::scenario::{Engine, MAX_THREADS};
+use crate::util::{Error, files};
 use bytesize::ByteSize;
 use serde::{Deserialize, Deserializer, de};
 use std::fmt::Display;

@@ -6,8 +6,8 @@ use crate::runner::fences::{
     Audit, Change, Combination, Conclusion, Cost, Findings, Part, Place, Repair, Settings, Trial,
 };
 use crate::seam::tweak::{Primitive, Strength, Tweak};
-use crate::subject::fault::FailureKind;
-use crate::util::error::Error;
+use crate::subject::FailureKind;
+use crate::util::Error;
 use serde::Serialize;
 use std::path::Path;
 

@@ -5,7 +5,7 @@ use crate::cli::output::replay_command;
 use crate::runner::fences::{Conclusion, Findings, Part, Repair, Settings};
 use crate::seam::tweak::{Primitive, Strength};
 use crate::subject::Subject;
-use crate::util::text::Plain;
+use crate::util::Plain;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::fmt::{self, Display, Formatter};

@@ -4,7 +4,7 @@ use crate::cli::subjects::Subjects;
 use crate::failure::Recipe;
 use crate::runner::fuzz::origin::{Origin, read_input};
 use crate::runner::fuzz::{Kind, Target, chosen_subject};
-use crate::util::error::Error;
+use crate::util::Error;
 use clap::ValueEnum;
 use std::path::Path;
 

@@ -5,10 +5,10 @@ use crate::engine::search::Search;
 use crate::failure::{Failure, Schedule};
 use crate::oracle::history::{Entry, History};
 use crate::process::{Abort, Position};
-use crate::scenario::engine::{Engine, Mode};
+use crate::scenario::{Engine, Mode};
 use crate::subject::Action;
 use crate::subject::script::Script;
-use crate::util::error::Error;
+use crate::util::Error;
 
 /// The failure of the run that the abort's culprit was in. Its history holds the operations that had
 /// been started; their replies are lost.

@@ -3,7 +3,7 @@
 use super::processor::{self, spin_for};
 use crate::failure::{Recipe, Schedule};
 use crate::seam::{self, Access, Kind, Listener, Outcome};
-use crate::util::error::Error;
+use crate::util::Error;
 use crate::util::random::{self, Random};
 use crossbeam_utils::CachePadded;
 use rand::{Rng, RngCore};

@@ -7,7 +7,7 @@ use super::delays::Injector;
 use super::stage::Stage;
 use crate::oracle::history::Reply;
 use crate::process::ThreadStatus;
-use crate::scenario::engine::Mode;
+use crate::scenario::Mode;
 use crate::subject::{Action, Instance};
 use std::sync::atomic::{Ordering, fence};
 

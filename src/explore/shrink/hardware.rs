@@ -9,12 +9,9 @@ use crate::engine::sim::program;
 use crate::explore::{Driver, Plan, deadline};
 use crate::failure::Failure;
 use crate::process::Supervisor;
-use crate::scenario::Scenario;
-use crate::scenario::engine::Engine;
-use crate::subject::Subject;
-use crate::subject::fault::FailureKind;
-use crate::util::error::Error;
-use crate::util::random;
+use crate::scenario::{Engine, Scenario};
+use crate::subject::{FailureKind, Subject};
+use crate::util::{Error, random};
 use std::time::{Duration, Instant};
 
 /// The most calls, over all candidates, that one round holds in memory.

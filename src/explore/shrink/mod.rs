@@ -17,8 +17,8 @@ use crate::engine::sim::decide::{Choice, Decision, Source};
 use crate::engine::sim::program::{Case, Program};
 use crate::failure::Failure;
 use crate::scenario::Scenario;
-use crate::subject::fault::{FailureKind, Judgement};
-use crate::util::error::Error;
+use crate::subject::{FailureKind, Judgement};
+use crate::util::Error;
 use crate::util::random::child;
 use std::time::{Duration, Instant};
 

@@ -1,7 +1,7 @@
 //! A few litmus tests on hardware, to learn which reorderings a machine really shows.
 
 use crate::runner::litmus::{self, Effort, Program};
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 

@@ -1,7 +1,7 @@
 //! What failures have in common when they are likely to be one bug.
 
 use crate::failure::Failure;
-use crate::subject::fault::FailureKind;
+use crate::subject::FailureKind;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::fmt;

@@ -6,7 +6,7 @@ use crate::engine::sim::coverage::Coverage;
 use crate::failure::Failure;
 use crate::runner::hunt::{Hunt, Replay, Report, Verdict};
 use crate::subject::Subject;
-use crate::util::error::Error;
+use crate::util::Error;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 

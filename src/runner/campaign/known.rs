@@ -4,7 +4,7 @@ use super::cause::Cause;
 use super::paths::{file_name, find};
 use super::plan::{Cell, Plan};
 use crate::failure::{Failure, Recipe};
-use crate::util::error::Error;
+use crate::util::Error;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 

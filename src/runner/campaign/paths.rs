@@ -1,6 +1,6 @@
 //! Finds files, and names them in errors.
 
-use crate::util::error::Error;
+use crate::util::Error;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 

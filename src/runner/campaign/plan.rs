@@ -1,9 +1,8 @@
 //! What a campaign is to do, and how its seeds are divided between shards.
 
 use crate::runner::catalogue::Expectation;
-use crate::scenario::engine::Engine;
-use crate::util::files;
-use crate::util::random;
+use crate::scenario::Engine;
+use crate::util::{files, random};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::str::FromStr;

@@ -8,7 +8,7 @@ use crate::engine::sim::coverage::Coverage;
 use crate::failure::Failure;
 use crate::runner::catalogue::Expectation;
 use crate::runner::hunt::Verdict;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::util::files;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;

@@ -11,8 +11,7 @@ use super::store::{Claim, Store};
 use crate::failure::Failure;
 use crate::process::Pool;
 use crate::subject::Subject;
-use crate::util::error::Error;
-use crate::util::random;
+use crate::util::{Error, random};
 use std::path::Path;
 use std::time::{Duration, Instant};
 

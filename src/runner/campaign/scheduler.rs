@@ -8,7 +8,7 @@ use super::job::Job;
 use super::record::{Header, Outcome, Task};
 use crate::runner::catalogue::Expectation;
 use crate::runner::hunt::Verdict;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 

@@ -9,9 +9,9 @@ use super::cost::total_cost;
 use super::experiments::Experiments;
 use super::replays;
 use crate::failure::Failure;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::seam::tweak::{Primitive, Strength};
-use crate::util::error::Error;
+use crate::util::Error;
 
 /// The runs of the first round. Fewer are too few for a verdict, unless the user asks for fewer.
 pub(super) const FIRST_ROUND: u64 = 1_000;

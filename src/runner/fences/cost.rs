@@ -1,7 +1,7 @@
 //! What a barrier compiles to, and what that is taken to cost.
 
 use super::barrier::{Part, Place};
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::seam::tweak::Primitive::{self, CompareExchange, Fence, Load, ReadModifyWrite, Store};
 use crate::seam::tweak::Strength::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use serde::Serialize;

@@ -5,9 +5,9 @@ use super::hunts::Hunts;
 use super::replays;
 use crate::failure::Failure;
 use crate::runner::hunt::Hunt;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::subject::Subject;
-use crate::util::error::Error;
+use crate::util::Error;
 
 /// How many runs each witness's scenario gets when it is searched again, and all of them together.
 const RUNS_PER_REVISIT: u64 = 320;

@@ -6,12 +6,11 @@
 use super::Settings;
 use crate::failure::Failure;
 use crate::runner::hunt::{Hunt, Verdict};
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::seam::census::{self, Sighting};
 use crate::subject::Subject;
-use crate::util::error::Error;
-use crate::util::locked;
 use crate::util::random::child;
+use crate::util::{Error, locked};
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};

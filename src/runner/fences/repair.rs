@@ -11,10 +11,10 @@ use super::cover::{Cover, Solution};
 use super::experiments::Experiments;
 use super::replays::{self, Replays};
 use crate::failure::Failure;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::seam::tweak::Strength::{self, Acquire, Release, SeqCst};
 use crate::seam::tweak::{Primitive, Tweak};
-use crate::util::error::Error;
+use crate::util::Error;
 
 /// How many runs look for a failure without one of the barriers, if no witness shows one.
 const TRIMMING_RUNS: u64 = 30_000;

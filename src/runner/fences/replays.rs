@@ -6,7 +6,7 @@ use crate::engine::sim::program;
 use crate::explore::Driver;
 use crate::explore::replay::Fails;
 use crate::process::Supervisor;
-use crate::util::error::Error;
+use crate::util::Error;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

@@ -4,7 +4,7 @@ use super::target::setting;
 use crate::engine::sim::coverage::interactions;
 use crate::engine::sim::machine::Step;
 use crate::seam::Site;
-use crate::util::error::Error;
+use crate::util::Error;
 use crate::util::random::scramble;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 

@@ -4,8 +4,7 @@
 
 use super::target::Kind;
 use super::token;
-use crate::util::error::Error;
-use crate::util::{files, json};
+use crate::util::{Error, files, json};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 

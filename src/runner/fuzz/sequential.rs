@@ -1,11 +1,10 @@
 //! Runs a scenario that is all set-up and drain, directly on this thread.
 
 use crate::oracle::history::{Entry, History};
-use crate::scenario::engine::Mode;
-use crate::subject::Action;
-use crate::subject::fault::Judgement;
+use crate::scenario::Mode;
 use crate::subject::payload::PayloadLog;
 use crate::subject::script::Script;
+use crate::subject::{Action, Judgement};
 
 /// Makes the run, leaves its operations in `history`, and judges it.
 pub(super) fn run(

@@ -3,9 +3,8 @@
 use super::input::Input;
 use super::interleaving::{Deviation, Segment};
 use super::token::FURTHEST;
-use crate::scenario::Step;
-use crate::scenario::engine::Engine;
-use crate::util::text::Plain;
+use crate::scenario::{Engine, Step};
+use crate::util::Plain;
 use std::fmt::{self, Display};
 
 impl Display for Input<'_> {

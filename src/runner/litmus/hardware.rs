@@ -3,8 +3,7 @@
 use super::memory::Memory;
 use super::{Effort, Program, Seen};
 use crate::engine::hw::rounds::{self, BATCH, Experiment};
-use crate::util::error::Error;
-use crate::util::locked;
+use crate::util::{Error, locked};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 

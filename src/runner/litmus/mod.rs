@@ -7,8 +7,8 @@ mod simulated;
 
 pub(crate) use program::Program;
 
-use crate::scenario::engine::Engine;
-use crate::util::error::Error;
+use crate::scenario::Engine;
+use crate::util::Error;
 use std::collections::BTreeMap;
 use std::time::Duration;
 

@@ -2,7 +2,7 @@
 
 use super::Outcome;
 use crate::engine::sim::threads::MAX_THREADS;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use serde::Deserialize;
 use serde_json::Value;
 use std::collections::BTreeSet;

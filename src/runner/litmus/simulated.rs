@@ -8,10 +8,9 @@ use crate::engine::sim::program::{Case, Outcome, Outline, Program, Run};
 use crate::engine::sim::threads::Threads;
 use crate::explore::{Plan, Strategy, deadline, search_here};
 use crate::failure::{Failure, Schedule};
-use crate::scenario::Scenario;
-use crate::scenario::engine::Engine;
-use crate::subject::fault::Fault;
-use crate::util::error::Error;
+use crate::scenario::{Engine, Scenario};
+use crate::subject::Fault;
+use crate::util::Error;
 
 /// Unless told otherwise, a program gets as many runs as make so many operations.
 const DEFAULT_OPERATIONS: u64 = 60_000_000;

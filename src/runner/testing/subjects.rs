@@ -3,7 +3,7 @@
 use super::{Occasion, RETRY_TIME, Test};
 use crate::failure::Recipe;
 use crate::runner::hunt::{Hunt, Replay, Verdict};
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::subject::Subject;
 use std::time::Duration;
 

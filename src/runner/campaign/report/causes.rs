@@ -10,7 +10,7 @@ use crate::runner::campaign::plan::Cell;
 use crate::runner::campaign::record::{Finding, Task};
 use crate::runner::catalogue::Expectation;
 use crate::runner::hunt::Verdict;
-use crate::scenario::engine::{Engine, Mode};
+use crate::scenario::{Engine, Mode};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};

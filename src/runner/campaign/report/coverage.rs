@@ -4,7 +4,7 @@
 
 use super::merged::{Entry, Merged};
 use crate::engine::sim::coverage::Coverage;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use serde::Serialize;
 use std::collections::BTreeMap;
 

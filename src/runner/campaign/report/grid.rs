@@ -7,7 +7,7 @@ use crate::runner::campaign::journal::Journal;
 use crate::runner::campaign::plan::Member;
 use crate::runner::catalogue::Expectation;
 use crate::runner::hunt::Verdict;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -2,7 +2,7 @@
 
 use crate::runner::campaign::journal::Journal;
 use crate::runner::campaign::record::{Outcome, Task};
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use serde::Serialize;
 use std::collections::BTreeSet;
 

@@ -1,8 +1,7 @@
 //! Fills in templates, with every value escaped.
 
 use super::Summary;
-use crate::util::error::Error;
-use crate::util::text::Plain;
+use crate::util::{Error, Plain};
 use indicatif::HumanCount;
 use minijinja::{Environment, UndefinedBehavior, Value, context};
 use std::io;

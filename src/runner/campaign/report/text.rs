@@ -7,7 +7,7 @@ use super::shards::Set;
 use super::{Conclusion, Summary};
 use crate::runner::campaign::calibration;
 use crate::runner::campaign::machine::Machine;
-use crate::util::text::Plain;
+use crate::util::Plain;
 use comfy_table::{Table, presets};
 use indicatif::HumanCount;
 use serde::Serialize;
