@@ -1,6 +1,7 @@
 //! A model gets what a structure's subject gets: hunts, `fences`, a fuzz target and a campaign.
 //!
-//! With `AS_COMMAND` set, this program is the `lurcher` command for the harness's models.
+//! With `AS_COMMAND` set, this program is the `lurcher` command for the harness's models. If it is
+//! `all-sound`, the faulty model is listed as sound too.
 
 use libtest_mimic::{Arguments, Trial};
 use lurcher::fuzz::Target;
@@ -15,8 +16,12 @@ use std::process::{Command, ExitCode};
 use tempfile::tempdir;
 
 fn main() -> ExitCode {
-    if std::env::var_os("AS_COMMAND").is_some() {
-        return lurcher::cli::main(models());
+    match std::env::var("AS_COMMAND").as_deref() {
+        Ok("all-sound") => {
+            return lurcher::cli::main(models().iter().map(|it| it.subject().clone()));
+        }
+        Ok(_) => return lurcher::cli::main(models()),
+        Err(_) => {}
     }
     macro_rules! trials {
         ($($test:ident),*) => {
@@ -30,6 +35,7 @@ fn main() -> ExitCode {
         a_hunt_searches_a_small_model_completely_and_skips_hardware,
         fences_tells_which_barriers_of_a_model_are_needed,
         fences_repairs_a_model,
+        a_tour_prints_an_unexpected_failure_in_full,
         a_fuzz_target_finds_a_models_fault_and_clears_its_sound_twin,
         a_campaign_hunts_models_and_reports_their_failures
     ];
@@ -59,6 +65,16 @@ fn a_hunt_searches_a_small_model_completely_and_skips_hardware() {
     let (code, lines) = lurcher(folder.path(), "hunt mailbox/relaxed --engine c11");
     assert_eq!(code, 1);
     assert_replays_a_race(folder.path(), &lines[0]["failure"]);
+}
+
+fn a_tour_prints_an_unexpected_failure_in_full() {
+    let folder = tempdir().unwrap();
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command.env("AS_COMMAND", "all-sound").current_dir(&folder);
+    let output = command.args(["hunt", "--engine=c11", "--time=10m"]).output().unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    assert_eq!(output.status.code(), Some(1), "{text}");
+    assert!(text.contains("| bug UNEXPECTED |") && text.contains("nothing orders"), "{text}");
 }
 
 fn fences_tells_which_barriers_of_a_model_are_needed() {

@@ -4,7 +4,7 @@ use super::line::Line;
 use super::output::{complain, progress_line, replay_command, say, say_json};
 use super::status::Status;
 use super::subjects::Subjects;
-use super::tour::{self, Timetable};
+use super::tour::{self, Summary, Timetable};
 use crate::explore::Strategy;
 use crate::failure::Failure;
 use crate::runner::catalogue::{Expectation, Listing};
@@ -46,7 +46,7 @@ pub(super) struct Args {
     /// Where failures are saved [default: lurcher-failures]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// How long threads may run or sleep with no operation finishing, before that is a hang [default: 5s]
+    /// How long threads may run or sleep with no operation finishing, before that is a hang [default: 5s, or 2s on the tour]
     #[arg(long, value_name = "TIME", value_parser = super::parse_time)]
     patience: Option<Duration>,
     /// How the simulator picks its runs
@@ -61,6 +61,9 @@ pub(super) struct Args {
     /// Report failures as they were found
     #[arg(long)]
     no_shrink: bool,
+    /// On the tour, print every hunt and every failure in full
+    #[arg(long)]
+    verbose: bool,
     /// Inject no delays on hardware
     #[arg(long)]
     no_delays: bool,
@@ -107,7 +110,7 @@ struct HuntLine<'a> {
 }
 
 /// One invocation of the command.
-struct Session<'a> {
+struct Command<'a> {
     args: &'a Args,
     json: bool,
     seed: u64,
@@ -115,6 +118,9 @@ struct Session<'a> {
     width: usize,
     status: Status,
     unexpected: usize,
+    summary: Summary,
+    /// The shortest report of a known failure that has not been printed.
+    example: Option<String>,
 }
 
 pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
@@ -133,45 +139,45 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
     engines.sort();
     engines.dedup();
     let width = listings.iter().map(|listing| listing.subject().name().len()).max().unwrap_or(0);
-    let mut session = Session {
+    let mut command = Command {
         args,
         json,
         seed: args.seed.unwrap_or_else(random::fresh_seed),
         width,
         status: Status::Clean,
         unexpected: 0,
+        summary: Summary::new(&engines),
+        example: None,
     };
     for listing in &listings {
-        session.hunt(listing, Engine::Hw).validate()?;
+        command.hunt(listing, Engine::Hw).validate()?;
     }
     args.out.as_deref().map(files::check_writable).transpose()?;
-    session.tell(format_args!("seed {}", session.seed));
+    command.tell(format_args!("seed {}", command.seed));
 
     let can_run = |listing: &Listing| {
         engines.iter().filter(|&&engine| listing.subject().runs_on(engine)).count()
     };
     let hunts: usize = listings.iter().map(|listing| can_run(listing)).sum();
-    let timed = session.is_tour() && args.time.is_none();
-    let mut timetable = timed.then(|| Timetable::new(hunts));
-    for listing in &listings {
+    let is_timed = command.is_tour() && args.time.is_none();
+    let mut timetable = is_timed.then(|| Timetable::new(hunts));
+    for (number, listing) in (1..).zip(&listings) {
+        let position = format!("{number}/{}", listings.len());
         for &engine in &engines {
-            session.visit(
-                listing,
-                engine,
-                timetable.as_mut().filter(|_| listing.subject().runs_on(engine)),
-            )?;
+            let timetable = timetable.as_mut().filter(|_| listing.subject().runs_on(engine));
+            command.visit(listing, engine, timetable, &position)?;
         }
     }
-    if session.is_tour() {
-        session.tell(format_args!("\n{hunts} hunts, {} unexpected", session.unexpected));
+    if command.is_tour() {
+        command.conclude_tour(hunts);
     }
     // Success must not be the answer for a subject that nothing looked at.
     let unchecked =
-        hunts == 0 || !session.is_tour() && listings.iter().any(|listing| can_run(listing) == 0);
-    Ok(session.status.max(if unchecked { Status::Undecided } else { Status::Clean }))
+        hunts == 0 || !command.is_tour() && listings.iter().any(|listing| can_run(listing) == 0);
+    Ok(command.status.max(if unchecked { Status::Undecided } else { Status::Clean }))
 }
 
-impl Session<'_> {
+impl Command<'_> {
     fn is_tour(&self) -> bool {
         self.args.subjects.is_empty()
     }
@@ -198,7 +204,8 @@ impl Session<'_> {
         let hunt = set(hunt, args.runs, Hunt::runs);
         let hunt = set(hunt, args.threads, Hunt::threads);
         let hunt = set(hunt, args.operations, Hunt::operations);
-        let hunt = set(hunt, args.patience, Hunt::patience);
+        let patience = args.patience.or(self.is_tour().then_some(tour::PATIENCE));
+        let hunt = set(hunt, patience, Hunt::patience);
         set(hunt, args.no_shrink.then_some(Duration::ZERO), Hunt::shrink_time)
     }
 
@@ -207,17 +214,16 @@ impl Session<'_> {
         listing: &Listing,
         engine: Engine,
         timetable: Option<&mut Timetable>,
+        position: &str,
     ) -> Result<(), Error> {
-        let (name, expected) = (listing.subject().name(), tour::expectation(listing, engine));
+        let name = listing.subject().name();
+        let expected = tour::expectation(listing, engine);
         let mut hunt = self.hunt(listing, engine);
         if let Some((search, shrink)) = timetable.map(|timetable| timetable.next(expected)) {
-            hunt = hunt.time(search).shrink_time(if self.args.no_shrink {
-                Duration::ZERO
-            } else {
-                shrink
-            });
+            let shrink = if self.args.no_shrink { Duration::ZERO } else { shrink };
+            hunt = hunt.time(search).shrink_time(shrink);
         }
-        let progress = progress_line(format!("{name} on {engine}"));
+        let progress = progress_line(format!("{position} {name} on {engine}"));
         let report = hunt.run_with(&|stage| match stage {
             Stage::Searching(tally) => {
                 progress.set_message(format!("{} runs", HumanCount(tally.runs)))
@@ -227,7 +233,8 @@ impl Session<'_> {
         progress.finish_and_clear();
         let report = report?;
 
-        let (file, exact_file) = (self.save(report.failure()), self.save(report.exact_failure()));
+        let file = self.save(report.failure());
+        let exact_file = self.save(report.exact_failure());
         let line = Line::new(name, engine, &report, file);
         let on_tour = tour::status(expected, line.verdict);
         let unexpected = on_tour != Status::Clean;
@@ -244,7 +251,8 @@ impl Session<'_> {
                 exact_failure: exact_file.as_deref(),
             });
         } else {
-            self.show(&line, &report, exact_file.as_deref(), unexpected);
+            self.summary.add(listing, &line, unexpected);
+            self.show(&line, describe_failure(&line, &report, exact_file.as_deref()), unexpected);
         }
         Ok(())
     }
@@ -260,31 +268,45 @@ impl Session<'_> {
         saved.ok().map(|path| path.to_string_lossy().into_owned())
     }
 
-    fn show(&self, line: &Line<'_>, report: &Report, exact_file: Option<&str>, unexpected: bool) {
+    /// Prints a hunt's result, unless the tour's table says enough about it.
+    fn show(&mut self, line: &Line<'_>, failure: Option<String>, unexpected: bool) {
+        let is_unsaved = line.bug.as_ref().is_some_and(|bug| bug.failure.is_none());
+        if self.is_tour() && !(self.args.verbose || unexpected || is_unsaved) {
+            self.example = self.example.take().into_iter().chain(failure).min_by_key(String::len);
+            return;
+        }
         let remark = match (self.is_tour(), unexpected, line.verdict) {
             (true, true, _) => "  UNEXPECTED",
             (true, false, Verdict::Bug) => "  (known)",
             _ => "",
         };
         say(format_args!("{line:width$}{remark}", width = self.width));
-        let Some((failure, bug)) = report.failure().zip(line.bug.as_ref()) else { return };
-        let in_full = !self.is_tour() || unexpected;
-        if in_full {
+        if let Some(failure) = failure {
             say(format_args!("\n{failure}"));
         }
-        say(format_args!("    {}", replay_command(bug.failure.as_deref().unwrap_or(&bug.token))));
-        if in_full {
-            if bug.failure.is_some() && bug.token.len() <= LONGEST_TOKEN_SHOWN {
-                say(format_args!("or, with no file:\n    {}", replay_command(&bug.token)));
-            }
-            if let Some((exact, file)) = report.exact_failure().zip(exact_file) {
-                say(format_args!(
-                    "or exactly, on {}:\n    {}",
-                    exact.engine(),
-                    replay_command(file)
-                ));
-            }
-            say("");
-        }
     }
+
+    fn conclude_tour(&self, hunts: usize) {
+        self.tell(format_args!("\n{}", self.summary));
+        // An example would distract from what was unexpected.
+        if let Some(example) = self.example.as_ref().filter(|_| self.unexpected == 0) {
+            self.tell(format_args!("One known failure; --verbose prints them all.\n\n{example}"));
+        }
+        self.tell(format_args!("{hunts} hunts, {} unexpected", self.unexpected));
+    }
+}
+
+/// The report of a hunt's failure, if it has one, with the commands that replay it.
+fn describe_failure(line: &Line<'_>, report: &Report, exact_file: Option<&str>) -> Option<String> {
+    let failure = report.failure()?;
+    let bug = line.bug.as_ref()?;
+    let replay = |stored: &str| format!("    {}\n", replay_command(stored));
+    let mut text = format!("{failure}\n{}", replay(bug.failure.as_deref().unwrap_or(&bug.token)));
+    if bug.failure.is_some() && bug.token.len() <= LONGEST_TOKEN_SHOWN {
+        text += &format!("or, with no file:\n{}", replay(&bug.token));
+    }
+    if let Some((exact, file)) = report.exact_failure().zip(exact_file) {
+        text += &format!("or exactly, on {}:\n{}", exact.engine(), replay(file));
+    }
+    Some(text)
 }

@@ -2,6 +2,8 @@
 
 mod regressions;
 mod released;
+mod samples;
+mod tour;
 
 use serde_json::Value;
 use std::path::Path;
