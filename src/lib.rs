@@ -1,4 +1,10 @@
 //! Lurcher hunts concurrency bugs in Rust data structures.
+//!
+#![cfg_attr(feature = "hooks", doc = include_str!("../docs/overview.md"))]
+#![cfg_attr(
+    not(feature = "hooks"),
+    doc = "Without the `hooks` feature, it has only types that compile to `std`'s code."
+)]
 
 // The folders in the order of the pipeline. Each imports only from those above it. Those from `hooks`
 // on need a feature or a `cfg`, which their own `mod.rs` names.

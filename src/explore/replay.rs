@@ -30,6 +30,14 @@ const MOST_SEARCHES: u64 = 8;
 /// The simulator repeats the run exactly. Hardware cannot, so it runs the scenario under the stored delay
 /// plan many times and counts the failures; if there are none, it tries other plans. A failure that
 /// was stored by a release whose simulator took other steps is searched for in its scenario.
+///
+/// ```
+/// # use lurcher::{Hunt, Subject, hunt::Replay};
+/// let subject = Subject::model("broken", || panic!("oh no"));
+/// let token = Hunt::new(&subject).run()?.failure().unwrap().token();
+/// assert_eq!(Replay::from_token(&token)?.run(&subject)?.reproduced, 1);
+/// # Ok::<(), lurcher::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a replay does nothing until it is run"]
 pub struct Replay {

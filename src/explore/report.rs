@@ -30,6 +30,15 @@ impl fmt::Display for Verdict {
 }
 
 /// The result of a [`Hunt`](crate::Hunt).
+///
+/// ```
+/// # use lurcher::{Hunt, Subject, Verdict};
+/// // No failure is not the same as clean: the simulator sees nothing of this closure.
+/// let report = Hunt::new(&Subject::model("empty", || ())).run()?;
+/// assert!(report.failure().is_none() && report.verdict() == Verdict::Undecided);
+/// assert!(report.notes()[0].contains("saw no access"));
+/// # Ok::<(), lurcher::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a report may hold a failure"]
 pub struct Report {

@@ -16,6 +16,14 @@ use serde::{Deserialize, Serialize};
 use trace::Trace;
 
 /// A run that went wrong. Its `Display` form is the report, with one column a thread.
+///
+/// ```
+/// # use lurcher::{Failure, FailureKind, Hunt, Subject};
+/// let report = Hunt::new(&Subject::model("broken", || panic!("oh no"))).run()?;
+/// let failure: &Failure = report.failure().unwrap();
+/// assert!(failure.kind() == FailureKind::Panic && failure.to_string().contains("oh no"));
+/// # Ok::<(), lurcher::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "file::FlatFailure")]
 pub struct Failure {

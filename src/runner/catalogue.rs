@@ -6,6 +6,13 @@ use crate::subject::Subject;
 /// A subject, and what a tour of the catalogue expects of it.
 ///
 /// A plain [`Subject`] converts into the listing of a sound one.
+///
+/// ```
+/// # use lurcher::{Engine, Subject, catalogue::{Expectation, Listing}};
+/// let subject = Subject::model("broken", || panic!("oh no"));
+/// let listing = Listing::known_bad(subject, "it panics").found_on(&[Engine::C11]);
+/// assert_eq!(listing.expects(Engine::C11), Expectation::Bug);
+/// ```
 #[derive(Clone, Debug)]
 pub struct Listing {
     subject: Subject,

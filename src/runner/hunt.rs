@@ -24,6 +24,14 @@ const MAX_OPERATIONS: usize = 10_000_000;
 ///
 /// The subject runs in a forked process, so its crashes and hangs are failures like any other, and
 /// what it does to global state is not seen by the caller.
+///
+/// ```
+/// # use lurcher::{Engine, Hunt, Subject, Verdict, sync::Mutex};
+/// let subject = Subject::model("lock", || *Mutex::new(0).lock().unwrap() += 1);
+/// let report = Hunt::new(&subject).engine(Engine::Tso).seed(7).runs(100).run()?;
+/// assert_eq!(report.verdict(), Verdict::Clean);
+/// # Ok::<(), lurcher::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a hunt does nothing until it is run"]
 pub struct Hunt {

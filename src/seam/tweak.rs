@@ -159,6 +159,13 @@ impl Orderings {
 ///
 /// [`Tweak::reorder`] makes one for a whole line. `lurcher fences --json` prints ones for single
 /// accesses, which may also add fences, in the form that this type deserialises.
+///
+/// ```
+/// # use lurcher::{Subject, Tweak, sync::atomic::Ordering::Relaxed};
+/// fn without_its_fence(deque: &Subject) -> Subject {
+///     deque.variant("deque/no-fence", [Tweak::reorder("deque.rs", 120, Relaxed)])
+/// }
+/// ```
 // Tokens store the fields by position.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Tweak {

@@ -31,6 +31,18 @@ use std::sync::Arc;
 
 /// What is under test: a structure, described with [`Subject::builder`], or a closure, given to
 /// [`Subject::model`].
+///
+/// ```
+/// use lurcher::{Subject, spec::Set, spec::SetOp, sync::Mutex};
+/// use std::collections::BTreeSet;
+///
+/// let subject = Subject::builder("set", Set, |_| Mutex::new(BTreeSet::new()))
+///     .anyone()
+///     .op_with_key("insert", SetOp::Insert, |set, key| set.lock().unwrap().insert(key))
+///     .op_with_key("remove", SetOp::Remove, |set, key| set.lock().unwrap().remove(&key))
+///     .build();
+/// lurcher::Hunt::new(&subject).runs(100).check();
+/// ```
 #[derive(Clone)]
 pub struct Subject {
     name: String,

@@ -14,6 +14,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Cloning and comparing one are places where the hardware engine may delay the thread, even inside
 /// a crate that does not use [`crate::sync`]. Dropping one twice is a failure. It owns no memory, so
 /// a structure that mishandles it does not corrupt the heap.
+///
+/// ```
+/// # use lurcher::{Payload, Reply};
+/// let mut stack = vec![Payload::new(7)];
+/// assert_eq!(Reply::from(stack.pop()), Reply::from(7_u64));
+/// ```
 #[derive(Debug)]
 #[repr(C)]
 pub struct Payload {

@@ -20,6 +20,13 @@ pub(super) use sampler::{Length, Sampler, Sampling};
 pub(super) use steering::{SiteCounts, Steered};
 
 /// How the simulator chooses its runs.
+///
+/// ```
+/// # use lurcher::{Hunt, Strategy, Subject};
+/// fn check_within_bounds(subject: &Subject) {
+///     Hunt::new(subject).strategy(Strategy::Exhaustive { preemptions: 2, stale_reads: 1 }).check();
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Strategy {

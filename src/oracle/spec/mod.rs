@@ -34,6 +34,24 @@ use std::hash::Hash;
 ///
 /// [`initial`](Self::initial) and [`step`](Self::step) are all that a spec needs. The other methods
 /// make checks quicker and reports sharper.
+///
+/// ```
+/// # use lurcher::{Reply, spec::Spec};
+/// /// Hands out rising tickets, and may skip one.
+/// struct Tickets;
+///
+/// impl Spec for Tickets {
+///     type State = u64;
+///     type Op = ();
+///
+///     fn initial(&self) -> u64 { 0 }
+///
+///     fn step(&self, last: &u64, _: &(), reply: Option<&Reply>, next: &mut Vec<u64>) {
+///         let fits = |ticket: &u64| reply.is_none_or(|reply| *reply == Reply::from(*ticket));
+///         next.extend([last + 1, last + 2].into_iter().filter(fits));
+///     }
+/// }
+/// ```
 pub trait Spec {
     /// The abstract state.
     type State: Clone + Eq + Hash;
