@@ -37,7 +37,12 @@ fn fixture_subject() {
 }
 
 /// Whether the fixture passed, and all that it printed.
-fn run(fixture: &str, state: &str, package: &Path, variables: &[(&str, &str)]) -> (bool, String) {
+pub(crate) fn run(
+    fixture: &str,
+    state: &str,
+    package: &Path,
+    variables: &[(&str, &str)],
+) -> (bool, String) {
     let mut command = Command::new(std::env::current_exe().unwrap());
     command.args(["--ignored", &format!("fixture_{fixture}")]).env_clear();
     // An emulator needs its own settings to start the program.

@@ -29,6 +29,30 @@ fn the_tutorials_code_with_its_repair_is_the_examples() {
 }
 
 #[test]
+fn the_sample_report_is_what_the_tutorials_test_prints() {
+    // The report has line numbers, so the stack must be on the same lines in both.
+    let stack = blocks("rust\n").next().unwrap();
+    let differing = stack.lines().zip(EXAMPLE.lines()).filter(|(one, other)| one != other);
+    assert_eq!(differing.count(), 2, "only the first line and the mistake may differ");
+
+    let package = tempfile::tempdir().unwrap();
+    let output = crate::as_tests::run("subject", "broken", package.path(), &[]).1;
+    let report = &output[output.find("treiber on c11").expect(&output)..];
+    // The saved file's name is a hash of its content, which has the example's path.
+    let hash = &report.split_once("/treiber-c11-").expect(report).1[..12];
+    let report = report[..report.find("\n\nnote: ").expect(report)]
+        .replace("tests/model/../../examples/treiber.rs", "src/lib.rs")
+        .replace(hash, "HASH")
+        .replace(package.path().to_str().unwrap(), "/path/to/stack")
+        .replace(
+            "tests-model-as-tests/as-tests--fixture-subject",
+            "tests-stack/behaves-as-a-stack",
+        );
+    let sample = blocks("text\n").next().unwrap();
+    assert!(sample.trim_end() == report, "docs/tutorial.md should show:\n\n{report}\n");
+}
+
+#[test]
 fn the_mistake_shrinks_to_a_push_and_a_pop_and_does_not_show_on_x86() {
     let report = Hunt::new(&treiber::mistaken()).runs(10_000).run().unwrap();
     let failure = report.failure().unwrap();
