@@ -5,6 +5,7 @@
 mod as_tests;
 mod edges;
 mod faults;
+mod manual;
 mod outside;
 mod released;
 mod search;
