@@ -1,6 +1,6 @@
 //! `std::thread`'s functions, visible to the engines.
 //!
-//! In a [`model`](crate::model()) the threads are the simulator's. Anywhere else they are `std`'s, and
+//! In a `lurcher::model` the threads are the simulator's. Anywhere else they are `std`'s, and
 //! without the `hooks` feature this module only passes `std`'s items on.
 
 #[cfg(feature = "hooks")]
