@@ -7,14 +7,15 @@ use super::report::conclude;
 use super::status::Status;
 use super::subjects::Subjects;
 use super::tour;
-use crate::runner::campaign::machine::Machine;
+use crate::runner::campaign::machine::{self, Machine};
 use crate::runner::campaign::plan::{Cell, Plan, Shard, Target, date_seed};
+use crate::runner::campaign::record::Header;
 use crate::runner::campaign::report::{Scope, Summary};
 use crate::runner::campaign::run::{Campaign, Event};
 use crate::runner::campaign::{known, store};
 use crate::runner::catalogue::{Expectation, Listing};
 use crate::scenario::Engine;
-use crate::util::{Error, Plain, files};
+use crate::util::{Error, Plain, Result, files, random};
 use file::File;
 use indicatif::{HumanCount, ProgressBar};
 use std::path::{Path, PathBuf};
@@ -49,11 +50,11 @@ pub(super) struct Args {
     restart: bool,
 }
 
-pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
+pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status> {
     let campaign = prepare(args, subjects)?;
-    let folder = store::folder(&args.out, &campaign.plan, args.shard);
+    let folder = store::folder(&args.out, &campaign.header.plan, args.shard);
     let progress = progress_line(format!("shard {}", args.shard));
-    let mut printer = Printer { campaign: &campaign, json, progress, runs: 0 };
+    let mut printer = Printer { header: &campaign.header, json, progress, runs: 0 };
     let journal = campaign.run(&folder, &mut |event| printer.show(event));
     printer.progress.finish_and_clear();
     let journal = journal.inspect_err(|_| {
@@ -79,13 +80,15 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
 }
 
 /// Reads the text of a campaign file and makes its plan, for a fuzz target.
-pub(super) fn vet(text: &str, subjects: &Subjects) -> Result<(), Error> {
+pub(super) fn vet(text: &str, subjects: &Subjects) -> Result<()> {
     let file = File::parse(text, Path::new("campaign.toml"))?;
-    file.plan(file.seed.unwrap_or(0), subjects).map(drop).map_err(Error::Input)
+    let listings = file.listings(subjects).map_err(Error::Input)?;
+    file.plan(file.seed.unwrap_or(0), &listings).map(drop).map_err(Error::Input)
 }
 
 /// Reads and checks everything, so that a mistake is refused before anything runs or is written.
-fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>, Error> {
+fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>> {
+    let Args { shard, restart, .. } = *args;
     let mut file = File::read(&args.file)?;
     file.time = args.time.or(file.time);
     file.known.extend_from_slice(&args.known);
@@ -93,11 +96,12 @@ fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>, Erro
     let given = args.seed.or(file.seed);
     let now = SystemTime::now();
     let seed = given.unwrap_or(date_seed(now));
-    let (mut plan, listings) = file.plan(seed, subjects).map_err(blame)?;
+    let listings = file.listings(subjects).map_err(blame)?;
+    let mut plan = file.plan(seed, &listings).map_err(blame)?;
     // A night's campaign that is resumed after midnight is still that night's.
     let yesterdays = Plan { seed: date_seed(now - DAY), ..plan.clone() };
-    let folder = store::folder(&args.out, &yesterdays, args.shard);
-    if given.is_none() && !args.restart && store::is_interrupted(&folder) {
+    let folder = store::folder(&args.out, &yesterdays, shard);
+    if given.is_none() && !restart && store::is_interrupted(&folder) {
         plan = yesterdays;
     }
     listings.iter().try_for_each(|listing| listing.subject().validate())?;
@@ -107,16 +111,14 @@ fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>, Erro
         return Err(blame("none of its engines can run any of its subjects here".to_owned()));
     }
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let known = known::load(&file.known, &plan)?;
+    let build = machine::build()?;
     Ok(Campaign {
-        known: known::load(&file.known, &plan)?,
-        plan,
-        shard: args.shard,
+        header: Header { id: random::fresh_seed(), plan, shard, build, targets, known, machine },
         subjects: listings.iter().map(|listing| listing.subject()).collect(),
-        targets,
-        machine,
         workers: args.workers.or(file.workers).map_or_else(cores, |workers| workers as usize),
         max_disk: file.max_disk(),
-        restart: args.restart,
+        restart,
     })
 }
 
@@ -130,10 +132,8 @@ fn targets(plan: &Plan, listings: &[&Listing], machine: &Machine) -> Vec<Target>
                 Expectation::Bug if engine == Engine::Hw && machine.emulated => Expectation::Either,
                 expected => expected,
             };
-            targets.extend(plan.threads.iter().map(|&threads| Target {
-                cell: Cell { subject: subject.name().to_owned(), engine, threads },
-                expected,
-            }));
+            let cell = |&threads| Cell { subject: subject.name().to_owned(), engine, threads };
+            targets.extend(plan.threads.iter().map(cell).map(|cell| Target { cell, expected }));
         }
     }
     targets
@@ -145,7 +145,7 @@ fn shown(path: &Path) -> String {
 
 /// Shows a running shard's events.
 struct Printer<'a> {
-    campaign: &'a Campaign<'a>,
+    header: &'a Header,
     json: bool,
     progress: ProgressBar,
     /// The runs recorded since the program started.
@@ -156,7 +156,7 @@ impl Printer<'_> {
     fn show(&mut self, event: Event<'_>) {
         match event {
             Event::Opened(journal) => {
-                let Campaign { plan, shard, .. } = self.campaign;
+                let Header { plan, shard, .. } = self.header;
                 let folder = shown(&journal.folder);
                 let state = match (journal.finished, journal.outcomes.len()) {
                     (true, _) => "already finished".to_owned(),
@@ -171,7 +171,7 @@ impl Printer<'_> {
                     target.is_of(failure.subject(), failure.engine())
                         && target.expected != Expectation::Clean
                 };
-                if !self.campaign.targets.iter().any(is_expected) {
+                if !self.header.targets.iter().any(is_expected) {
                     self.tell(format!("\n{failure}    {}", replay_command(&failure.token())));
                 }
             }
@@ -182,7 +182,7 @@ impl Printer<'_> {
                 }
             }
             Event::Elapsed(elapsed) => {
-                let left = self.campaign.plan.time.map_or(String::new(), |time| {
+                let left = self.header.plan.time.map_or(String::new(), |time| {
                     let left = Duration::from_secs(time.saturating_sub(elapsed).as_secs());
                     format!(", {} left", humantime::format_duration(left))
                 });

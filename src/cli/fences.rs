@@ -12,7 +12,7 @@ use crate::failure::Failure;
 use crate::runner::fences::{self, Conclusion, Findings, Settings};
 use crate::scenario::Engine;
 use crate::subject::Subject;
-use crate::util::{Error, files, random};
+use crate::util::{Error, Result, files, random};
 use indicatif::HumanCount;
 use rows::{Row, Tabulator, Verdict};
 use serde::Serialize;
@@ -70,7 +70,7 @@ struct Line<'a> {
     cpu_seconds: f64,
 }
 
-pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
+pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status> {
     let start = Instant::now();
     let subject = subjects.find(&args.subject)?.subject();
     let engine = choose_engine(subject, args.engine)?;
@@ -122,7 +122,7 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
     })
 }
 
-fn choose_engine(subject: &Subject, wanted: Option<Engine>) -> Result<Engine, Error> {
+fn choose_engine(subject: &Subject, wanted: Option<Engine>) -> Result<Engine> {
     const SUPPORTED: [Engine; 2] = [Engine::C11, Engine::Tso];
     if let Some(engine) = wanted.filter(|engine| !SUPPORTED.contains(engine)) {
         let reason = match engine {

@@ -4,7 +4,7 @@ use super::output::{progress_line, say, say_json};
 use super::status::Status;
 use crate::runner::litmus::{self, Effort, Outcome, Program, Seen};
 use crate::scenario::Engine;
-use crate::util::{Error, Plain, files};
+use crate::util::{Error, Plain, Result, files};
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::collections::BTreeSet;
@@ -83,7 +83,7 @@ struct Line<'a> {
     cores: Option<usize>,
 }
 
-pub(super) fn run(args: &Args, json: bool) -> Result<Status, Error> {
+pub(super) fn run(args: &Args, json: bool) -> Result<Status> {
     let programs = select(read(&args.file)?, args)?;
     let shared = (HARDWARE_TIME / programs.len() as u32).clamp(PROGRAM_TIME[0], PROGRAM_TIME[1]);
     let time = args.time.or((args.engine == Engine::Hw && args.runs.is_none()).then_some(shared));
@@ -128,7 +128,7 @@ pub(super) fn run(args: &Args, json: bool) -> Result<Status, Error> {
 }
 
 /// The outcomes of sequential consistency, if they are needed and can be had.
-fn interleaved(program: &Program, engine: Engine) -> Result<Option<BTreeSet<Outcome>>, Error> {
+fn interleaved(program: &Program, engine: Engine) -> Result<Option<BTreeSet<Outcome>>> {
     const RUNS: u64 = 400_000;
     if engine == Engine::Sc {
         return Ok(None);
@@ -140,7 +140,7 @@ fn interleaved(program: &Program, engine: Engine) -> Result<Option<BTreeSet<Outc
     Ok(seen.complete.then(|| seen.outcomes.into_keys().collect()))
 }
 
-fn read(path: &Path) -> Result<Vec<Program>, Error> {
+fn read(path: &Path) -> Result<Vec<Program>> {
     let refuse = |problem: String| Error::Input(format!("{}{problem}", path.display()));
     let mut programs = Vec::new();
     for (number, line) in (1..).zip(files::read_text(path, MAX_FILE_BYTES)?.lines()) {
@@ -151,7 +151,7 @@ fn read(path: &Path) -> Result<Vec<Program>, Error> {
     if programs.is_empty() { Err(refuse(" holds no program".to_owned())) } else { Ok(programs) }
 }
 
-fn select(mut programs: Vec<Program>, args: &Args) -> Result<Vec<Program>, Error> {
+fn select(mut programs: Vec<Program>, args: &Args) -> Result<Vec<Program>> {
     let is_unknown = |name: &&String| programs.iter().all(|program| program.name != **name);
     if let Some(name) = args.names.iter().find(is_unknown) {
         return Err(Error::Input(format!("{} has no program {name:?}", args.file.display())));

@@ -1,6 +1,6 @@
 //! Standard output, standard error and the progress line.
 
-use crate::util::text::Plain;
+use crate::util::Plain;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use std::fmt::Display;

@@ -9,7 +9,7 @@ use super::subjects::Subjects;
 use crate::failure::{Failure, Recipe};
 use crate::runner::fuzz::Target;
 use crate::runner::hunt::{Evidence, Replay, Replayed};
-use crate::util::Error;
+use crate::util::Result;
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -38,7 +38,7 @@ struct ReplayLine<'a> {
     reproduced: u64,
 }
 
-pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status, Error> {
+pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status> {
     let token =
         args.failure.to_str().filter(|text| Recipe::is_token(text) && !args.failure.exists());
     let is_artifact = token.is_none() && args.artifact.claims(&args.failure);

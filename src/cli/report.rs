@@ -3,7 +3,7 @@
 use super::output::{replay_command, say, say_json};
 use super::status::Status;
 use crate::runner::campaign::report::{Conclusion, Scope, Summary};
-use crate::util::{Error, Plain};
+use crate::util::{Plain, Result};
 use std::path::PathBuf;
 
 #[derive(clap::Args, Debug)]
@@ -22,7 +22,7 @@ pub(super) struct Args {
     remember: Option<PathBuf>,
 }
 
-pub(super) fn run(args: &Args, json: bool) -> Result<Status, Error> {
+pub(super) fn run(args: &Args, json: bool) -> Result<Status> {
     let scope = Scope { whole: true, architectures: &args.architectures, replay_command };
     let summary = Summary::read(&args.folders, &scope)?;
     // The summary comes first, so that a full disk cannot keep it from the user.

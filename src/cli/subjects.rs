@@ -4,14 +4,14 @@ use super::output::{say, say_json};
 use super::status::Status;
 use crate::runner::catalogue::{Expectation, Listing};
 use crate::scenario::Engine;
-use crate::util::{Error, Plain};
+use crate::util::{Error, Plain, Result};
 use std::collections::BTreeMap;
 
 /// Listings with distinct names.
 pub(crate) struct Subjects(Vec<Listing>);
 
 impl Subjects {
-    pub(crate) fn new(listings: Vec<Listing>) -> Result<Self, Error> {
+    pub(crate) fn new(listings: Vec<Listing>) -> Result<Self> {
         for (index, listing) in listings.iter().enumerate() {
             let name = listing.subject().name();
             if listings[..index].iter().any(|earlier| earlier.subject().name() == name) {
@@ -25,7 +25,7 @@ impl Subjects {
         &self.0
     }
 
-    pub(crate) fn find(&self, name: &str) -> Result<&Listing, Error> {
+    pub(crate) fn find(&self, name: &str) -> Result<&Listing> {
         self.0.iter().find(|listing| listing.subject().name() == name).ok_or_else(|| {
             let likeness = |other: &&str| (strsim::jaro_winkler(name, other) * 100.0) as u32;
             let nearest =

@@ -8,7 +8,7 @@ use crate::scenario::Scenario;
 use crate::subject::Subject;
 use crate::subject::generate::{self, Shape};
 use crate::subject::script::Script;
-use crate::util::{Error, random};
+use crate::util::{Result, random};
 use serde::{Deserialize, Serialize};
 use std::time::{Duration, Instant};
 
@@ -46,13 +46,13 @@ impl<'a> Search<'a> {
         }
     }
 
-    pub(crate) fn script(&self, index: u64) -> Result<Script<'a>, Error> {
+    pub(crate) fn script(&self, index: u64) -> Result<Script<'a>> {
         Script::new(self.subject, self.scenario(index))
     }
 
     /// The most threads that run at once in any of the scenarios. An ill-formed subject or scenario
     /// is an error here, before anything runs.
-    pub(crate) fn most_threads(&self) -> Result<usize, Error> {
+    pub(crate) fn most_threads(&self) -> Result<usize> {
         self.subject.validate()?;
         match self.source {
             Source::Generated(shape) => Ok(generate::most_threads(self.subject, shape)),

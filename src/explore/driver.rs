@@ -6,10 +6,10 @@ use crate::engine::search::Found;
 use crate::engine::sim::decide::Mirror;
 use crate::engine::sim::program::{Case, Program};
 use crate::process::{self, Ending, Supervisor, Tally};
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::seam;
-use crate::subject::fault::{FailureKind, Fault};
-use crate::util::error::Error;
+use crate::subject::{FailureKind, Fault};
+use crate::util::Result;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::rc::Rc;
@@ -34,16 +34,12 @@ pub(super) struct Crash {
 }
 
 impl<'a> Driver<'a> {
-    pub(crate) fn new(supervisor: Supervisor<'a>) -> Result<Self, Error> {
+    pub(crate) fn new(supervisor: Supervisor<'a>) -> Result<Self> {
         Ok(Self { supervisor, mirror: Rc::new(Mirror::new()?) })
     }
 
     /// Searches until the first failure.
-    pub(crate) fn search(
-        &self,
-        program: &mut dyn Program,
-        plan: &Plan<'_>,
-    ) -> Result<Found, Error> {
+    pub(crate) fn search(&self, program: &mut dyn Program, plan: &Plan<'_>) -> Result<Found> {
         let (tally, fate) = self.supervise(&mut |runner| {
             let has_other_threads = process::watch_for_threads();
             let found = search(runner, program, plan)?;
@@ -66,8 +62,8 @@ impl<'a> Driver<'a> {
     /// Does `work` in a worker. The tally includes a run that ended the worker.
     pub(super) fn supervise<T: Serialize + DeserializeOwned>(
         &self,
-        work: &mut dyn FnMut(&mut Runner<'_>) -> Result<T, Error>,
-    ) -> Result<(Tally, Fate<T>), Error> {
+        work: &mut dyn FnMut(&mut Runner<'_>) -> Result<T>,
+    ) -> Result<(Tally, Fate<T>)> {
         let (mut tally, ending) = self.supervisor.run(1, &mut |worker| {
             work(&mut Runner::supervised(&worker.statuses[0], &self.mirror))
         })?;
@@ -78,10 +74,8 @@ impl<'a> Driver<'a> {
         tally.runs += 1;
         if fault.kind == FailureKind::Crash {
             tally.failed += 1;
-            return Ok((
-                tally,
-                Fate::Crashed(culprit.scenario, Crash { fault, announced: culprit.run }),
-            ));
+            let crash = Crash { fault, announced: culprit.run };
+            return Ok((tally, Fate::Crashed(culprit.scenario, crash)));
         }
         // The simulator finds the deadlocks and livelocks of what it controls by itself. So this worker
         // has met something else, perhaps a sound lock whose holder was switched out.

@@ -15,7 +15,7 @@ use crate::scenario::Engine;
 use crate::seam::census;
 use crate::subject::script::Script;
 use crate::subject::{Judgement, Subject};
-use crate::util::Error;
+use crate::util::{Error, Result};
 use serde::Serialize;
 use std::time::{Duration, Instant};
 
@@ -77,7 +77,7 @@ pub struct Replayed {
 }
 
 /// What a replay found, and the tally of the runs that followed the stored schedule or plan.
-type Runs = Result<(Found, Tally), Error>;
+type Runs = Result<(Found, Tally)>;
 
 impl Replay {
     /// A replay of `failure`.
@@ -119,11 +119,7 @@ impl Replay {
         self.run_with(subject, &|_| {})
     }
 
-    pub(crate) fn run_with(
-        &self,
-        subject: &Subject,
-        progress: &dyn Fn(Tally),
-    ) -> Result<Replayed, Error> {
+    pub(crate) fn run_with(&self, subject: &Subject, progress: &dyn Fn(Tally)) -> Result<Replayed> {
         let subject = subject.on_trial(self.recipe.tweaks.iter().cloned());
         let evidence = self.evidence(&subject)?;
         if !subject.runs_on(self.engine()) {
@@ -140,12 +136,8 @@ impl Replay {
             failure.seed = self.stored.as_ref().and_then(|stored| stored.seed);
         }
         let report = Report::new(found, None, start.elapsed());
-        Ok(Replayed {
-            report,
-            evidence,
-            attempts: stored_runs.runs,
-            reproduced: stored_runs.failed,
-        })
+        let Tally { runs: attempts, failed: reproduced, .. } = stored_runs;
+        Ok(Replayed { report, evidence, attempts, reproduced })
     }
 
     /// A run that passes says nothing if a tweak missed its site, as when the source has been edited.
@@ -225,7 +217,7 @@ impl Replay {
         Ok((found, stored_runs))
     }
 
-    pub(crate) fn evidence(&self, subject: &Subject) -> Result<Evidence, Error> {
+    pub(crate) fn evidence(&self, subject: &Subject) -> Result<Evidence> {
         let Some(stored) = self.stored.as_ref().filter(|stored| stored.kind().is_wrong_reply())
         else {
             return Ok(Evidence::Absent);
@@ -247,7 +239,7 @@ impl Replay {
 }
 
 /// Loads the scenario of `recipe` into `program`, and reads the rest of it.
-pub(crate) fn load(program: &mut dyn Program, recipe: &Recipe) -> Result<(Case, Recording), Error> {
+pub(crate) fn load(program: &mut dyn Program, recipe: &Recipe) -> Result<(Case, Recording)> {
     program.load(recipe.scenario.clone())?;
     let Recipe { engine, mode, schedule: Schedule::Decisions(ref bytes), .. } = *recipe else {
         let problem =
@@ -268,11 +260,7 @@ type Repeated = Result<Option<Witness>, String>;
 
 impl Driver<'_> {
     /// Makes the one run that `recipe` describes.
-    pub(crate) fn replay(
-        &self,
-        program: &mut dyn Program,
-        recipe: &Recipe,
-    ) -> Result<Found, Error> {
+    pub(crate) fn replay(&self, program: &mut dyn Program, recipe: &Recipe) -> Result<Found> {
         let (tally, repeated) = self.repeat(program, recipe)?;
         let found = match repeated {
             Ok(witness) => Found { failure: witness.map(|it| it.failure), ..Found::default() },
@@ -285,7 +273,7 @@ impl Driver<'_> {
         &self,
         program: &mut dyn Program,
         recipe: &Recipe,
-    ) -> Result<(Tally, Repeated), Error> {
+    ) -> Result<(Tally, Repeated)> {
         let (case, recording) = load(program, recipe)?;
         let (tally, fate) = self.supervise(&mut |runner| {
             runner.announce(0, case);
@@ -307,7 +295,7 @@ impl Driver<'_> {
         program: &mut dyn Program,
         case: Case,
         source: &mut dyn Source,
-    ) -> Result<Schedule, Error> {
+    ) -> Result<Schedule> {
         self.supervise(&mut |runner| Ok(runner.run(program, case, source).accesses))?;
         Ok(Schedule::Decisions(Recording::new(&self.mirror.decisions(), case.victim).to_bytes()))
     }
@@ -319,7 +307,7 @@ impl Driver<'_> {
     pub(crate) fn replay_many<T: Serialize + serde::de::DeserializeOwned>(
         &self,
         work: &dyn Fn(&mut Fails<'_>) -> T,
-    ) -> Result<T, Error> {
+    ) -> Result<T> {
         // The replays that ended a worker, by number, and whether they count as failures.
         let mut fatal: Vec<(u64, bool)> = Vec::new();
         loop {

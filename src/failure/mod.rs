@@ -71,20 +71,15 @@ impl Failure {
         fault: Fault,
         history: &History<Action>,
     ) -> Self {
-        let recipe = Recipe {
-            subject: script.subject.name().to_owned(),
-            tweaks: script.subject.trial_tweaks().to_vec(),
-            engine,
-            mode,
-            scenario: script.scenario.clone(),
-            schedule,
-        };
+        let Script { subject, scenario, .. } = script;
+        let bare =
+            Self::without_scenario(subject.name(), subject.trial_tweaks(), engine, schedule, fault);
+        let recipe = Recipe { mode, scenario: scenario.clone(), ..bare.recipe };
         Self {
             recipe,
-            fault,
             seed: Some(seed),
             history: history.map(|&action| script.call(action)),
-            trace: Trace::default(),
+            ..bare
         }
     }
 

@@ -6,7 +6,7 @@
 use super::{Failure, Recipe, Schedule};
 use crate::scenario::{Call, Engine, Mode, Scenario, Step, Thread};
 use crate::seam::tweak::Tweak;
-use crate::util::{Error, files};
+use crate::util::{Error, Result, files};
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
@@ -23,13 +23,10 @@ type PackedStep = (usize, PackedCall, bool);
 /// Version 1 of the token's content, in postcard's encoding, which stores fields by position.
 #[derive(Serialize, Deserialize)]
 struct Packed {
-    subject: String,
-    tweaks: Vec<Tweak>,
-    engine: Engine,
-    mode: Mode,
-    flavour: Option<String>,
-    capacity: usize,
-    seed: u32,
+    /// The subject's name, its tweaks, the engine and the mode.
+    run: (String, Vec<Tweak>, Engine, Mode),
+    /// The scenario's flavour, capacity and seed.
+    parameters: (Option<String>, usize, u32),
     setup: Vec<PackedStep>,
     threads: Vec<(usize, Vec<PackedCall>)>,
     drain: Vec<PackedStep>,
@@ -87,21 +84,9 @@ impl Recipe {
         };
         let threads = scenario.threads.iter().map(pack).collect();
         let drain = names.pack_steps(&scenario.drain);
-        let Scenario { flavour, capacity, seed, .. } = scenario;
-        let packed = Packed {
-            subject,
-            tweaks,
-            engine,
-            mode,
-            flavour,
-            capacity,
-            seed,
-            setup,
-            threads,
-            drain,
-            names: names.0,
-            schedule,
-        };
+        let run = (subject, tweaks, engine, mode);
+        let parameters = (scenario.flavour, scenario.capacity, scenario.seed);
+        let packed = Packed { run, parameters, setup, threads, drain, names: names.0, schedule };
         let mut bytes = postcard::to_allocvec(&packed).expect("every field has a known length");
         bytes.extend(checksum(&bytes));
         format!("{PREFIX}{VERSION}_{}", URL_SAFE_NO_PAD.encode(bytes))
@@ -112,7 +97,7 @@ impl Recipe {
         split(text).is_some()
     }
 
-    pub(crate) fn from_token(text: &str) -> Result<Self, Error> {
+    pub(crate) fn from_token(text: &str) -> Result<Self> {
         let refuse = |problem: &str| Error::Stored(format!("the token {problem}"));
         let (version, body) = split(text)
             .ok_or_else(|| refuse(&format!("does not start with {PREFIX}{VERSION}_")))?;
@@ -148,7 +133,8 @@ fn unpack(body: &str) -> Option<Recipe> {
     let (content, _) =
         bytes.split_last_chunk().filter(|(content, sum)| checksum(content) == **sum)?;
     let packed: Packed = postcard::from_bytes(content).ok()?;
-    let Packed { subject, tweaks, engine, mode, flavour, capacity, seed, schedule, .. } = packed;
+    let (subject, tweaks, engine, mode) = packed.run;
+    let (flavour, capacity, seed) = packed.parameters;
     let names = Names(packed.names);
     let mut threads = Vec::new();
     for (role, packed_calls) in packed.threads {
@@ -161,5 +147,5 @@ fn unpack(body: &str) -> Option<Recipe> {
     let setup = names.unpack_steps(&packed.setup)?;
     let drain = names.unpack_steps(&packed.drain)?;
     let scenario = Scenario { flavour, capacity, seed, setup, threads, drain };
-    Some(Recipe { subject, tweaks, engine, mode, scenario, schedule })
+    Some(Recipe { subject, tweaks, engine, mode, scenario, schedule: packed.schedule })
 }

@@ -4,7 +4,7 @@ use super::watchdog::Watchdog;
 use super::worker::{ANSWERED, CRASH_SIGNALS, UNABLE_TO_ANSWER};
 use super::{Child, Position, Shared, Tally, ThreadStatus, Worker, memory_file};
 use crate::subject::{FailureKind, Fault};
-use crate::util::{Error, json};
+use crate::util::{Error, Result, json};
 use rustix::event::{PollFd, PollFlags, poll};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -64,8 +64,8 @@ impl Supervisor<'_> {
     pub(crate) fn run<T: Serialize + DeserializeOwned>(
         &self,
         threads: usize,
-        work: &mut dyn FnMut(&Worker<'_>) -> Result<T, Error>,
-    ) -> Result<(Tally, Ending<T>), Error> {
+        work: &mut dyn FnMut(&Worker<'_>) -> Result<T>,
+    ) -> Result<(Tally, Ending<T>)> {
         let (tally, ending) = self.fork(threads, &mut |worker| worker.finish(work(worker)))?;
         let ending = match ending {
             Ending::Finished(text) => {
@@ -81,7 +81,7 @@ impl Supervisor<'_> {
         &self,
         threads: usize,
         work: &mut dyn FnMut(&Worker<'_>),
-    ) -> Result<(Tally, Ending<String>), Error> {
+    ) -> Result<(Tally, Ending<String>)> {
         crate::util::panics::prepare();
         for start_ticks in START_TICKS {
             // SAFETY: a status is made of atomic integers alone.
@@ -132,7 +132,7 @@ impl Watch<'_> {
     }
 
     /// Waits for the worker's end. `None` means that it did not get started.
-    fn until_end(&mut self, mut start_ticks: u32) -> Result<Option<Ending<()>>, Error> {
+    fn until_end(&mut self, mut start_ticks: u32) -> Result<Option<Ending<()>>> {
         let mut watchdog = Watchdog::new(self.child.id, self.supervisor.patience);
         loop {
             match self.wait(TICK)? {

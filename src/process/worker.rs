@@ -2,7 +2,7 @@
 
 use super::{Abort, ThreadStatus, exit};
 use crate::subject::Fault;
-use crate::util::{Error, json, panics};
+use crate::util::{Error, Result, json, panics};
 use rustix::process::{Resource, Rlimit};
 use serde::Serialize;
 use std::fs::File;
@@ -65,7 +65,7 @@ impl<'a> Worker<'a> {
     }
 
     /// Blames `panic` on the program if the thread with this `status` was in the program's code.
-    pub(crate) fn blame(&self, status: &ThreadStatus, panic: Fault) -> Result<Abort, Error> {
+    pub(crate) fn blame(&self, status: &ThreadStatus, panic: Fault) -> Result<Abort> {
         match status.position() {
             culprit if culprit.place.is_some() => Ok(Abort::new(panic, culprit, self.statuses)),
             _ => Err(own_panic(&panic.message)),
@@ -73,7 +73,7 @@ impl<'a> Worker<'a> {
     }
 
     /// Hands `result` to the supervisor and ends the process, whatever its other threads are doing.
-    pub(crate) fn finish<T: Serialize>(&self, result: Result<T, Error>) -> ! {
+    pub(crate) fn finish<T: Serialize>(&self, result: Result<T>) -> ! {
         // The lock is never released, so only the first thread to get here answers.
         let mut answer = self.answer.lock().unwrap_or_else(PoisonError::into_inner);
         let text = json::write(&result.map_err(|error| error.to_string()));

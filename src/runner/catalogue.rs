@@ -1,6 +1,6 @@
 //! Subjects listed with what is known of them. The engines never see this.
 
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::subject::Subject;
 
 /// A subject, and what a tour of the catalogue expects of it.

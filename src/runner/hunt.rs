@@ -13,7 +13,7 @@ use crate::process::{Supervisor, Tally};
 use crate::scenario::{Engine, MAX_THREADS, Scenario};
 use crate::subject::Subject;
 use crate::subject::generate::Shape;
-use crate::util::Error;
+use crate::util::{Error, Result, within};
 use std::time::{Duration, Instant};
 
 /// How long a hunt lasts if it is given neither a time nor a number of runs.
@@ -182,7 +182,7 @@ impl Hunt {
     }
 
     /// Runs the hunt, telling `progress` many times a second how far it is.
-    pub(crate) fn run_with(&self, progress: &dyn Fn(Stage)) -> Result<Report, Error> {
+    pub(crate) fn run_with(&self, progress: &dyn Fn(Stage)) -> Result<Report> {
         self.validate()?;
         if !self.subject.runs_on(self.engine) {
             return Ok(Report::skipped(&self.subject, self.engine));
@@ -207,7 +207,7 @@ impl Hunt {
     /// Makes the simulated run of `witness` on this hunt's subject, whose tweaks may be others, and
     /// shrinks the failure if there is one.
     #[cfg(feature = "cli")]
-    pub(crate) fn rerun(&self, witness: &Failure) -> Result<Option<Failure>, Error> {
+    pub(crate) fn rerun(&self, witness: &Failure) -> Result<Option<Failure>> {
         let driver = Driver::new(Supervisor::DEFAULT)?;
         let program = &mut *program::of(&self.subject);
         let mut found = driver.replay(program, &witness.recipe)?;
@@ -216,16 +216,11 @@ impl Hunt {
     }
 
     /// Refuses what is wrong with the subject or the settings, before anything runs.
-    pub(crate) fn validate(&self) -> Result<(), Error> {
+    pub(crate) fn validate(&self) -> Result<()> {
         self.subject.validate()?;
-        let within = |name: &str, value: Option<usize>, most: usize| match value {
-            Some(value) if !(1..=most).contains(&value) => {
-                Err(Error::Input(format!("{name} is {value}, and must be from 1 to {most}")))
-            }
-            _ => Ok(()),
-        };
-        within("the number of threads", self.shape.threads, MAX_THREADS)?;
-        within("the number of operations", self.shape.operations, MAX_OPERATIONS)?;
+        within("the number of threads", self.shape.threads, MAX_THREADS)
+            .and(within("the number of operations", self.shape.operations, MAX_OPERATIONS))
+            .map_err(Error::Input)?;
         let zero = [
             ("the number of runs", self.runs == Some(0)),
             ("the time", self.time == Some(Duration::ZERO)),
@@ -245,7 +240,7 @@ impl Hunt {
         Search { subject: &self.subject, seed: self.seed, source, deadline, runs: self.runs }
     }
 
-    fn simulate(&self, search: Search<'_>, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+    fn simulate(&self, search: Search<'_>, supervisor: Supervisor<'_>) -> Result<Found> {
         let program = &mut *program::of(&self.subject);
         for scenario in &self.scenarios {
             program.load(scenario.clone())?;
@@ -273,7 +268,7 @@ impl Hunt {
         &self,
         found: &mut Found,
         supervisor: Supervisor<'_>,
-    ) -> Result<Option<Failure>, Error> {
+    ) -> Result<Option<Failure>> {
         let time = self.shrink_time;
         let Some(failure) = found.failure.as_mut().filter(|_| !time.is_zero()) else {
             return Ok(None);

@@ -11,10 +11,10 @@ use crate::explore::{Driver, Plan, Strategy, Verdict, deadline, search_here, shr
 use crate::failure::Recipe;
 use crate::process::Supervisor;
 use crate::runner::hunt;
-use crate::scenario::engine::Engine;
+use crate::scenario::Engine;
 use crate::seam::{self, Exploring};
 use crate::subject::{ModelRules, Subject};
-use crate::util::error::Error;
+use crate::util::{Error, Result};
 use std::fmt;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -209,12 +209,8 @@ impl Builder {
             (None, None) if !self.require_complete => (Some(DEFAULT_RUNS), Some(DEFAULT_TIME)),
             (runs, time) => (runs.map(|runs| runs as u64), time),
         };
-        let mut plan = Plan {
-            runs,
-            deadline: time.map(deadline),
-            widens: true,
-            ..Plan::new(self.engine, self.seed)
-        };
+        let deadline = time.map(deadline);
+        let mut plan = Plan { runs, deadline, widens: true, ..Plan::new(self.engine, self.seed) };
         if self.preemption_bound.or(self.stale_read_bound).is_some() {
             let preemptions = self.preemption_bound.unwrap_or(usize::MAX);
             let stale_reads = self.stale_read_bound.unwrap_or(preemptions.max(STALE_READS));
@@ -225,7 +221,7 @@ impl Builder {
         plan
     }
 
-    fn search(&self, name: &str, body: &dyn Fn(), has_captures: bool) -> Result<Report, Error> {
+    fn search(&self, name: &str, body: &dyn Fn(), has_captures: bool) -> Result<Report> {
         self.validate()?;
         let start = Instant::now();
         let program = &mut ModelProgram::new(name, body, self.rules());
@@ -251,12 +247,10 @@ impl Builder {
         Ok(Report(hunt::Report::new(found, None, time)))
     }
 
-    fn validate(&self) -> Result<(), Error> {
+    fn validate(&self) -> Result<()> {
+        let on_hardware = "a model runs on sc, tso or c11; only a subject can run on hw";
         let problems = [
-            (
-                self.engine == Engine::Hw,
-                "a model runs on sc, tso or c11; only a subject can run on hw",
-            ),
+            (self.engine == Engine::Hw, on_hardware),
             (self.max_permutations == Some(0), "max_permutations must be more than 0"),
             (self.max_duration == Some(Duration::ZERO), "max_duration must be more than 0"),
             (seam::any_scheduler().is_some(), "a model cannot be checked inside a simulated run"),

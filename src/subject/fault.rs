@@ -102,3 +102,11 @@ pub(crate) enum Judgement {
     Undecided,
     Failed(Fault),
 }
+
+impl Judgement {
+    /// Fails with `fault`, if there is one and the run has not failed already.
+    #[inline]
+    pub(crate) fn or_fault(self, fault: Option<Fault>) -> Self {
+        fault.filter(|_| !matches!(self, Self::Failed(_))).map_or(self, Self::Failed)
+    }
+}

@@ -134,9 +134,8 @@ impl Generator<'_> {
     fn call(&mut self, op: usize) -> Call {
         let operation = &self.traits.operations[op];
         self.values += u32::from(operation.takes_value);
-        let key = operation.takes_key.then(|| self.random.random_range(1..=self.keys));
-        let value = operation.takes_value.then_some(self.values);
-        Call { op: operation.name.to_owned(), key, value }
+        let key = if operation.takes_key { self.random.random_range(1..=self.keys) } else { 0 };
+        operation.call(key, self.values)
     }
 
     /// Appends `count` calls of `op`, by the first thread that holds its role.

@@ -20,10 +20,10 @@ pub(crate) use judge::{Detail, Judge};
 pub(crate) use model::ModelRules;
 
 use crate::oracle::history::Reply;
-use crate::scenario::engine::Engine;
+use crate::scenario::{Call, Engine};
 use crate::seam::tweak::Tweak;
 use crate::subject::watch::Moment;
-use crate::util::error::Error;
+use crate::util::{Error, Result};
 use std::any::Any;
 use std::fmt;
 use std::mem::MaybeUninit;
@@ -77,7 +77,7 @@ impl Subject {
     }
 
     /// Reports the first contradiction in the subject's description.
-    pub(crate) fn validate(&self) -> Result<(), Error> {
+    pub(crate) fn validate(&self) -> Result<()> {
         match &self.parts.traits.defect {
             Some(problem) => {
                 Err(Error::Subject { subject: self.name.clone(), problem: problem.clone() })
@@ -198,6 +198,14 @@ pub(crate) struct Operation {
     pub drain_only: bool,
     pub progress: Option<Progress>,
     apply: Apply,
+}
+
+impl Operation {
+    /// A call of it, with those of the arguments that it takes.
+    pub(crate) fn call(&self, key: u32, value: u32) -> Call {
+        let key = self.takes_key.then_some(key);
+        Call { op: self.name.to_owned(), key, value: self.takes_value.then_some(value) }
+    }
 }
 
 /// What an operation claims about finishing.

@@ -1,8 +1,7 @@
 //! Subjects that are a closure, with no operations and no spec.
 
 use super::{Parts, Subject, Traits};
-use crate::scenario::MAX_THREADS;
-use crate::scenario::engine::Engine;
+use crate::scenario::{Engine, MAX_THREADS};
 use std::sync::Arc;
 
 /// The settings of a model that decide what its runs are, as opposed to how they are searched.

@@ -3,8 +3,10 @@
 use crate::oracle::history::{History, Reply};
 use crate::scenario::{Call, MAX_CALLS, MAX_CAPACITY, MAX_THREADS, Mode, Scenario, Step};
 use crate::subject::payload::{Imbalance, PayloadLog};
-use crate::subject::{Action, Detail, Fault, Instance, Judge, Judgement, Setup, Subject};
-use crate::util::Error;
+use crate::subject::{
+    Action, Detail, Fault, Instance, Judge, Judgement, Operation, Setup, Subject,
+};
+use crate::util::{Error, Result, within};
 
 /// A run is: [`instantiate`](Self::instantiate), the `setup` actions in order, each of `threads` at
 /// once, the `drain` actions in order (see [`repeats`](Self::repeats)), dropping the instance, and
@@ -22,7 +24,7 @@ pub(crate) struct Script<'a> {
 
 impl<'a> Script<'a> {
     /// Resolves `scenario`'s names, or says why it does not fit `subject`.
-    pub(crate) fn new(subject: &'a Subject, scenario: Scenario) -> Result<Self, Error> {
+    pub(crate) fn new(subject: &'a Subject, scenario: Scenario) -> Result<Self> {
         subject.validate()?;
         Self::resolve(subject, scenario).map_err(Error::Scenario)
     }
@@ -30,33 +32,23 @@ impl<'a> Script<'a> {
     fn resolve(subject: &'a Subject, scenario: Scenario) -> Result<Self, String> {
         let parameters = parameters(subject, &scenario)?;
         let roles = roles(subject, &scenario)?;
-        let mut script = Self {
-            subject,
-            scenario: Scenario::new(),
-            setup: vec![],
-            threads: vec![],
-            drain: vec![],
-            parameters,
-            roles,
-        };
-        script.setup = script.steps(&scenario.setup, false)?;
-        for (index, thread) in scenario.threads.iter().enumerate() {
+        let (setup, threads, drain) = Default::default();
+        let mut script = Self { subject, scenario, setup, threads, drain, parameters, roles };
+        script.setup = script.steps(&script.scenario.setup, false)?;
+        for (index, thread) in script.scenario.threads.iter().enumerate() {
             let actions = thread.calls.iter().map(|call| script.early_action(index, call));
             script.threads.push(actions.collect::<Result<_, _>>()?);
         }
-        script.drain = script.steps(&scenario.drain, true)?;
-        Ok(Self { scenario, ..script })
+        script.drain = script.steps(&script.scenario.drain, true)?;
+        Ok(script)
     }
 
     fn steps(&self, steps: &[Step], in_drain: bool) -> Result<Vec<Action>, String> {
-        let resolve = |step: &Step| match (in_drain, step.until_empty) {
-            (true, until_empty) => {
-                Ok(Action { until_empty, ..self.action(step.thread, &step.call)? })
-            }
-            (false, false) => self.early_action(step.thread, &step.call),
-            (false, true) => {
-                Err(format!("{} is repeated until empty, which only the drain may do", step.call))
-            }
+        let resolve = |&Step { thread, ref call, until_empty }: &Step| match (in_drain, until_empty)
+        {
+            (true, _) => Ok(Action { until_empty, ..self.action(thread, call)? }),
+            (false, false) => self.early_action(thread, call),
+            _ => Err(format!("{call} is repeated until empty, which only the drain may do")),
         };
         steps.iter().map(resolve).collect()
     }
@@ -73,28 +65,21 @@ impl<'a> Script<'a> {
     /// Resolves a call by `thread`.
     pub(crate) fn action(&self, thread: usize, call: &Call) -> Result<Action, String> {
         let traits = &self.subject.parts.traits;
-        let role = *self
-            .roles
-            .get(thread)
-            .ok_or_else(|| format!("{call} names thread {thread}, which does not exist"))?;
+        let Some(&role) = self.roles.get(thread) else {
+            return Err(format!("{call} names thread {thread}, which does not exist"));
+        };
         let own =
             || traits.operations.iter().enumerate().filter(|(_, operation)| operation.role == role);
         let Some((op, operation)) = own().find(|(_, operation)| operation.name == call.op) else {
             let names = own().map(|(_, operation)| operation.name).collect::<Vec<_>>().join(", ");
-            return Err(format!(
-                "the role {} has no operation {:?}; it has {names}",
-                traits.roles[role].name, call.op
-            ));
+            let role = traits.roles[role].name;
+            return Err(format!("the role {role} has no operation {:?}; it has {names}", call.op));
         };
-        for (argument, given, wanted) in
-            [("key", call.key, operation.takes_key), ("value", call.value, operation.takes_value)]
-        {
+        let Operation { name, takes_key, takes_value, .. } = *operation;
+        let arguments = [("key", call.key, takes_key), ("value", call.value, takes_value)];
+        for (argument, given, wanted) in arguments {
             if given.is_some() != wanted {
-                return Err(format!(
-                    "{} takes {} {argument}",
-                    operation.name,
-                    if wanted { "a" } else { "no" }
-                ));
+                return Err(format!("{name} takes {} {argument}", if wanted { "a" } else { "no" }));
             }
         }
         let key = call.key.unwrap_or(0);
@@ -104,10 +89,7 @@ impl<'a> Script<'a> {
 
     /// The call that `action` stands for.
     pub(crate) fn call(&self, action: Action) -> Call {
-        let operation = self.subject.operation(action);
-        let key = operation.takes_key.then_some(action.key);
-        let value = operation.takes_value.then_some(action.value);
-        Call { op: operation.name.to_owned(), key, value }
+        self.subject.operation(action).call(action.key, action.value)
     }
 
     /// Builds a new structure with a handle for each thread.
@@ -143,12 +125,7 @@ fn parameters(subject: &Subject, scenario: &Scenario) -> Result<Setup, String> {
             format!("{} has no flavour {wanted:?}; it has {flavours:?}", subject.name())
         })?,
     };
-    if !(1..=MAX_CAPACITY).contains(&scenario.capacity) {
-        return Err(format!(
-            "its capacity is {}, and must be from 1 to {MAX_CAPACITY}",
-            scenario.capacity
-        ));
-    }
+    within("its capacity", Some(scenario.capacity), MAX_CAPACITY)?;
     let calls = scenario.call_count();
     if calls > MAX_CALLS {
         return Err(format!("it has more than {MAX_CALLS} calls"));
@@ -158,22 +135,17 @@ fn parameters(subject: &Subject, scenario: &Scenario) -> Result<Setup, String> {
 }
 
 fn roles(subject: &Subject, scenario: &Scenario) -> Result<Vec<usize>, String> {
-    if !(1..=MAX_THREADS).contains(&scenario.threads.len()) {
-        return Err(format!(
-            "it has {} threads, and must have from 1 to {MAX_THREADS}",
-            scenario.threads.len()
-        ));
+    let count = scenario.threads.len();
+    if !(1..=MAX_THREADS).contains(&count) {
+        return Err(format!("it has {count} threads, and must have from 1 to {MAX_THREADS}"));
     }
     let known = &subject.parts.traits.roles;
     let mut roles = Vec::with_capacity(scenario.threads.len());
     for thread in &scenario.threads {
         let Some(role) = known.iter().position(|role| role.name == thread.role) else {
             let names = known.iter().map(|role| role.name).collect::<Vec<_>>().join(", ");
-            return Err(format!(
-                "{} has no role {:?}; it has {names}",
-                subject.name(),
-                thread.role
-            ));
+            let subject = subject.name();
+            return Err(format!("{subject} has no role {:?}; it has {names}", thread.role));
         };
         if known[role].single && roles.contains(&role) {
             return Err(format!("only one thread may hold the role {}", thread.role));
@@ -216,11 +188,6 @@ impl Referee {
         let counts = |imbalance: &Imbalance| {
             self.leak_free || matches!(imbalance, Imbalance::DroppedTwice(_))
         };
-        match PayloadLog::settle(payloads).filter(counts) {
-            Some(imbalance) if !matches!(judgement, Judgement::Failed(_)) => {
-                Judgement::Failed(Fault::from(imbalance))
-            }
-            _ => judgement,
-        }
+        judgement.or_fault(PayloadLog::settle(payloads).filter(counts).map(Fault::from))
     }
 }

@@ -40,3 +40,14 @@ pub enum Error {
     #[error("cannot run the search: {0}")]
     System(#[from] io::Error),
 }
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Refuses a `value` of the setting `name` that is not from 1 to `most`. `None` is always allowed.
+pub(crate) fn within<T>(name: &str, value: Option<T>, most: T) -> Result<(), String>
+where
+    T: PartialOrd + From<u8> + std::fmt::Display,
+{
+    let wrong = value.filter(|value| *value < 1.into() || *value > most);
+    wrong.map_or(Ok(()), |value| Err(format!("{name} is {value}, and must be from 1 to {most}")))
+}

@@ -10,7 +10,7 @@ pub(crate) mod random;
 pub(crate) mod sort;
 pub(crate) mod text;
 
-pub(crate) use error::Error;
+pub(crate) use error::{Error, Result, within};
 pub(crate) use text::Plain;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -4,11 +4,9 @@ use crate::cli::subjects::Subjects;
 use crate::runner::campaign::plan::{Member, Plan};
 use crate::runner::catalogue::Listing;
 use crate::scenario::{Engine, MAX_THREADS};
-use crate::util::{Error, files};
+use crate::util::{Error, Result, files, within};
 use bytesize::ByteSize;
 use serde::{Deserialize, Deserializer, de};
-use std::fmt::Display;
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -46,10 +44,9 @@ enum Amount {
     Number(f64),
 }
 
-fn amount<'de, D: Deserializer<'de>, T>(
-    input: D,
-    parse: fn(&str) -> Result<T, String>,
-) -> Result<Option<T>, D::Error> {
+type Parser<T> = fn(&str) -> Result<T, String>;
+
+fn amount<'de, D: Deserializer<'de>, T>(input: D, parse: Parser<T>) -> Result<Option<T>, D::Error> {
     let text = match Amount::deserialize(input)? {
         Amount::Text(text) => text,
         Amount::Number(number) => number.to_string(),
@@ -66,12 +63,12 @@ fn size<'de, D: Deserializer<'de>>(input: D) -> Result<Option<ByteSize>, D::Erro
 }
 
 impl File {
-    pub(super) fn read(path: &Path) -> Result<Self, Error> {
+    pub(super) fn read(path: &Path) -> Result<Self> {
         Self::parse(&files::read_text(path, MAX_BYTES)?, path)
     }
 
     /// Reads `text`, which is that of the file at `path`.
-    pub(super) fn parse(text: &str, path: &Path) -> Result<Self, Error> {
+    pub(super) fn parse(text: &str, path: &Path) -> Result<Self> {
         let mut file: Self = toml::from_str(text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or("");
             let number = before.matches('\n').count();
@@ -90,14 +87,9 @@ impl File {
         self.max_disk.unwrap_or(DEFAULT_MAX_DISK).as_u64()
     }
 
-    /// The plan with `seed`, and the listings of its subjects.
-    pub(super) fn plan<'a>(
-        &self,
-        seed: u64,
-        subjects: &'a Subjects,
-    ) -> Result<(Plan, Vec<&'a Listing>), String> {
+    /// The plan with `seed`, for the subjects that [`listings`](Self::listings) has chosen.
+    pub(super) fn plan(&self, seed: u64, listings: &[&Listing]) -> Result<Plan, String> {
         self.validate()?;
-        let listings = self.listings(subjects)?;
         let member = |listing: &&Listing| {
             let name = listing.subject().name().to_owned();
             let required = self.subjects.iter().flatten().any(|wanted| *wanted == name);
@@ -105,7 +97,7 @@ impl File {
         };
         let threads =
             self.threads.as_deref().map(|threads| distinct(threads).into_iter().map(Some));
-        let plan = Plan {
+        Ok(Plan {
             name: self.name.clone().unwrap_or_default(),
             seed,
             subjects: listings.iter().map(member).collect(),
@@ -115,8 +107,7 @@ impl File {
             runs: self.runs,
             hardware_percent: self.hardware_percent.unwrap_or(DEFAULT_HARDWARE_PERCENT),
             tolerate_known: self.tolerate_known,
-        };
-        Ok((plan, listings))
+        })
     }
 
     fn validate(&self) -> Result<(), String> {
@@ -134,14 +125,15 @@ impl File {
         if let Some((key, _)) = lengths.iter().find(|(_, length)| *length == Some(0)) {
             return Err(format!("{key} is empty; leave it out for the default"));
         }
-        within("runs", self.runs, 1..=i64::MAX as u64)?;
-        within("workers", self.workers, 1..=MAX_WORKERS)?;
-        within("hardware_percent", self.hardware_percent, 1..=99)?;
-        within("threads", self.threads.iter().flatten().copied(), 1..=MAX_THREADS)
+        within("runs", self.runs, i64::MAX as u64)?;
+        within("workers", self.workers, MAX_WORKERS)?;
+        within("hardware_percent", self.hardware_percent, 99)?;
+        let mut threads = self.threads.iter().flatten();
+        threads.try_for_each(|&count| within("threads", Some(count), MAX_THREADS))
     }
 
     /// The subjects asked for, in the catalogue's order. A name that ends in `*` is a prefix.
-    fn listings<'a>(&self, subjects: &'a Subjects) -> Result<Vec<&'a Listing>, String> {
+    pub(super) fn listings<'a>(&self, subjects: &'a Subjects) -> Result<Vec<&'a Listing>, String> {
         let Some(wanted) = &self.subjects else { return Ok(subjects.all().iter().collect()) };
         let matches = |pattern: &str, listing: &Listing| match pattern.strip_suffix('*') {
             Some(prefix) => listing.subject().name().starts_with(prefix),
@@ -159,15 +151,4 @@ impl File {
 
 fn distinct<T: Ord + Copy>(values: &[T]) -> Vec<T> {
     values.iter().copied().collect::<std::collections::BTreeSet<T>>().into_iter().collect()
-}
-
-fn within<T: PartialOrd + Display>(
-    key: &str,
-    values: impl IntoIterator<Item = T>,
-    range: RangeInclusive<T>,
-) -> Result<(), String> {
-    let Some(value) = values.into_iter().find(|value| !range.contains(value)) else {
-        return Ok(());
-    };
-    Err(format!("{key} is {value}, and must be from {} to {}", range.start(), range.end()))
 }

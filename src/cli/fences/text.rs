@@ -18,7 +18,7 @@ pub(super) struct Report<'a> {
 }
 
 impl Display for Report<'_> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         let name = Plain(self.subject.name());
         let engine = self.settings.engine;
         let Table { rows, covering, together, notes, .. } = self.table;
@@ -52,7 +52,7 @@ impl Display for Report<'_> {
 }
 
 impl Report<'_> {
-    fn introduce(&self, f: &mut Formatter<'_>, repair: &Repair) -> fmt::Result {
+    fn introduce(&self, f: &mut Formatter, repair: &Repair) -> fmt::Result {
         let Settings { engine, from_scratch, .. } = *self.settings;
         if from_scratch {
             let name = Plain(self.subject.name());
@@ -73,17 +73,12 @@ impl Report<'_> {
     }
 }
 
-fn heading(
-    f: &mut Formatter<'_>,
-    row: &Row<'_>,
-    location: &Location,
-    what: impl Display,
-) -> fmt::Result {
+fn heading(f: &mut Formatter, row: &Row, location: &Location, what: impl Display) -> fmt::Result {
     writeln!(f, "{}  {what}", Plain(row.site.as_deref().unwrap_or_default()))?;
     location.source.iter().try_for_each(|source| writeln!(f, "    | {}", Plain(source)))
 }
 
-fn barrier(f: &mut Formatter<'_>, row: &Row<'_>, location: &Location) -> fmt::Result {
+fn barrier(f: &mut Formatter, row: &Row, location: &Location) -> fmt::Result {
     let name = location.name(row.ordering.unwrap_or(Strength::Relaxed));
     heading(f, row, location, format_args!("{name}: {}", row.verdict))?;
     if let Some(reason) = row.reason {
@@ -100,12 +95,7 @@ fn barrier(f: &mut Formatter<'_>, row: &Row<'_>, location: &Location) -> fmt::Re
     Ok(())
 }
 
-fn change(
-    f: &mut Formatter<'_>,
-    row: &Row<'_>,
-    location: &Location,
-    edit: &Edit<'_>,
-) -> fmt::Result {
+fn change(f: &mut Formatter, row: &Row, location: &Location, edit: &Edit) -> fmt::Result {
     heading(f, row, location, &edit.change)?;
     let Edit { cost, per_operation, .. } = edit;
     let [x86, aarch64, power] = [cost.x86, cost.aarch64, cost.power].map(|on| on.instructions);
@@ -143,7 +133,7 @@ impl Saved {
 }
 
 impl Display for Saved {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         match self.operations {
             0 => self.kind.fmt(f),
             count => write!(f, "{}, in {count} operations", self.kind),
@@ -152,7 +142,7 @@ impl Display for Saved {
 }
 
 impl Display for Set {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         if let Some(saved) = &self.saved {
             writeln!(f, "These cover for each other. Weakened together they fail: {saved}")?;
         } else {
@@ -160,20 +150,15 @@ impl Display for Set {
             writeln!(f, "These were also weakened together, with no failure in {runs} runs:")?;
         }
         for Member { site, location, ordering, to, .. } in &self.members {
-            writeln!(
-                f,
-                "    {}  {}, {}",
-                Plain(site),
-                location.name(*ordering),
-                location.weakened(*to)
-            )?;
+            let name = location.name(*ordering);
+            writeln!(f, "    {}  {name}, {}", Plain(site), location.weakened(*to))?;
         }
         self.saved.iter().try_for_each(|saved| writeln!(f, "        {}", saved.command()))
     }
 }
 
 impl Display for Verdict {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         self.serialize(f)
     }
 }

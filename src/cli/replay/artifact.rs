@@ -4,7 +4,7 @@ use crate::cli::subjects::Subjects;
 use crate::failure::Recipe;
 use crate::runner::fuzz::origin::{Origin, read_input};
 use crate::runner::fuzz::{Kind, Target, chosen_subject};
-use crate::util::Error;
+use crate::util::{Error, Result};
 use clap::ValueEnum;
 use std::path::Path;
 
@@ -33,7 +33,7 @@ impl Args {
 
     /// The run that the input at `path` stands for. What the flags leave open is settled by the note
     /// that the target left, by the environment, or by the folder, which cargo-fuzz names after the target.
-    pub(super) fn recipe(&self, path: &Path, subjects: &Subjects) -> Result<Recipe, Error> {
+    pub(super) fn recipe(&self, path: &Path, subjects: &Subjects) -> Result<Recipe> {
         let input = read_input(path)?;
         let origin = Origin::find(path, &input)?;
         let (noted_kind, noted_subject) = origin.map(|note| (note.target, note.subject)).unzip();

@@ -8,11 +8,11 @@ use crate::process::{Abort, Position};
 use crate::scenario::{Engine, Mode};
 use crate::subject::Action;
 use crate::subject::script::Script;
-use crate::util::Error;
+use crate::util::Result;
 
 /// The failure of the run that the abort's culprit was in. Its history holds the operations that had
 /// been started; their replies are lost.
-pub(super) fn failure(search: &Search<'_>, abort: Abort) -> Result<Failure, Error> {
+pub(super) fn failure(search: &Search<'_>, abort: Abort) -> Result<Failure> {
     let Abort { mut fault, culprit, group } = abort;
     let script = search.script(culprit.scenario >> 1)?;
     let mode = if culprit.scenario & 1 == 1 { Mode::Fenced } else { Mode::Unfenced };

@@ -255,10 +255,7 @@ impl<'a> Runner<'_, 'a> {
             self.history.clocks = hinted.then(|| happens_before(&batch.script, &self.history));
             let mut payloads: Few<_> = logs.iter_mut().map(|log| &mut log.payloads).collect();
             let judgement = referee.history(&self.history, batch.mode);
-            match (referee.run(judgement, &mut payloads), invariants) {
-                (Judgement::Passed | Judgement::Undecided, Err(fault)) => Judgement::Failed(fault),
-                (judgement, _) => judgement,
-            }
+            referee.run(judgement, &mut payloads).or_fault(invariants.err())
         } else {
             Judgement::Undecided
         };

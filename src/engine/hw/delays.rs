@@ -3,8 +3,8 @@
 use super::processor::{self, spin_for};
 use crate::failure::{Recipe, Schedule};
 use crate::seam::{self, Access, Kind, Listener, Outcome};
-use crate::util::Error;
 use crate::util::random::{self, Random};
+use crate::util::{Error, Result};
 use crossbeam_utils::CachePadded;
 use rand::{Rng, RngCore};
 use std::cell::{Cell, RefCell};
@@ -21,7 +21,7 @@ impl Plan {
     /// No delays, and no skew at the start.
     pub(crate) const NONE: Self = Self(0);
 
-    pub(super) fn of(recipe: &Recipe) -> Result<Self, Error> {
+    pub(super) fn of(recipe: &Recipe) -> Result<Self> {
         let problem = "the failure names the engine hw, but holds no delay plan";
         match recipe.schedule {
             Schedule::Delays(seed) => Ok(Self(seed)),

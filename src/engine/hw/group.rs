@@ -8,7 +8,7 @@ use super::delays::Injector;
 use super::planner::{BATCH_RUNS, Planner};
 use crate::oracle::history::History;
 use crate::process::ThreadStatus;
-use crate::util::{Error, locked};
+use crate::util::{Result, locked};
 use core_affinity::CoreId;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
@@ -46,7 +46,7 @@ impl<'a> Group<'a> {
         status: &ThreadStatus,
         planner: &Planner<'a>,
         on_failure: OnFailure<'_>,
-    ) -> Result<(), Error> {
+    ) -> Result<()> {
         let Self { cores, clock, slots, .. } = self;
         cores::pin(cores[member % cores.len()])?;
         if member < cores.len() {

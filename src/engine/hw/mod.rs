@@ -23,7 +23,7 @@ use crate::failure::{Failure, Recipe};
 use crate::process::{Abort, Ending, Supervisor, Tally, Worker};
 use crate::scenario::Mode;
 use crate::subject::{FailureKind, Fault, Subject};
-use crate::util::{Error, panics};
+use crate::util::{Result, panics};
 use batch::Batch;
 use group::Group;
 use planner::Planner;
@@ -59,12 +59,12 @@ type Answer = Option<(Failure, bool)>;
 
 impl<'a> Job<'a> {
     /// A search that favours the mode and the style of delays with which `recipe` failed.
-    pub(crate) fn near(search: Search<'a>, recipe: &Recipe) -> Result<Self, Error> {
+    pub(crate) fn near(search: Search<'a>, recipe: &Recipe) -> Result<Self> {
         Ok(Self { search, plans: Plans::Near(recipe.mode, Plan::of(recipe)?), checked: true })
     }
 
     /// Searches in a supervised worker process, on every core that this thread may use.
-    pub(crate) fn run(&self, supervisor: Supervisor<'_>) -> Result<Found, Error> {
+    pub(crate) fn run(&self, supervisor: Supervisor<'_>) -> Result<Found> {
         let threads = self.search.most_threads()?;
         let cores = cores::allowed()?;
         let groups = cores::groups(&cores, threads);
@@ -93,7 +93,7 @@ impl<'a> Job<'a> {
         worker: &Worker<'_>,
         cores: &[&[core_affinity::CoreId]],
         threads: usize,
-    ) -> Result<Answer, Error> {
+    ) -> Result<Answer> {
         let planner = Planner::new(self);
         let groups: Vec<Group<'_>> = cores.iter().map(|cores| Group::new(cores, threads)).collect();
         let first_failure = OnceLock::new();
@@ -128,7 +128,7 @@ impl<'a> Job<'a> {
         Ok(first_failure.into_inner().map(|failure| (failure, false)))
     }
 
-    fn answer_for(&self, abort: Result<Abort, Error>) -> Result<Answer, Error> {
+    fn answer_for(&self, abort: Result<Abort>) -> Result<Answer> {
         Ok(Some((aborted::failure(&self.search, abort?)?, true)))
     }
 }
@@ -140,7 +140,7 @@ pub(crate) fn reproduce(
     runs: u64,
     deadline: Instant,
     supervisor: Supervisor<'_>,
-) -> Result<Found, Error> {
+) -> Result<Found> {
     let mut total = Found::default();
     let source = Source::Given(std::slice::from_ref(&recipe.scenario));
     let plans = Plans::Only(recipe.mode, Plan::of(recipe)?);

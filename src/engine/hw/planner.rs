@@ -7,7 +7,7 @@ use super::{Job, Plans};
 use crate::engine::search::Source;
 use crate::scenario::Mode;
 use crate::subject::script::Script;
-use crate::util::{Error, random};
+use crate::util::{Result, random};
 use rand::Rng;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -70,7 +70,7 @@ impl<'a> Planner<'a> {
     }
 
     /// The next batch for a group of `cores` cores, or `None` when the search is over.
-    pub(super) fn next(&self, cores: usize, overrun: &Overrun) -> Result<Option<Batch<'a>>, Error> {
+    pub(super) fn next(&self, cores: usize, overrun: &Overrun) -> Result<Option<Batch<'a>>> {
         let search = &self.job.search;
         let is_long =
             matches!(search.source, Source::Generated(shape) if shape.operations.is_some());

@@ -9,7 +9,7 @@ use super::{Job, STACK_BYTES, cores};
 use crate::engine::search::Found;
 use crate::failure::Failure;
 use crate::process::{Tally, ThreadStatus};
-use crate::util::{Error, locked};
+use crate::util::{Result, locked};
 use core_affinity::CoreId;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -36,7 +36,7 @@ impl Resident {
     }
 
     /// Does all of `job`'s runs on one group of cores, and keeps the first failure.
-    pub(crate) fn run(&mut self, job: &Job<'_>) -> Result<Found, Error> {
+    pub(crate) fn run(&mut self, job: &Job<'_>) -> Result<Found> {
         let threads = job.search.most_threads()?;
         while self.threads.len() < threads {
             self.spawn()?;

@@ -81,12 +81,8 @@ pub(super) fn moved(
     // What the removed thread did when it next gave up the turn.
     let mut handover = None;
     // The threads that hooked code spawns are numbered after the scenario's.
-    let renumber = |thread: usize| {
-        threads
-            .get(thread)
-            .copied()
-            .unwrap_or_else(|| Some(thread - old.threads.len() + new.threads.len()))
-    };
+    let spawned = |thread: usize| Some(thread - old.threads.len() + new.threads.len());
+    let renumber = |thread: usize| threads.get(thread).copied().unwrap_or_else(|| spawned(thread));
     let relocate = |cue: &Cue| {
         let choice = match cue.choice {
             Choice::Run(next) => {

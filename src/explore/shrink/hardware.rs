@@ -11,7 +11,7 @@ use crate::failure::Failure;
 use crate::process::Supervisor;
 use crate::scenario::{Engine, Scenario};
 use crate::subject::{FailureKind, Subject};
-use crate::util::{Error, random};
+use crate::util::{Result, random};
 use std::time::{Duration, Instant};
 
 /// The most calls, over all candidates, that one round holds in memory.
@@ -35,20 +35,26 @@ pub(crate) fn shrink(
     original: Failure,
     deadline: Instant,
     supervisor: Supervisor<'_>,
-) -> Result<Failure, Error> {
+) -> Result<Failure> {
     let seed = original.seed;
-    let hasty = Supervisor { patience: supervisor.patience.min(SHORT_PATIENCE), ..supervisor };
-    let mut shrinker =
-        Shrinker { subject, seed: seed.unwrap_or(0), hunts: 0, deadline, slowest: Duration::ZERO };
+    let mut shrinker = Shrinker {
+        subject,
+        supervisor: Supervisor { patience: supervisor.patience.min(SHORT_PATIENCE), ..supervisor },
+        seed: seed.unwrap_or(0),
+        hunts: 0,
+        deadline,
+        slowest: Duration::ZERO,
+    };
     let mut best = original.clone();
-    while let Some(simpler) = shrinker.round(&best, hasty)? {
+    while let Some(simpler) = shrinker.round(&best)? {
         best = simpler;
     }
     if !is_hang(&best) {
-        best = shrinker.most_reproducible(best, hasty)?;
+        best = shrinker.most_reproducible(best)?;
     } else if best != original {
         let time = shrinker.allowance(best.operations());
-        let confirmed = shrinker.hunt(&best, &[best.scenario().clone()], time, supervisor)?;
+        shrinker.supervisor = supervisor;
+        let confirmed = shrinker.hunt(&best, &[best.scenario().clone()], time)?;
         best = confirmed.unwrap_or(original);
     }
     Ok(Failure { seed, ..best })
@@ -56,6 +62,7 @@ pub(crate) fn shrink(
 
 struct Shrinker<'a> {
     subject: &'a Subject,
+    supervisor: Supervisor<'a>,
     seed: u64,
     hunts: u64,
     deadline: Instant,
@@ -69,18 +76,14 @@ impl Shrinker<'_> {
     }
 
     /// A failure of a simpler scenario, if one turns up in time.
-    fn round(
-        &mut self,
-        failure: &Failure,
-        supervisor: Supervisor<'_>,
-    ) -> Result<Option<Failure>, Error> {
+    fn round(&mut self, failure: &Failure) -> Result<Option<Failure>> {
         let room = (ROUND_CALLS / failure.operations().max(1)).max(2);
         let candidates: Vec<Scenario> = failure.scenario().simpler().take(room).collect();
         let end = self.deadline.min(Instant::now() + self.allowance(failure.operations()));
         while let Some(left) =
             end.checked_duration_since(Instant::now()).filter(|_| !candidates.is_empty())
         {
-            match self.hunt(failure, &candidates, left, supervisor)? {
+            match self.hunt(failure, &candidates, left)? {
                 // With so little patience, a hang may be only a slow operation.
                 Some(found) if is_hang(&found) && !is_hang(failure) => {}
                 found => return Ok(found),
@@ -92,17 +95,16 @@ impl Shrinker<'_> {
     fn hunt(
         &mut self,
         like: &Failure,
-        scenarios: &[Scenario],
+        among: &[Scenario],
         time: Duration,
-        supervisor: Supervisor<'_>,
-    ) -> Result<Option<Failure>, Error> {
+    ) -> Result<Option<Failure>> {
         self.hunts += 1;
         let start = Instant::now();
         let seed = random::child(self.seed, self.hunts);
-        let source = Source::Given(scenarios);
+        let source = Source::Given(among);
         let deadline = Some(start + time);
         let search = Search { subject: self.subject, seed, source, deadline, runs: None };
-        let failure = Job::near(search, &like.recipe)?.run(supervisor)?.failure;
+        let failure = Job::near(search, &like.recipe)?.run(self.supervisor)?.failure;
         if failure.as_ref().is_some_and(|failure| !is_hang(failure)) {
             self.slowest = self.slowest.max(start.elapsed());
         }
@@ -110,11 +112,7 @@ impl Shrinker<'_> {
     }
 
     /// Of several plans under which the same scenario fails, the one that fails most often.
-    fn most_reproducible(
-        &mut self,
-        mut best: Failure,
-        supervisor: Supervisor<'_>,
-    ) -> Result<Failure, Error> {
+    fn most_reproducible(&mut self, mut best: Failure) -> Result<Failure> {
         let end = self.deadline.min(Instant::now() + self.allowance(0));
         let mut rival = Some(best.clone());
         let mut best_rate = -1.0;
@@ -123,7 +121,7 @@ impl Shrinker<'_> {
                 break;
             };
             let trial =
-                reproduce(self.subject, &failure.recipe, TRIAL_RUNS, end, supervisor)?.tally;
+                reproduce(self.subject, &failure.recipe, TRIAL_RUNS, end, self.supervisor)?.tally;
             let rate = trial.failed as f64 / trial.runs.max(1) as f64;
             if rate > best_rate {
                 best = failure;
@@ -133,7 +131,7 @@ impl Shrinker<'_> {
             else {
                 break;
             };
-            rival = self.hunt(&best, std::slice::from_ref(best.scenario()), left, supervisor)?;
+            rival = self.hunt(&best, std::slice::from_ref(best.scenario()), left)?;
         }
         Ok(best)
     }

@@ -18,7 +18,7 @@ use crate::engine::sim::program::{Case, Program};
 use crate::failure::Failure;
 use crate::scenario::Scenario;
 use crate::subject::{FailureKind, Judgement};
-use crate::util::Error;
+use crate::util::Result;
 use crate::util::random::child;
 use std::time::{Duration, Instant};
 
@@ -60,7 +60,7 @@ impl Driver<'_> {
         program: &mut dyn Program,
         original: Witness,
         deadline: Instant,
-    ) -> Result<Failure, Error> {
+    ) -> Result<Failure> {
         let mut best = original.clone();
         let mut cursor = Cursor::default();
         while Instant::now() < deadline {
@@ -165,7 +165,7 @@ impl Step<'_> {
         runner: &mut Runner<'_>,
         program: &mut dyn Program,
         start: Cursor,
-    ) -> Result<Option<(Witness, u64)>, Error> {
+    ) -> Result<Option<(Witness, u64)>> {
         runner.is_hasty = true;
         let own = self.best.failure.scenario();
         let (case, _) = replay::load(program, &self.best.failure.recipe)?;

@@ -3,53 +3,37 @@
 use crate::runner::litmus::{self, Effort, Program};
 use crate::scenario::Engine;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 use std::time::Duration;
 
 /// How long each test runs.
 const TIME: Duration = Duration::from_millis(50);
 
 /// Programs of relaxed accesses, each with the outcome that sequential consistency forbids.
-const TESTS: [(&str, &[u64]); 6] = [
-    (
-        r#"{"name": "SB", "observed": ["a", "b"], "threads": [
-            [["store", "x", 1, "rlx"], ["load", "y", "a", "rlx"]],
-            [["store", "y", 1, "rlx"], ["load", "x", "b", "rlx"]]]}"#,
-        &[0, 0],
-    ),
-    (
-        r#"{"name": "MP", "observed": ["a", "b"], "threads": [
-            [["store", "x", 1, "rlx"], ["store", "y", 1, "rlx"]],
-            [["load", "y", "a", "rlx"], ["load", "x", "b", "rlx"]]]}"#,
-        &[1, 0],
-    ),
-    (
-        r#"{"name": "LB", "observed": ["a", "b"], "threads": [
-            [["load", "x", "a", "rlx"], ["store", "y", 1, "rlx"]],
-            [["load", "y", "b", "rlx"], ["store", "x", 1, "rlx"]]]}"#,
-        &[1, 1],
-    ),
-    (
-        r#"{"name": "2+2W", "observed": ["x", "y"], "threads": [
-            [["store", "x", 1, "rlx"], ["store", "y", 2, "rlx"]],
-            [["store", "y", 1, "rlx"], ["store", "x", 2, "rlx"]]]}"#,
-        &[1, 1],
-    ),
-    (
-        r#"{"name": "WRC", "observed": ["a", "b", "c"], "threads": [
-            [["store", "x", 1, "rlx"]],
-            [["load", "x", "a", "rlx"], ["store", "y", 1, "rlx"]],
-            [["load", "y", "b", "rlx"], ["load", "x", "c", "rlx"]]]}"#,
-        &[1, 1, 0],
-    ),
-    (
-        r#"{"name": "IRIW", "observed": ["a", "b", "c", "d"], "threads": [
-            [["store", "x", 1, "rlx"]],
-            [["store", "y", 1, "rlx"]],
-            [["load", "x", "a", "rlx"], ["load", "y", "b", "rlx"]],
-            [["load", "y", "c", "rlx"], ["load", "x", "d", "rlx"]]]}"#,
-        &[1, 0, 1, 0],
-    ),
-];
+fn tests() -> [(Program, Vec<u64>); 6] {
+    let store = |at: &str, value: u64| json!(["store", at, value, "rlx"]);
+    let load = |at: &str, into: &str| json!(["load", at, into, "rlx"]);
+    let [x1, y1, x2, y2] = [store("x", 1), store("y", 1), store("x", 2), store("y", 2)];
+    let test = |name: &str, threads: Value, outcome: &[(&str, u64)]| {
+        let (observed, values): (Vec<&str>, Vec<u64>) = outcome.iter().copied().unzip();
+        let text = json!({ "name": name, "threads": threads, "observed": observed }).to_string();
+        (Program::parse(&text).expect("the program is well-formed"), values)
+    };
+    let sb = json!([[x1, load("y", "a")], [y1, load("x", "b")]]);
+    let mp = json!([[x1, y1], [load("y", "a"), load("x", "b")]]);
+    let lb = json!([[load("x", "a"), y1], [load("y", "b"), x1]]);
+    let wrc = json!([[x1], [load("x", "a"), y1], [load("y", "b"), load("x", "c")]]);
+    let iriw =
+        json!([[x1], [y1], [load("x", "a"), load("y", "b")], [load("y", "c"), load("x", "d")]]);
+    [
+        test("SB", sb, &[("a", 0), ("b", 0)]),
+        test("MP", mp, &[("a", 1), ("b", 0)]),
+        test("LB", lb, &[("a", 1), ("b", 1)]),
+        test("2+2W", json!([[x1, y2], [y1, x2]]), &[("x", 1), ("y", 1)]),
+        test("WRC", wrc, &[("a", 1), ("b", 1), ("c", 0)]),
+        test("IRIW", iriw, &[("a", 1), ("b", 0), ("c", 1), ("d", 0)]),
+    ]
+}
 
 /// How often one litmus test showed the outcome that sequential consistency forbids.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,14 +45,13 @@ pub(crate) struct Probe {
 
 /// Runs the tests that have a core for each thread. One that cannot be run is left out.
 pub(super) fn measure(cores: usize) -> Vec<Probe> {
-    let probe = |&(text, forbidden): &(&str, &[u64])| {
-        let program = Program::parse(text).ok().filter(|program| program.threads() <= cores)?;
+    let probe = |(program, forbidden): (Program, Vec<u64>)| {
         let effort = Effort { time: Some(TIME), ..Effort::default() };
         let found = litmus::run(&program, Engine::Hw, effort).ok()?;
-        let seen = found.outcomes.get(forbidden).copied().unwrap_or(0);
+        let seen = found.outcomes.get(&forbidden).copied().unwrap_or(0);
         Some(Probe { name: program.name, runs: found.runs, seen })
     };
-    TESTS.iter().filter_map(probe).collect()
+    tests().into_iter().filter(|test| test.0.threads() <= cores).filter_map(probe).collect()
 }
 
 /// Adds a further calibration of the same machine to `probes`.
@@ -98,11 +81,10 @@ mod tests {
 
     #[test]
     fn each_counted_outcome_needs_a_reordering() {
-        for (text, forbidden) in TESTS {
-            let program = Program::parse(text).unwrap();
+        for (program, forbidden) in tests() {
             let allows = |engine| {
                 let found = litmus::run(&program, engine, Effort::default()).unwrap();
-                found.outcomes.contains_key(forbidden)
+                found.outcomes.contains_key(&forbidden)
             };
             assert!(!allows(Engine::Sc), "{}", program.name);
             assert_eq!(allows(Engine::Tso), program.name == "SB");

@@ -6,7 +6,7 @@ use crate::engine::sim::coverage::Coverage;
 use crate::failure::Failure;
 use crate::runner::hunt::{Hunt, Replay, Report, Verdict};
 use crate::subject::Subject;
-use crate::util::Error;
+use crate::util::Result;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -29,7 +29,7 @@ pub(super) struct Done {
 }
 
 impl Job {
-    pub(super) fn run(&self, header: &Header, subject: &Subject) -> Result<Done, Error> {
+    pub(super) fn run(&self, header: &Header, subject: &Subject) -> Result<Done> {
         let report = self.report(header, subject)?;
         let outcome = Outcome {
             verdict: report.verdict(),
@@ -41,11 +41,8 @@ impl Job {
             coverage: report.found.coverage.clone(),
             ..self.blank(header)
         };
-        Ok(Done {
-            outcome,
-            failure: report.failure().cloned(),
-            exact: report.exact_failure().cloned(),
-        })
+        let exact = report.exact_failure().cloned();
+        Ok(Done { outcome, failure: report.found.failure, exact })
     }
 
     /// The result of a job that could not be done.
@@ -54,7 +51,7 @@ impl Job {
         Done { outcome, failure: None, exact: None }
     }
 
-    fn report(&self, header: &Header, subject: &Subject) -> Result<Report, Error> {
+    fn report(&self, header: &Header, subject: &Subject) -> Result<Report> {
         let number = match self.task {
             Task::Hunt(number) => number,
             Task::Replay(index) => {
@@ -62,12 +59,8 @@ impl Job {
                 return Ok(self.time.into_iter().fold(replay, Replay::time).run(subject)?.report);
             }
         };
-        let hunt = Hunt::new(subject)
-            .engine(self.cell.engine)
-            .seed(header.plan.seed_of(&self.cell, number))
-            .shrink_time(self.shrink_time)
-            .sampling()
-            .covering();
+        let hunt = Hunt::new(subject).engine(self.cell.engine).sampling().covering();
+        let hunt = hunt.seed(header.plan.seed_of(&self.cell, number)).shrink_time(self.shrink_time);
         let hunt = self.cell.threads.into_iter().fold(hunt, Hunt::threads);
         let hunt = self.runs.into_iter().fold(hunt, Hunt::runs);
         self.time.into_iter().fold(hunt, Hunt::time).run()

@@ -4,7 +4,7 @@ use super::cause::Cause;
 use super::paths::{file_name, find};
 use super::plan::{Cell, Plan};
 use crate::failure::{Failure, Recipe};
-use crate::util::Error;
+use crate::util::Result;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
@@ -23,7 +23,7 @@ impl Known {
 }
 
 /// The failures of the plan's subjects among `paths`, which are failure files or folders of them.
-pub(crate) fn load(paths: &[PathBuf], plan: &Plan) -> Result<Vec<Known>, Error> {
+pub(crate) fn load(paths: &[PathBuf], plan: &Plan) -> Result<Vec<Known>> {
     let mut known: Vec<Known> = Vec::new();
     for path in paths {
         for file in find(path, &|file| file.extension().is_some_and(|ending| ending == "json"))? {

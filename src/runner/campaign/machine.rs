@@ -69,7 +69,7 @@ pub(super) fn architecture() -> &'static str {
 }
 
 /// A checksum of the running program.
-pub(super) fn build() -> Result<String, Error> {
+pub(crate) fn build() -> Result<String, Error> {
     let (path, mut hasher) = (Path::new("/proc/self/exe"), rustc_hash::FxHasher::default());
     hasher.write(&fs::read(path).map_err(about(path))?);
     Ok(format!("{:016x}", hasher.finish()))

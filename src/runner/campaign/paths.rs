@@ -1,6 +1,6 @@
 //! Finds files, and names them in errors.
 
-use crate::util::Error;
+use crate::util::{Error, Result};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -17,7 +17,7 @@ pub(super) fn file_name(path: &Path) -> String {
 }
 
 /// `path` itself if it is a file, or else the `wanted` files under it, in order.
-pub(super) fn find(path: &Path, wanted: &dyn Fn(&Path) -> bool) -> Result<Vec<PathBuf>, Error> {
+pub(super) fn find(path: &Path, wanted: &dyn Fn(&Path) -> bool) -> Result<Vec<PathBuf>> {
     if !fs::metadata(path).map_err(about(path))?.is_dir() {
         return Ok(vec![path.to_owned()]);
     }

@@ -112,13 +112,9 @@ pub(crate) struct Finding {
 
 impl Finding {
     pub(super) fn of(failure: &Failure) -> Self {
-        Self {
-            cause: Cause::of(failure),
-            operations: failure.operations(),
-            id: format!("{:016x}", files::digest(failure.token().as_bytes())),
-            file: None,
-            exact_file: None,
-        }
+        let id = format!("{:016x}", files::digest(failure.token().as_bytes()));
+        let operations = failure.operations();
+        Self { cause: Cause::of(failure), operations, id, file: None, exact_file: None }
     }
 
     /// Orders failures from the simplest, whatever the order in which they were found.

@@ -2,16 +2,13 @@
 
 use super::job::{Done, Job};
 use super::journal::Journal;
-use super::known::Known;
-use super::machine::{self, Machine};
-use super::plan::{Plan, Shard, Target};
 use super::record::{Header, Outcome, Record};
 use super::scheduler::Scheduler;
 use super::store::{Claim, Store};
 use crate::failure::Failure;
 use crate::process::Pool;
 use crate::subject::Subject;
-use crate::util::{Error, random};
+use crate::util::{Error, Result};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -20,12 +17,9 @@ const ATTEMPTS: u32 = 3;
 
 /// One shard of a campaign, on this machine.
 pub(crate) struct Campaign<'a> {
-    pub plan: Plan,
-    pub shard: Shard,
+    /// What a new journal starts with, but for the machine's calibration.
+    pub header: Header,
     pub subjects: Vec<&'a Subject>,
-    pub targets: Vec<Target>,
-    pub known: Vec<Known>,
-    pub machine: Machine,
     /// How many hunts the simulator runs at once.
     pub workers: usize,
     pub max_disk: u64,
@@ -53,11 +47,7 @@ struct Attempt {
 
 impl Campaign<'_> {
     /// Works in `folder` until the shard is finished or a signal asks it to stop.
-    pub(crate) fn run(
-        &self,
-        folder: &Path,
-        tell: &mut dyn FnMut(Event<'_>),
-    ) -> Result<Journal, Error> {
+    pub(crate) fn run(&self, folder: &Path, tell: &mut dyn FnMut(Event<'_>)) -> Result<Journal> {
         let mut store = self.open(folder)?;
         tell(Event::Opened(&store.journal));
         if !store.journal.finished {
@@ -66,26 +56,18 @@ impl Campaign<'_> {
         Ok(store.journal)
     }
 
-    fn open(&self, folder: &Path) -> Result<Store, Error> {
+    fn open(&self, folder: &Path) -> Result<Store> {
         let claim = Claim::new(folder)?;
-        let build = machine::build()?;
+        let Header { plan, build, machine, .. } = &self.header;
         let earlier = if self.restart { None } else { claim.journal()? };
         let Some(journal) = earlier else {
-            let header = Header {
-                id: random::fresh_seed(),
-                plan: self.plan.clone(),
-                shard: self.shard,
-                build,
-                targets: self.targets.clone(),
-                known: self.known.clone(),
-                machine: self.machine.calibrated(),
-            };
+            let header = Header { machine: machine.calibrated(), ..self.header.clone() };
             let journal = claim.begin(&header, self.max_disk)?;
             return Store::open(claim, journal, self.max_disk);
         };
         let changes = [
-            (journal.header.plan != self.plan, "other settings"),
-            (journal.header.build != build, "another build of this program"),
+            (journal.header.plan != *plan, "other settings"),
+            (journal.header.build != *build, "another build of this program"),
         ];
         if let Some((_, change)) = changes.iter().find(|(changed, _)| *changed) {
             return Err(Error::Input(format!(
@@ -93,18 +75,18 @@ impl Campaign<'_> {
                 folder.display()
             )));
         }
-        let moved = journal.machines.last().is_none_or(|last| !last.is_like(&self.machine));
+        let moved = journal.machines.last().is_none_or(|last| !last.is_like(machine));
         let mut store = Store::open(claim, journal, self.max_disk)?;
         if moved && !store.journal.finished {
-            store.append(Record::Machine(self.machine.calibrated()))?;
+            store.append(Record::Machine(machine.calibrated()))?;
         }
         Ok(store)
     }
 
-    fn work(&self, store: &mut Store, tell: &mut dyn FnMut(Event<'_>)) -> Result<(), Error> {
+    fn work(&self, store: &mut Store, tell: &mut dyn FnMut(Event<'_>)) -> Result<()> {
         let header = store.journal.header.clone();
         let recorded = store.journal.outcomes.iter().map(|(outcome, _)| outcome);
-        let mut scheduler = Scheduler::new(&header, self.workers, recorded);
+        let mut scheduler = Scheduler::new(&header, self.workers, &Vec::from_iter(recorded));
         let before = Duration::try_from_secs_f64(store.journal.elapsed()).unwrap_or(Duration::MAX);
         let start = Instant::now();
         let mut pool = Pool::<Attempt>::new()?;
@@ -157,7 +139,7 @@ impl Campaign<'_> {
         header: &Header,
         job: Job,
         number: u32,
-    ) -> Result<(), Error> {
+    ) -> Result<()> {
         let subject = self.subjects.iter().find(|subject| subject.name() == job.cell.subject);
         let subject = subject.ok_or_else(|| {
             Error::Stored(format!("the journal names {:?}, which the plan lacks", job.cell.subject))

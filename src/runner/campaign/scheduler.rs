@@ -52,16 +52,12 @@ struct CellState {
 
 impl<'a> Scheduler<'a> {
     /// The work that is left after `recorded`.
-    pub(super) fn new<'b>(
-        header: &'a Header,
-        workers: usize,
-        recorded: impl Iterator<Item = &'b Outcome>,
-    ) -> Self {
+    pub(super) fn new(header: &'a Header, workers: usize, recorded: &[&Outcome]) -> Self {
         let mut replays: Vec<usize> = header.replays().collect();
         replays.sort_by_key(|&index| header.known[index].recipe.engine == Engine::Hw);
         let states = header.targets.iter().map(|_| CellState::default()).collect();
         let mut scheduler = Self { header, workers, replays: replays.into(), states };
-        for outcome in recorded {
+        for &outcome in recorded {
             match (outcome.task, scheduler.index_of(outcome)) {
                 (Task::Replay(done), _) => scheduler.replays.retain(|&index| index != done),
                 (Task::Hunt(number), Some(index)) => {
@@ -203,13 +199,9 @@ impl<'a> Scheduler<'a> {
     }
 
     fn replay(&self, index: usize) -> Job {
-        Job {
-            cell: self.header.known[index].cell(),
-            task: Task::Replay(index),
-            runs: None,
-            time: Some(self.hunt_time(true).min(LONGEST_REPLAY)),
-            shrink_time: Duration::ZERO,
-        }
+        let cell = self.header.known[index].cell();
+        let time = Some(self.hunt_time(true).min(LONGEST_REPLAY));
+        Job { cell, task: Task::Replay(index), runs: None, time, shrink_time: Duration::ZERO }
     }
 }
 

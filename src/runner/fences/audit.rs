@@ -6,12 +6,12 @@
 
 use super::barrier::{Barrier, Placement};
 use super::cost::total_cost;
-use super::experiments::Experiments;
 use super::replays;
+use super::tester::Tester;
 use crate::failure::Failure;
 use crate::scenario::Engine;
 use crate::seam::tweak::{Primitive, Strength};
-use crate::util::Error;
+use crate::util::Result;
 
 /// The runs of the first round. Fewer are too few for a verdict, unless the user asks for fewer.
 pub(super) const FIRST_ROUND: u64 = 1_000;
@@ -60,14 +60,9 @@ pub(crate) struct Audit {
 
 /// Gives each weakening up to `most` runs. The subject as it stands has passed `runs` already; if it
 /// fails after all, that failure is returned.
-pub(super) fn run(
-    experiments: &mut Experiments<'_>,
-    runs: u64,
-    most: u64,
-) -> Result<Result<Audit, Failure>, Error> {
-    let audit = Audit { trials: trials(experiments), runs, ..Audit::default() };
-    let mut auditor =
-        Auditor { standing: &experiments.layout.standing, experiments, audit, cleared: 0 };
+pub(super) fn run(tester: &mut Tester<'_>, runs: u64, most: u64) -> Result<Result<Audit, Failure>> {
+    let audit = Audit { trials: trials(tester), runs, ..Audit::default() };
+    let mut auditor = Auditor { standing: &tester.layout.standing, tester, audit, cleared: 0 };
     let mut target = FIRST_ROUND.min(most);
     loop {
         auditor.round(target)?;
@@ -75,17 +70,17 @@ pub(super) fn run(
         if let Some(failure) = auditor.control(target)? {
             return Ok(Err(failure));
         }
-        if target == most || auditor.experiments.hunts.is_out_of_time() {
+        if target == most || auditor.tester.hunts.is_out_of_time() {
             return Ok(Ok(auditor.finish()));
         }
         target = target.saturating_mul(GROWTH).min(most);
     }
 }
 
-fn trials(experiments: &Experiments<'_>) -> Vec<Trial> {
+fn trials(tester: &Tester<'_>) -> Vec<Trial> {
     let mut trials = Vec::new();
-    for (index, place) in experiments.layout.places() {
-        let from = experiments.layout.standing[index];
+    for (index, place) in tester.layout.places() {
+        let from = tester.layout.standing[index];
         let steps = place.steps_below(from);
         let drops = from != Strength::Relaxed && !steps.contains(&Strength::Relaxed);
         trials.extend(steps.iter().chain(drops.then_some(&Strength::Relaxed)).map(|&to| Trial {
@@ -93,7 +88,7 @@ fn trials(experiments: &Experiments<'_>) -> Vec<Trial> {
             from,
             to,
             is_decisive: steps.contains(&to) || place.primitive() == Primitive::Fence,
-            is_invisible: experiments.engine == Engine::Tso && !place.drains(from),
+            is_invisible: tester.engine == Engine::Tso && !place.drains(from),
             runs: 0,
             failure: None,
             is_reused: false,
@@ -104,7 +99,7 @@ fn trials(experiments: &Experiments<'_>) -> Vec<Trial> {
 }
 
 struct Auditor<'a, 'l> {
-    experiments: &'a mut Experiments<'l>,
+    tester: &'a mut Tester<'l>,
     standing: &'l Placement,
     audit: Audit,
     /// How many of the witnesses the subject as it stands has passed.
@@ -129,7 +124,7 @@ impl Auditor<'_, '_> {
         let settles =
             |other: &Trial| other.place == place && other.failure.is_some() && other.to.covers(to);
         !is_invisible
-            && self.experiments.layout.place(place).site.is_concurrent
+            && self.tester.layout.place(place).site.is_concurrent
             && !self.audit.trials.iter().any(settles)
     }
 
@@ -138,37 +133,37 @@ impl Auditor<'_, '_> {
     }
 
     /// Tries an open trial on the witnesses that it has not met yet.
-    fn reuse(&mut self, index: usize) -> Result<(), Error> {
-        if self.is_open(index) && !self.experiments.hunts.is_out_of_time() {
+    fn reuse(&mut self, index: usize) -> Result<()> {
+        if self.is_open(index) && !self.tester.hunts.is_out_of_time() {
             let placement = self.placement(index);
             let trial = &mut self.audit.trials[index];
-            trial.failure = self.experiments.reuse(&placement, trial.witnesses)?;
+            trial.failure = self.tester.reuse(&placement, trial.witnesses)?;
             trial.is_reused = trial.failure.is_some();
-            trial.witnesses = self.experiments.witnesses.len();
+            trial.witnesses = self.tester.witnesses.len();
         }
         Ok(())
     }
 
     /// Brings the open trials up to `target` runs. In the first round each goes alone, since most fail
     /// there, and each failure may serve the next.
-    fn round(&mut self, target: u64) -> Result<(), Error> {
+    fn round(&mut self, target: u64) -> Result<()> {
         let open = self.open();
         for batch in open.chunks(if target <= FIRST_ROUND { 1 } else { usize::MAX }) {
             batch.iter().try_for_each(|&trial| self.reuse(trial))?;
             let batch = Vec::from_iter(batch.iter().copied().filter(|&trial| self.is_open(trial)));
             let hunt = |&trial: &usize| {
                 let runs = target.saturating_sub(self.audit.trials[trial].runs);
-                (self.experiments.hunt(&self.placement(trial)), runs)
+                (self.tester.hunt(&self.placement(trial)), runs)
             };
             let hunts: Vec<_> = batch.iter().map(hunt).collect();
             for (index, searched) in
-                batch.into_iter().zip(self.experiments.hunts.run_all(&hunts, false)?)
+                batch.into_iter().zip(self.tester.hunts.run_all(&hunts, false)?)
             {
                 let placement = self.placement(index);
                 let trial = &mut self.audit.trials[index];
                 trial.runs += searched.runs;
                 if let Some(found) = searched.failure {
-                    trial.failure = Some(self.experiments.adopt(&placement, found)?);
+                    trial.failure = Some(self.tester.adopt(&placement, found)?);
                 }
             }
         }
@@ -176,13 +171,13 @@ impl Auditor<'_, '_> {
     }
 
     /// Hunts the subject as it stands, on the witnesses and up to `target` runs.
-    fn control(&mut self, target: u64) -> Result<Option<Failure>, Error> {
-        let cleared = std::mem::replace(&mut self.cleared, self.experiments.witnesses.len());
-        if let Some(failure) = self.experiments.reuse(self.standing, cleared)? {
+    fn control(&mut self, target: u64) -> Result<Option<Failure>> {
+        let cleared = std::mem::replace(&mut self.cleared, self.tester.witnesses.len());
+        if let Some(failure) = self.tester.reuse(self.standing, cleared)? {
             return Ok(Some(failure));
         }
         let (failure, runs) =
-            self.experiments.search(self.standing, target.saturating_sub(self.audit.runs))?;
+            self.tester.search(self.standing, target.saturating_sub(self.audit.runs))?;
         self.audit.runs += runs;
         Ok(failure)
     }
@@ -191,9 +186,8 @@ impl Auditor<'_, '_> {
     fn propose(&self) -> Vec<Barrier> {
         let mut open = Vec::from_iter(self.open().iter().map(|&trial| &self.audit.trials[trial]));
         open.sort_by_key(|trial| {
-            let cost = |has| {
-                total_cost(self.experiments.layout.place(trial.place), has, self.experiments.engine)
-            };
+            let cost =
+                |has| total_cost(self.tester.layout.place(trial.place), has, self.tester.engine);
             std::cmp::Reverse(cost(trial.from) - cost(trial.to))
         });
         let mut members: Vec<Barrier> = Vec::new();
@@ -214,8 +208,8 @@ impl Auditor<'_, '_> {
     }
 
     /// Looks for a set of open weakenings that passes `target` runs together.
-    fn combine(&mut self, target: u64) -> Result<(), Error> {
-        while !self.experiments.hunts.is_out_of_time() {
+    fn combine(&mut self, target: u64) -> Result<()> {
+        while !self.tester.hunts.is_out_of_time() {
             let members = self.propose();
             let placement = self.weakened(&members);
             let is_new = members != self.audit.together.members;
@@ -225,10 +219,10 @@ impl Auditor<'_, '_> {
             if self.audit.together.members.len() < 2 {
                 break;
             }
-            let mut failure = if is_new { self.experiments.reuse(&placement, 0)? } else { None };
+            let mut failure = if is_new { self.tester.reuse(&placement, 0)? } else { None };
             if failure.is_none() {
                 let left = target.saturating_sub(self.audit.together.runs);
-                let (found, runs) = self.experiments.search(&placement, left)?;
+                let (found, runs) = self.tester.search(&placement, left)?;
                 self.audit.together.runs += runs;
                 failure = found;
             }
@@ -240,10 +234,10 @@ impl Auditor<'_, '_> {
     }
 
     /// Narrows `members` down to those that `failure` needs.
-    fn blame(&mut self, members: Vec<Barrier>, failure: Failure) -> Result<(), Error> {
-        let witness = self.experiments.witnesses.len();
-        self.experiments.witnesses.push(failure.clone());
-        let fewer = replays::with(self.experiments, |replays| {
+    fn blame(&mut self, members: Vec<Barrier>, failure: Failure) -> Result<()> {
+        let witness = self.tester.witnesses.len();
+        self.tester.witnesses.push(failure.clone());
+        let fewer = replays::with(self.tester, |replays| {
             let mut kept = members.clone();
             for member in &members {
                 let rest: Vec<_> = kept.iter().copied().filter(|other| other != member).collect();
@@ -253,10 +247,8 @@ impl Auditor<'_, '_> {
             }
             kept
         })?;
-        let narrowed = self
-            .experiments
-            .hunts
-            .rerun(&self.experiments.subject(&self.weakened(&fewer)), &failure)?;
+        let narrowed =
+            self.tester.hunts.rerun(&self.tester.subject(&self.weakened(&fewer)), &failure)?;
         let members = if narrowed.is_some() { fewer } else { members };
         let failure = narrowed.or(Some(failure));
         match self.audit.trials.iter_mut().find(|trial| members == [(trial.place, trial.to)]) {

@@ -72,7 +72,7 @@ impl Place<'_> {
 pub(crate) type Barrier = (usize, Strength);
 
 /// An ordering for each place of a [`Layout`].
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Placement(pub Vec<Strength>);
 
 impl Index<usize> for Placement {
@@ -104,7 +104,7 @@ impl Placement {
 }
 
 /// The sites that the runs reach, in the order of the source, with their places numbered.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Layout {
     sites: Vec<Sighting>,
     /// The orderings that the unchanged subject has.

@@ -10,7 +10,7 @@ use crate::scenario::Engine;
 use crate::seam::census::{self, Sighting};
 use crate::subject::Subject;
 use crate::util::random::child;
-use crate::util::{Error, locked};
+use crate::util::{Result, locked};
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
@@ -80,22 +80,18 @@ impl<'a> Hunts<'a> {
     }
 
     /// The shrunk failure of `witness`'s run on `subject`, if it has one there.
-    pub(super) fn rerun(
-        &self,
-        subject: &Subject,
-        witness: &Failure,
-    ) -> Result<Option<Failure>, Error> {
+    pub(super) fn rerun(&self, subject: &Subject, witness: &Failure) -> Result<Option<Failure>> {
         let time = (self.left(SHRINKING) / 2).min(LONGEST_SHRINK);
         self.of(subject, witness.engine()).shrink_time(time).rerun(witness)
     }
 
-    pub(super) fn run(&self, hunt: Hunt, runs: u64) -> Result<Searched, Error> {
+    pub(super) fn run(&self, hunt: Hunt, runs: u64) -> Result<Searched> {
         Ok(self.run_all(&[(hunt, runs)], false)?.remove(0))
     }
 
     /// As [`run`](Self::run), and lists the sites that the runs reach. What a hunt that fails has
     /// reached depends on how far its other slices got, so that is listed from the failure's slice alone.
-    pub(super) fn survey(&self, hunt: Hunt, runs: u64) -> Result<Searched, Error> {
+    pub(super) fn survey(&self, hunt: Hunt, runs: u64) -> Result<Searched> {
         let mut searched = self.run_all(&[(hunt.clone(), runs)], true)?.remove(0);
         if let Some(seed) = searched.failure.as_ref().and_then(Failure::seed) {
             let Searched { operations, sightings, .. } =
@@ -106,11 +102,7 @@ impl<'a> Hunts<'a> {
     }
 
     /// Gives each hunt its number of runs. They take turns, so that all lose alike if time runs out.
-    pub(super) fn run_all(
-        &self,
-        hunts: &[(Hunt, u64)],
-        surveys: bool,
-    ) -> Result<Vec<Searched>, Error> {
+    pub(super) fn run_all(&self, hunts: &[(Hunt, u64)], surveys: bool) -> Result<Vec<Searched>> {
         let count = hunts.len() as u64;
         let first = self.begun.fetch_add(count, Relaxed);
         let results = Mutex::new(hunts.iter().map(|_| Searched::default()).collect::<Vec<_>>());
@@ -120,7 +112,7 @@ impl<'a> Hunts<'a> {
                 && results[index].last_slice.is_none_or(|last| slice < last)
         };
         let next = AtomicU64::new(0);
-        let work = || -> Result<(), Error> {
+        let work = || -> Result<()> {
             while count > 0 && !self.is_out_of_time() {
                 let turn = next.fetch_add(1, Relaxed);
                 let index = (turn % count) as usize;
@@ -152,7 +144,7 @@ impl<'a> Hunts<'a> {
         Ok(results.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
-    fn run_slice(&self, hunt: Hunt, number: u64, surveys: bool) -> Result<Searched, Error> {
+    fn run_slice(&self, hunt: Hunt, number: u64, surveys: bool) -> Result<Searched> {
         let hunt = hunt.time(self.left(SEARCHING).max(Duration::from_nanos(1)));
         let (report, sightings) =
             if surveys { census::take(|| hunt.run())? } else { (hunt.run(), Vec::new()) };
@@ -171,13 +163,9 @@ impl<'a> Hunts<'a> {
         // The simulator gives up at once on what it cannot run.
         let has_given_up = is_undecided && tally.runs < SLICE_RUNS.0;
         let failure = report.found.failure;
-        Ok(Searched {
-            runs: tally.runs - tally.undecided,
-            operations: tally.operations,
-            last_slice: (failure.is_some() || has_given_up).then_some(number),
-            failure,
-            sightings,
-        })
+        let last_slice = (failure.is_some() || has_given_up).then_some(number);
+        let runs = tally.runs - tally.undecided;
+        Ok(Searched { runs, operations: tally.operations, failure, sightings, last_slice })
     }
 }
 

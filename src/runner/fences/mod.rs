@@ -7,11 +7,11 @@ mod audit;
 mod barrier;
 mod cost;
 mod cover;
-mod experiments;
 mod hunts;
 mod repair;
 mod replays;
 pub(crate) mod source;
+mod tester;
 
 pub(crate) use audit::{Audit, Combination, Trial};
 pub(crate) use barrier::{Layout, Part, Place};
@@ -23,10 +23,10 @@ use crate::explore::replay;
 use crate::failure::Failure;
 use crate::scenario::Engine;
 use crate::subject::Subject;
-use crate::util::Error;
-use experiments::Experiments;
-use hunts::Hunts;
+use crate::util::Result;
+use hunts::{Hunts, Searched};
 use std::time::Duration;
+use tester::Tester;
 
 /// The runs that list the sites, and those that look for a failure under `sc`.
 const SURVEY_RUNS: u64 = 12_000;
@@ -57,7 +57,7 @@ impl Settings<'_> {
 }
 
 /// All that the experiments found.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Findings {
     pub layout: Layout,
     /// The runs that the layout is from, and their operations.
@@ -73,7 +73,7 @@ pub(crate) struct Findings {
 }
 
 /// How the audit, or the search for a repair, ended.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) enum Conclusion {
     Audited(Audit),
     Repaired(Repair),
@@ -84,6 +84,7 @@ pub(crate) enum Conclusion {
     /// Time ran out in the search for a repair, or one of its hunts was undecided.
     Unfinished,
     /// The survey was cut short or undecided, so nothing was tried.
+    #[default]
     Unsurveyed,
 }
 
@@ -92,39 +93,33 @@ pub(crate) fn examine(
     subject: &Subject,
     settings: &Settings<'_>,
     mut stored: Vec<Failure>,
-) -> Result<Findings, Error> {
+) -> Result<Findings> {
     let engine = settings.engine;
     let hunts = Hunts::new(settings);
     hunts.of(subject, engine).validate()?;
     stored.retain(|witness| fits(witness, subject, engine));
     let survey = hunts.survey(hunts.of(subject, engine), SURVEY_RUNS.min(settings.audit_runs))?;
-    let mut findings = Findings {
-        layout: Layout::new(survey.sightings, &subject.tweaks),
-        surveyed: survey.runs,
-        operations: survey.operations,
-        failure: None,
-        conclusion: Conclusion::Unsurveyed,
-        runs: 0,
-        undecided: Vec::new(),
-    };
+    let Searched { runs: surveyed, operations, .. } = survey;
+    let layout = Layout::new(survey.sightings, &subject.tweaks);
+    let mut findings = Findings { layout, surveyed, operations, ..Findings::default() };
     let layout = &findings.layout;
-    let mut experiments = Experiments { subject, engine, layout, hunts: &hunts, witnesses: stored };
+    let mut tester = Tester { subject, engine, layout, hunts: &hunts, witnesses: stored };
     let standing = &layout.standing;
     findings.failure = match survey.failure {
-        Some(found) => Some(experiments.adopt(standing, found)?),
-        None => experiments.replay(standing)?,
+        Some(found) => Some(tester.adopt(standing, found)?),
+        None => tester.replay(standing)?,
     };
     let is_unseen = layout.sites().is_empty() && !hunts.undecided().is_empty();
     let has_passed =
         findings.failure.is_none() && survey.runs >= settings.least_runs() && !is_unseen;
     if has_passed && !settings.from_scratch {
-        match audit::run(&mut experiments, survey.runs, settings.audit_runs)? {
+        match audit::run(&mut tester, survey.runs, settings.audit_runs)? {
             Ok(audit) => findings.conclusion = Conclusion::Audited(audit),
             Err(failure) => findings.failure = Some(failure),
         }
     }
     if findings.failure.is_some() || has_passed && settings.from_scratch {
-        let witnesses = experiments.witnesses;
+        let witnesses = tester.witnesses;
         findings.conclusion = find_repair(subject, settings, &hunts, &mut findings, witnesses)?;
     }
     Ok(Findings { runs: hunts.runs(), undecided: hunts.undecided(), ..findings })
@@ -142,11 +137,11 @@ fn find_repair(
     hunts: &Hunts<'_>,
     findings: &mut Findings,
     witnesses: Vec<Failure>,
-) -> Result<Conclusion, Error> {
+) -> Result<Conclusion> {
     let sequential = |found: Failure| {
         Ok(Conclusion::FailsUnderSc(hunts.rerun(subject, &found)?.unwrap_or(found)))
     };
-    let under_sc = |witness: &Failure| -> Result<Option<Failure>, Error> {
+    let under_sc = |witness: &Failure| -> Result<Option<Failure>> {
         let hunt = hunts.of(subject, Engine::Sc).scenario(witness.scenario().clone());
         Ok(hunts.run(hunt, SURVEY_RUNS / 3)?.failure)
     };
@@ -164,9 +159,8 @@ fn find_repair(
         findings.operations += survey.operations;
     }
     let layout = &findings.layout;
-    let mut experiments =
-        Experiments { subject, engine: settings.engine, layout, hunts, witnesses };
-    match repair::run(&mut experiments, settings.from_scratch, settings.repair_runs)? {
+    let mut tester = Tester { subject, engine: settings.engine, layout, hunts, witnesses };
+    match repair::run(&mut tester, settings.from_scratch, settings.repair_runs)? {
         Conclusion::FailsWithAllBarriers(failure) => {
             under_sc(&failure)?.map_or(Ok(Conclusion::FailsWithAllBarriers(failure)), sequential)
         }

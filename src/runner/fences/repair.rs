@@ -8,13 +8,13 @@ use super::Conclusion;
 use super::barrier::{Barrier, Part, Placement};
 use super::cost::total_cost;
 use super::cover::{Cover, Solution};
-use super::experiments::Experiments;
 use super::replays::{self, Replays};
+use super::tester::Tester;
 use crate::failure::Failure;
 use crate::scenario::Engine;
 use crate::seam::tweak::Strength::{self, Acquire, Release, SeqCst};
 use crate::seam::tweak::{Primitive, Tweak};
-use crate::util::Error;
+use crate::util::Result;
 
 /// How many runs look for a failure without one of the barriers, if no witness shows one.
 const TRIMMING_RUNS: u64 = 30_000;
@@ -43,12 +43,8 @@ pub(crate) struct Repair {
 }
 
 /// Repairs the subject as it passes or, `from_scratch`, with no barriers. The repair must pass `runs` runs.
-pub(super) fn run(
-    experiments: &mut Experiments<'_>,
-    from_scratch: bool,
-    runs: u64,
-) -> Result<Conclusion, Error> {
-    let Experiments { layout, engine, .. } = *experiments;
+pub(super) fn run(tester: &mut Tester<'_>, from_scratch: bool, runs: u64) -> Result<Conclusion> {
+    let Tester { layout, engine, .. } = *tester;
     let floor = if from_scratch { layout.bare() } else { layout.standing.clone() };
     let cover =
         Cover::new(floor.clone(), |(place, to)| total_cost(layout.place(place), to, engine));
@@ -64,11 +60,11 @@ pub(super) fn run(
         barriers.extend([Acquire, Release, SeqCst].into_iter().filter(helps).map(|to| (index, to)));
     }
     barriers.sort_by_key(|&barrier| cover.extra_cost(&floor, barrier));
-    Repairer { experiments, floor, barriers, cover }.run(runs)
+    Repairer { tester, floor, barriers, cover }.run(runs)
 }
 
 struct Repairer<'a, 'l> {
-    experiments: &'a mut Experiments<'l>,
+    tester: &'a mut Tester<'l>,
     floor: Placement,
     /// All the barriers that can be added, cheapest first.
     barriers: Vec<Barrier>,
@@ -76,26 +72,26 @@ struct Repairer<'a, 'l> {
 }
 
 impl Repairer<'_, '_> {
-    fn run(&mut self, wanted: u64) -> Result<Conclusion, Error> {
-        while !self.experiments.hunts.is_out_of_time() {
+    fn run(&mut self, wanted: u64) -> Result<Conclusion> {
+        while !self.tester.hunts.is_out_of_time() {
             let Some(Solution { mut placement, is_cheapest }) = self.cover.cheapest() else {
                 return self.give_up();
             };
             if self.learn(&placement, 0)? {
                 continue;
             }
-            if self.experiments.revisit(&placement, 0)?.is_none() {
+            if self.tester.revisit(&placement, 0)?.is_none() {
                 placement = self.trim(placement)?;
-                if let (None, runs) = self.experiments.search(&placement, wanted)? {
+                if let (None, runs) = self.tester.search(&placement, wanted)? {
                     if runs < wanted.min(LEAST_RUNS) {
                         break;
                     }
                     let changes = self.changes(&placement)?;
-                    let tweaks = self.experiments.layout.tweaks(&placement);
+                    let tweaks = self.tester.layout.tweaks(&placement);
                     return Ok(Conclusion::Repaired(Repair { changes, tweaks, runs, is_cheapest }));
                 }
             }
-            if !self.learn(&placement, self.experiments.witnesses.len() - 1)? {
+            if !self.learn(&placement, self.tester.witnesses.len() - 1)? {
                 self.cover.demand(self.lacking_from(&placement));
             }
         }
@@ -104,12 +100,12 @@ impl Repairer<'_, '_> {
 
     /// Makes a demand of each witness, from the `first` on, that fails under `placement`. Says whether
     /// any does.
-    fn learn(&mut self, placement: &Placement, first: usize) -> Result<bool, Error> {
-        let strongest = replays::with(self.experiments, |replays| {
+    fn learn(&mut self, placement: &Placement, first: usize) -> Result<bool> {
+        let strongest = replays::with(self.tester, |replays| {
             let grow = |witness| {
                 replays.fails(placement, witness).then(|| self.grow(replays, placement, witness))
             };
-            (first..self.experiments.witnesses.len())
+            (first..self.tester.witnesses.len())
                 .filter_map(grow)
                 .take(4)
                 .collect::<Vec<Placement>>()
@@ -123,7 +119,7 @@ impl Repairer<'_, '_> {
         let mut placement = start.clone();
         // Most barriers do not affect a witness, so they are tried in groups, halved as needed.
         let mut pending: Vec<&[Barrier]> = self.barriers.chunks(8).rev().collect();
-        while let Some(some) = pending.pop().filter(|_| !self.experiments.hunts.is_out_of_time()) {
+        while let Some(some) = pending.pop().filter(|_| !self.tester.hunts.is_out_of_time()) {
             let stronger = placement.joined(some);
             if stronger == placement || replays.fails(&stronger, witness) {
                 placement = stronger;
@@ -148,9 +144,9 @@ impl Repairer<'_, '_> {
     /// `placement` with the barrier at `place` one step weaker, in each way that there is.
     fn steps_down(&self, placement: &Placement, place: usize) -> Vec<Placement> {
         let floor = self.floor[place];
-        let steps = match self.experiments.engine {
+        let steps = match self.tester.engine {
             Engine::Tso => vec![floor],
-            _ => self.experiments.layout.place(place).steps_below(placement[place]),
+            _ => self.tester.layout.place(place).steps_below(placement[place]),
         };
         let allowed = steps.into_iter().filter(|&to| to.covers(floor) && to != placement[place]);
         allowed.map(|to| placement.with(place, to)).collect()
@@ -158,19 +154,19 @@ impl Repairer<'_, '_> {
 
     /// Removes the barriers that no failure shows a need for. There are seldom any, but a stronger
     /// barrier can cause a failure: the order that it makes is one that an unfenced history must respect.
-    fn trim(&mut self, placement: Placement) -> Result<Placement, Error> {
+    fn trim(&mut self, placement: Placement) -> Result<Placement> {
         let members = placement.differences(&self.floor);
         let weaker: Vec<Placement> =
             members.iter().flat_map(|&place| self.steps_down(&placement, place)).collect();
-        let unrefuted = replays::with(self.experiments, |replays| {
+        let unrefuted = replays::with(self.tester, |replays| {
             let passes = |weaker: &&Placement| {
-                !(0..self.experiments.witnesses.len()).any(|witness| replays.fails(weaker, witness))
+                !(0..self.tester.witnesses.len()).any(|witness| replays.fails(weaker, witness))
             };
             weaker.iter().filter(passes).cloned().collect::<Vec<_>>()
         })?;
         for weaker in unrefuted {
-            if self.experiments.reuse(&weaker, 0)?.is_none()
-                && matches!(self.experiments.search(&weaker, TRIMMING_RUNS)?, (None, TRIMMING_RUNS))
+            if self.tester.reuse(&weaker, 0)?.is_none()
+                && matches!(self.tester.search(&weaker, TRIMMING_RUNS)?, (None, TRIMMING_RUNS))
             {
                 return self.trim(weaker);
             }
@@ -178,10 +174,10 @@ impl Repairer<'_, '_> {
         Ok(placement)
     }
 
-    fn changes(&self, placement: &Placement) -> Result<Vec<Change>, Error> {
+    fn changes(&self, placement: &Placement) -> Result<Vec<Change>> {
         let change = |place: usize| {
             let weaker = self.steps_down(placement, place);
-            let mut failures = weaker.iter().map(|weaker| self.experiments.replay(weaker));
+            let mut failures = weaker.iter().map(|weaker| self.tester.replay(weaker));
             let failure = failures.find_map(Result::transpose).transpose()?;
             Ok(Change { place, from: self.floor[place], to: placement[place], failure })
         };
@@ -189,10 +185,10 @@ impl Repairer<'_, '_> {
     }
 
     /// The outcome when no placement meets all demands.
-    fn give_up(&self) -> Result<Conclusion, Error> {
+    fn give_up(&self) -> Result<Conclusion> {
         let strongest = self.floor.joined(&self.barriers);
         Ok(self
-            .experiments
+            .tester
             .replay(&strongest)?
             .map_or(Conclusion::Unfinished, Conclusion::FailsWithAllBarriers))
     }

@@ -4,8 +4,8 @@ use super::target::setting;
 use crate::engine::sim::coverage::interactions;
 use crate::engine::sim::machine::Step;
 use crate::seam::Site;
-use crate::util::Error;
 use crate::util::random::scramble;
+use crate::util::{Error, Result};
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 /// The environment variable that lists the signals to use.
@@ -38,7 +38,7 @@ fn mark(feature: u64) {
 
 impl Marker {
     /// A marker of the signals that the environment asks for, unless that is none.
-    pub(super) fn from_environment() -> Result<Option<Self>, Error> {
+    pub(super) fn from_environment() -> Result<Option<Self>> {
         let Some(list) = setting(VARIABLE) else { return Ok(Some(Self { uses: [true; _] })) };
         let list = list.to_string_lossy();
         if list == "none" {

@@ -17,7 +17,7 @@ use crate::process::{Tally, exit};
 use crate::subject::payload::PayloadLog;
 use crate::subject::script::Script;
 use crate::subject::{Action, Judgement, Subject};
-use crate::util::{Error, Plain};
+use crate::util::{Plain, Result};
 use std::cell::RefCell;
 use std::fmt;
 use std::mem::ManuallyDrop;
@@ -85,7 +85,7 @@ struct Session {
 }
 
 impl Session {
-    fn new(target: &Target) -> Result<Self, Error> {
+    fn new(target: &Target) -> Result<Self> {
         target.validate()?;
         let marker = Marker::from_environment()?;
         let guard = Guard::fork(target)?;
@@ -124,7 +124,7 @@ impl Session {
         }
     }
 
-    fn simulate(&mut self, input: Input<'static>) -> Result<Found, Error> {
+    fn simulate(&mut self, input: Input<'static>) -> Result<Found> {
         let subject = input.subject;
         let case = input.case();
         let known = self.programs.iter().position(|(known, _)| std::ptr::eq(*known, subject));
@@ -152,7 +152,7 @@ impl Session {
         Ok(found)
     }
 
-    fn run_on_hardware(&mut self, input: Input<'_>, bytes: &[u8]) -> Result<Found, Error> {
+    fn run_on_hardware(&mut self, input: Input<'_>, bytes: &[u8]) -> Result<Found> {
         let plan = delays(bytes);
         let search = Search {
             subject: input.subject,
@@ -164,7 +164,7 @@ impl Session {
         self.resident.run(&Job { search, plans: Plans::Near(input.mode, plan), checked: true })
     }
 
-    fn run_sequentially(&mut self, input: Input<'_>) -> Result<Found, Error> {
+    fn run_sequentially(&mut self, input: Input<'_>) -> Result<Found> {
         let script = Script::new(input.subject, input.scenario)?;
         let judgement = sequential::run(&script, &mut self.payloads, &mut self.history);
         let mut found = one_run(self.history.entries.len(), &judgement);

@@ -9,7 +9,7 @@ use super::token::{self, HEADER, MOST_TOKENS};
 use crate::failure::Failure;
 use crate::process::{Child, Shared, StopSignals, Tally, exit, memory_file};
 use crate::runner::hunt::Replay;
-use crate::util::{Error, Plain, json};
+use crate::util::{Plain, Result, json};
 use rustix::process::Signal;
 use std::cell::Cell;
 use std::fmt::Display;
@@ -55,7 +55,7 @@ pub(super) fn tell(line: impl Display) {
 
 impl Guard {
     /// Forks, and returns in the child alone. Call it before the process has other threads.
-    pub(super) fn fork(target: &Target) -> Result<Self, Error> {
+    pub(super) fn fork(target: &Target) -> Result<Self> {
         // SAFETY: the progress is integers alone, and the parent reads it only once the child has ended.
         let mut guard = Self { progress: unsafe { Shared::zeroed(1) }?, failure: memory_file()? };
         // SAFETY: there is no other thread, and the parent leaves all clean-up to the child.
@@ -121,7 +121,7 @@ impl Guard {
         }
     }
 
-    fn report(&mut self, target: &Target, input: &[u8]) -> Result<(), Error> {
+    fn report(&mut self, target: &Target, input: &[u8]) -> Result<()> {
         let subject = target.decode(input).subject;
         self.failure.rewind()?;
         let failure = match json::read(io::read_to_string(&self.failure)?.as_bytes()) {
@@ -159,7 +159,7 @@ fn flag(name: &str) -> Option<String> {
     std::env::args_os().rev().find_map(value)
 }
 
-fn leave_note(target: &Target, input: &[u8]) -> Result<(), Error> {
+fn leave_note(target: &Target, input: &[u8]) -> Result<()> {
     let usual = || format!("{}crash", flag("artifact_prefix").unwrap_or_default());
     let artifact = PathBuf::from(flag("exact_artifact_path").unwrap_or_else(usual));
     Origin::leave(target.kind, target.decode(input).subject.name(), &artifact, input)

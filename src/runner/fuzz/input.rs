@@ -8,7 +8,7 @@ use super::target::Kind;
 use super::token::{Effort, Header, Token};
 use crate::engine::sim::decide::Source;
 use crate::engine::sim::program::Case;
-use crate::scenario::{Call, Engine, Mode, Scenario, Step, Thread};
+use crate::scenario::{Engine, Mode, Scenario, Step, Thread};
 use crate::subject::{Operation, Progress, Subject, Traits};
 use crate::util::random::child;
 use smallvec::SmallVec;
@@ -129,10 +129,8 @@ impl<'a> Decoder<'a> {
         let busy = roles.clone().filter(|&role| callable.iter().any(|op| op.role == role));
         let spare = header.threads.saturating_sub(busy.clone().count());
         let extras = busy.filter(|&role| !traits.roles[role].single).cycle().take(spare);
-        let threads = roles
-            .chain(extras)
-            .map(|role| ThreadState { role, ..ThreadState::default() })
-            .collect();
+        let new_thread = |role| ThreadState { role, ..ThreadState::default() };
+        let threads = roles.chain(extras).map(new_thread).collect();
         let has_bursts = kind != Kind::Simulated || header.effort == Effort::Bursts;
         let (setup_left, room) = match kind {
             Kind::Sequential => (usize::MAX, [0, MOST_SEQUENTIAL]),
@@ -221,11 +219,8 @@ impl<'a> Decoder<'a> {
         self.calls.push(call);
         if !call.is_setup {
             let state = &mut self.threads[call.thread];
-            self.interleaving.segments.push(Segment {
-                thread: call.thread,
-                call: state.calls,
-                steps: None,
-            });
+            let segment = Segment { thread: call.thread, call: state.calls, steps: None };
+            self.interleaving.segments.push(segment);
             *state =
                 ThreadState { role: state.role, calls: state.calls + 1, ..ThreadState::default() };
             self.paused.retain(|thread| *thread != call.thread);
@@ -254,12 +249,7 @@ impl<'a> Decoder<'a> {
         let mut values = 0;
         let mut call = |operation: &Operation, key: u32| {
             values += u32::from(operation.takes_value);
-            let key = operation.takes_key.then_some(key + 1);
-            Call {
-                op: operation.name.to_owned(),
-                key,
-                value: operation.takes_value.then_some(values),
-            }
+            operation.call(key + 1, values)
         };
         let thread = |state: &ThreadState| Thread {
             role: self.traits.roles[state.role].name.to_owned(),

@@ -4,7 +4,7 @@
 
 use super::target::Kind;
 use super::token;
-use crate::util::{Error, files, json};
+use crate::util::{Error, Result, files, json};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -25,19 +25,14 @@ fn note_path(artifact: &Path, input: &[u8]) -> PathBuf {
 
 impl Origin {
     /// Leaves a note for `input`, which libFuzzer saves in the same folder as `artifact`.
-    pub(super) fn leave(
-        target: Kind,
-        subject: &str,
-        artifact: &Path,
-        input: &[u8],
-    ) -> Result<(), Error> {
+    pub(super) fn leave(target: Kind, subject: &str, artifact: &Path, input: &[u8]) -> Result<()> {
         let origin = Self { version: VERSION, target, subject: subject.to_owned() };
         files::write_atomically(&note_path(artifact, input), &json::write(&origin)?)
     }
 
     /// The note for the file `artifact`, which holds `input`, if it has one.
     #[cfg(feature = "cli")]
-    pub(crate) fn find(artifact: &Path, input: &[u8]) -> Result<Option<Self>, Error> {
+    pub(crate) fn find(artifact: &Path, input: &[u8]) -> Result<Option<Self>> {
         let path = note_path(artifact, input);
         if !path.exists() {
             return Ok(None);
@@ -55,7 +50,7 @@ impl Origin {
 
 /// The part of the file `artifact` that a target reads.
 #[cfg(feature = "cli")]
-pub(crate) fn read_input(artifact: &Path) -> Result<Vec<u8>, Error> {
+pub(crate) fn read_input(artifact: &Path) -> Result<Vec<u8>> {
     use std::io::Read;
     let mut input = Vec::new();
     let most = (token::HEADER + token::MOST_TOKENS) as u64;

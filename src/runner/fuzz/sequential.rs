@@ -8,13 +8,13 @@ use crate::subject::{Action, Judgement};
 
 /// Makes the run, leaves its operations in `history`, and judges it.
 pub(super) fn run(
-    script: &Script<'_>,
-    payloads: &mut PayloadLog,
+    script: &Script,
+    log: &mut PayloadLog,
     history: &mut History<Action>,
 ) -> Judgement {
-    payloads.reset();
+    log.reset();
     history.entries.clear();
-    let invariants = payloads.record(|| {
+    let invariants = log.record(|| {
         let instance = script.instantiate();
         let mut perform = |&action: &Action| {
             for times in 1.. {
@@ -35,9 +35,5 @@ pub(super) fn run(
     });
     let mut referee = script.referee();
     let judgement = referee.history(history, Mode::Fenced);
-    let judgement = referee.run(judgement, &mut [payloads]);
-    match invariants {
-        Err(fault) if !matches!(judgement, Judgement::Failed(_)) => Judgement::Failed(fault),
-        _ => judgement,
-    }
+    referee.run(judgement, &mut [log]).or_fault(invariants.err())
 }

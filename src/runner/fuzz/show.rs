@@ -5,10 +5,10 @@ use super::interleaving::{Deviation, Segment};
 use super::token::FURTHEST;
 use crate::scenario::{Engine, Step};
 use crate::util::Plain;
-use std::fmt::{self, Display};
+use std::fmt::{self, Display, Formatter};
 
 impl Display for Input<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         let Self { subject, engine, mode, scenario, interleaving, stream } = self;
         if let Some(stream) = stream {
             return write!(f, "{} on {engine}{stream}", Plain(subject.name()));
@@ -30,11 +30,8 @@ impl Display for Input<'_> {
             } else {
                 self.line(f, "then", thread, text)?;
                 let is_own = |other: &&Deviation| (other.thread, other.call) == (thread, call);
-                interleaving
-                    .deviations
-                    .iter()
-                    .filter(is_own)
-                    .try_for_each(|own| write!(f, ", {own}"))?;
+                let mut deviations = interleaving.deviations.iter().filter(is_own);
+                deviations.try_for_each(|own| write!(f, ", {own}"))?;
             }
             steps.iter().try_for_each(|steps| write!(f, ", pauses after step {steps}"))?;
         }
@@ -48,7 +45,7 @@ impl Display for Input<'_> {
 }
 
 impl Input<'_> {
-    fn steps(&self, f: &mut fmt::Formatter<'_>, phase: &str, steps: &[Step]) -> fmt::Result {
+    fn steps(&self, f: &mut Formatter, phase: &str, steps: &[Step]) -> fmt::Result {
         steps.iter().try_for_each(|step| {
             let repeats = if step.until_empty { " until empty" } else { "" };
             self.line(f, phase, step.thread, format_args!("{}{repeats}", step.call))
@@ -57,7 +54,7 @@ impl Input<'_> {
 
     fn line(
         &self,
-        f: &mut fmt::Formatter<'_>,
+        f: &mut Formatter,
         phase: &str,
         thread: usize,
         what: impl Display,
@@ -68,7 +65,7 @@ impl Input<'_> {
 }
 
 impl Display for Deviation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         match self.answer {
             FURTHEST => write!(f, "lags furthest")?,
             answer => write!(f, "lags by {answer}")?,

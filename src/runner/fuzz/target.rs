@@ -1,7 +1,7 @@
 //! What a target runs, and how one of its inputs is run again outside libFuzzer.
 
 use super::input::{Input, callable};
-use super::token::{self, Header};
+use super::token::{self, CALLS, Header};
 use crate::engine::hw;
 use crate::engine::search::Found;
 use crate::engine::sim::program;
@@ -13,7 +13,7 @@ use crate::runner::hunt::{Hunt, Replay, Report};
 use crate::scenario::Engine;
 use crate::subject::Subject;
 use crate::util::random::child;
-use crate::util::{Error, files};
+use crate::util::{Error, Result, files};
 use serde::{Deserialize, Serialize};
 use std::ffi::OsString;
 use std::time::{Duration, Instant};
@@ -156,7 +156,7 @@ impl Target {
     }
 
     /// Says why no input can be run, if that is so.
-    pub(super) fn validate(&self) -> Result<(), Error> {
+    pub(super) fn validate(&self) -> Result<()> {
         if self.candidates().next().is_none() {
             let names: Vec<_> = self.listings.iter().map(|each| each.subject().name()).collect();
             let names = names.join(", ");
@@ -170,13 +170,12 @@ impl Target {
         }
         self.candidates().try_for_each(|subject| {
             subject.validate()?;
+            let name = subject.name();
             match callable(&subject.parts.traits).count() {
                 _ if subject.as_model().is_some() => Ok(()),
-                count if (1..=token::CALLS.into()).contains(&count) => Ok(()),
+                count if (1..=CALLS.into()).contains(&count) => Ok(()),
                 count => Err(Error::Input(format!(
-                    "{} has {count} operations, and a fuzz target needs from 1 to {}",
-                    subject.name(),
-                    token::CALLS
+                    "{name} has {count} operations, and a fuzz target needs from 1 to {CALLS}"
                 ))),
             }
         })
@@ -193,7 +192,7 @@ impl Target {
     }
 
     /// The subject that `bytes` choose, and their run in the form that failures store.
-    pub(crate) fn recipe(&self, bytes: &[u8]) -> Result<(&Subject, Recipe), Error> {
+    pub(crate) fn recipe(&self, bytes: &[u8]) -> Result<(&Subject, Recipe)> {
         self.validate()?;
         let input = self.decode(bytes);
         let Input { subject, engine, mode, .. } = input;

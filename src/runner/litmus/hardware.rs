@@ -3,7 +3,7 @@
 use super::memory::Memory;
 use super::{Effort, Program, Seen};
 use crate::engine::hw::rounds::{self, BATCH, Experiment};
-use crate::util::{Error, locked};
+use crate::util::{Result, locked};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -38,7 +38,7 @@ impl Experiment for Trial<'_> {
     }
 }
 
-pub(super) fn run(program: &Program, effort: Effort) -> Result<Seen, Error> {
+pub(super) fn run(program: &Program, effort: Effort) -> Result<Seen> {
     let rounds = (0..BATCH).map(|_| Memory::new(program)).collect();
     let trial = Trial { program, effort, start: Instant::now(), rounds, seen: Mutex::default() };
     let lengths: Vec<usize> = program.threads.iter().map(Vec::len).collect();

@@ -8,7 +8,7 @@ mod simulated;
 pub(crate) use program::Program;
 
 use crate::scenario::Engine;
-use crate::util::Error;
+use crate::util::Result;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -46,7 +46,7 @@ impl Seen {
 }
 
 /// Runs `program` on `engine`.
-pub(crate) fn run(program: &Program, engine: Engine, effort: Effort) -> Result<Seen, Error> {
+pub(crate) fn run(program: &Program, engine: Engine, effort: Effort) -> Result<Seen> {
     match engine {
         Engine::Hw => hardware::run(program, effort),
         _ => simulated::run(program, engine, effort),

@@ -10,7 +10,7 @@ use crate::explore::{Plan, Strategy, deadline, search_here};
 use crate::failure::{Failure, Schedule};
 use crate::scenario::{Engine, Scenario};
 use crate::subject::Fault;
-use crate::util::Error;
+use crate::util::{Error, Result};
 
 /// Unless told otherwise, a program gets as many runs as make so many operations.
 const DEFAULT_OPERATIONS: u64 = 60_000_000;
@@ -23,7 +23,7 @@ struct Litmus<'a> {
 }
 
 impl Program for Litmus<'_> {
-    fn load(&mut self, _scenario: Scenario) -> Result<Outline, Error> {
+    fn load(&mut self, _scenario: Scenario) -> Result<Outline> {
         Ok(Outline::default())
     }
 
@@ -60,17 +60,13 @@ impl machine::Program for Litmus<'_> {
 }
 
 /// The first half of the effort goes to trying every run. If that is not enough, the rest goes to samples.
-pub(super) fn run(program: &super::Program, engine: Engine, effort: Effort) -> Result<Seen, Error> {
+pub(super) fn run(program: &super::Program, engine: Engine, effort: Effort) -> Result<Seen> {
     let memory = Memory::new(program);
     let mut litmus = Litmus { program, memory, outcome: Vec::new(), seen: Seen::default() };
     let operations = program.threads.iter().map(Vec::len).sum::<usize>().max(1) as u64;
     let runs = effort.runs.or(effort.time.is_none().then_some(DEFAULT_OPERATIONS / operations));
-    let all = Plan {
-        runs,
-        deadline: effort.time.map(deadline),
-        enumerated: 0,
-        ..Plan::new(engine, effort.seed)
-    };
+    let end = effort.time.map(deadline);
+    let all = Plan { runs, deadline: end, enumerated: 0, ..Plan::new(engine, effort.seed) };
     let mut plan = Plan {
         runs: runs.map(|runs| runs.div_ceil(2)),
         deadline: effort.time.map(|time| deadline(time / 2)),

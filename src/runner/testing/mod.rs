@@ -6,7 +6,7 @@ use crate::explore::replay::Replay;
 use crate::explore::{Report, Verdict};
 use crate::failure::{Failure, Recipe};
 use crate::scenario::Engine;
-use crate::util::{Error, Plain, files};
+use crate::util::{Error, Plain, Result, files};
 use std::cell::Cell;
 use std::io::{self, Write};
 use std::panic::Location;
@@ -23,7 +23,10 @@ const TIME: &str = "LURCHER_TIME";
 const RETRY_TIME: Duration = Duration::from_secs(1);
 
 /// Runs a replay, which is that of this recipe, on the code under test.
-type Replayer<'a> = &'a dyn Fn(Replay, Occasion, &Recipe) -> Result<Report, Error>;
+type Replayer<'a> = &'a dyn Fn(Replay, Occasion, &Recipe) -> Result<Report>;
+
+/// A report, and a line on where its failure is kept.
+type Kept = (Report, Option<String>);
 
 /// One check in one test, with what the environment asks of it.
 pub(crate) struct Test {
@@ -57,13 +60,12 @@ impl Test {
         let thread = std::thread::current();
         let suffix = if nth == 1 { String::new() } else { format!("#{nth}") };
         let test = format!("{}{suffix}", thread.name().unwrap_or("unnamed"));
+        let package = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
         let root = match env::var_os(FAILURES).filter(|root| !root.is_empty()) {
             Some(root) => (root != "off").then(|| root.into()),
-            None => Some(
-                Path::new(&env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default())
-                    .join("lurcher-failures"),
-            ),
+            None => Some(package.join("lurcher-failures")),
         };
+        let own = Path::new(&files::stem(file.trim_end_matches(".rs"))).join(files::stem(&test));
         let load = |text: &str| match Recipe::is_token(text) {
             true => Recipe::from_token(text),
             false => Failure::load(text).map(|failure| failure.recipe),
@@ -73,9 +75,7 @@ impl Test {
             parsed => parsed.map_err(|error| error.to_string()),
         };
         Self {
-            folder: root.map(|root| {
-                root.join(files::stem(file.trim_end_matches(".rs"))).join(files::stem(&test))
-            }),
+            folder: root.map(|root| root.join(own)),
             name: format!("{file}::{test}"),
             seed: variable(SEED, str::parse),
             time: variable(TIME, positive),
@@ -90,16 +90,16 @@ impl Test {
         &self,
         target: (&str, Engine),
         replay: Replayer<'_>,
-        search: &dyn Fn() -> Result<Report, Error>,
+        search: &dyn Fn() -> Result<Report>,
     ) {
         let is_own = |recipe: &Recipe| (&*recipe.subject, recipe.engine) == target;
+        let name = &self.name;
         let result = match &self.wanted {
             Some(recipe) if is_own(recipe) => {
                 replay(Replay::new(recipe.clone()), Occasion::Asked, recipe).map(|report| {
                     if report.verdict() == Verdict::Clean {
                         say(format_args!(
-                            "{}: the run in {REPLAY} does not fail; no other was tried",
-                            self.name
+                            "{name}: the run in {REPLAY} does not fail; no other was tried"
                         ));
                     }
                     (report, None)
@@ -108,27 +108,21 @@ impl Test {
             other => {
                 if let Some(Recipe { subject, engine, .. }) = other {
                     say(format_args!(
-                        "{}: {REPLAY} is for {subject} on {engine}, so this runs as usual",
-                        self.name
+                        "{name}: {REPLAY} is for {subject} on {engine}, so this runs as usual"
                     ));
                 }
-                self.retry(is_own, replay)
-                    .transpose()
-                    .unwrap_or_else(|| search().map(|report| self.save(report)))
+                let saved = self.retry(&is_own, replay).transpose();
+                saved.unwrap_or_else(|| search().map(|report| self.save(report)))
             }
         };
         match result {
-            Ok((report, whereabouts)) => self.conclude(target, &report, whereabouts),
+            Ok(kept) => self.conclude(target, kept),
             Err(error) => panic!("{error}"),
         }
     }
 
-    /// The first saved failure that happens again, and a line on where it is kept.
-    fn retry(
-        &self,
-        is_own: impl Fn(&Recipe) -> bool,
-        replay: Replayer<'_>,
-    ) -> Result<Option<(Report, Option<String>)>, Error> {
+    /// The first saved failure that happens again.
+    fn retry(&self, is_own: &dyn Fn(&Recipe) -> bool, replay: Replayer) -> Result<Option<Kept>> {
         let Some(Ok(entries)) = self.folder.as_ref().map(fs::read_dir) else { return Ok(None) };
         let mut paths: Vec<PathBuf> = Vec::new();
         for path in entries.filter_map(|entry| Some(entry.ok()?.path())) {
@@ -155,7 +149,7 @@ impl Test {
         Ok(None)
     }
 
-    fn save(&self, report: Report) -> (Report, Option<String>) {
+    fn save(&self, report: Report) -> Kept {
         let unsaved = report.failure().zip(self.folder.as_ref());
         let whereabouts = unsaved.map(|(failure, folder)| match failure.save(folder) {
             Ok(path) => format!("Saved, to be tried first from now on: {}", path.display()),
@@ -165,12 +159,7 @@ impl Test {
     }
 
     #[track_caller]
-    fn conclude(
-        &self,
-        (name, engine): (&str, Engine),
-        report: &Report,
-        whereabouts: Option<String>,
-    ) {
+    fn conclude(&self, (name, engine): (&str, Engine), (report, whereabouts): Kept) {
         let verdict = report.verdict();
         let notes = report.notes();
         if let Some(failure) = report.failure() {

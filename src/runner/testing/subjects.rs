@@ -54,10 +54,8 @@ impl Hunt {
         let hunt = test.time.into_iter().fold(hunt, Self::time);
         let replay = |replay: Replay, occasion, recipe: &Recipe| {
             let report = replay.run(&self.subject)?.report;
-            if occasion == Occasion::Asked
-                || report.verdict() == Verdict::Bug
-                || self.engine == Engine::Hw
-            {
+            let has_failed = report.verdict() == Verdict::Bug;
+            if has_failed || occasion == Occasion::Asked || self.engine == Engine::Hw {
                 return Ok(report);
             }
             let afresh =

@@ -73,7 +73,7 @@ pub(super) struct Recheck {
 type Member<'a> = (&'a Entry<'a>, &'a Finding);
 
 /// The groups, the new ones first.
-pub(super) fn groups(merged: &Merged<'_>, scope: &Scope<'_>) -> Vec<Group> {
+pub(super) fn groups(merged: &Merged<'_>) -> Vec<Group> {
     let failed =
         || merged.entries.iter().filter_map(|entry| Some((entry, entry.outcome.finding.as_ref()?)));
     // A replay gives a known failure's cause as it is today, when its sites may have moved.
@@ -100,7 +100,7 @@ pub(super) fn groups(merged: &Merged<'_>, scope: &Scope<'_>) -> Vec<Group> {
             fails: novelty == Novelty::New || (novelty == Novelty::Known && !tolerated),
             count: members.iter().filter(|(entry, _)| !entry.repeat).count().max(1),
             seen: members.iter().map(|(entry, _)| entry.column()).collect(),
-            example: members.iter().find_map(|member| example(member, scope)),
+            example: members.iter().find_map(|member| example(member, merged.scope)),
         }
     };
     members.into_iter().map(group).collect()

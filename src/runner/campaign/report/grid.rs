@@ -81,12 +81,7 @@ impl Totals {
 }
 
 /// The squares, by subject in the campaign's order, then by platform, then by engine.
-pub(super) fn squares(
-    merged: &Merged<'_>,
-    groups: &[Group],
-    scope: &Scope<'_>,
-    gaps: &mut Gaps,
-) -> Vec<Square> {
+pub(super) fn squares(merged: &Merged<'_>, groups: &[Group], gaps: &mut Gaps) -> Vec<Square> {
     let mut members: Vec<&Member> = Vec::new();
     let mut evidence: BTreeMap<(usize, Column), Evidence<'_>> = BTreeMap::new();
     let mut rows: BTreeMap<&str, usize> = BTreeMap::new();
@@ -123,7 +118,7 @@ pub(super) fn squares(
     }
     let mut squares = Vec::new();
     for ((row, column), own) in evidence {
-        squares.push(own.square(members[row], column, groups, scope, gaps));
+        squares.push(own.square(members[row], column, groups, merged.scope, gaps));
     }
     squares
 }

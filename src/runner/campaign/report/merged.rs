@@ -1,5 +1,6 @@
 //! All the journals' results in one list, with each piece of work counted once.
 
+use super::Scope;
 use crate::runner::campaign::journal::Journal;
 use crate::runner::campaign::record::{Outcome, Task};
 use crate::scenario::Engine;
@@ -10,6 +11,7 @@ use std::collections::BTreeSet;
 pub(super) struct Merged<'a> {
     pub journals: &'a [Journal],
     pub entries: Vec<Entry<'a>>,
+    pub scope: &'a Scope<'a>,
 }
 
 pub(super) struct Entry<'a> {
@@ -28,7 +30,7 @@ pub(super) struct Column {
 }
 
 impl<'a> Merged<'a> {
-    pub(super) fn new(journals: &'a [Journal]) -> Self {
+    pub(super) fn new(journals: &'a [Journal], scope: &'a Scope<'a>) -> Self {
         let mut entries = Vec::new();
         let mut seen = BTreeSet::new();
         for journal in journals {
@@ -44,7 +46,7 @@ impl<'a> Merged<'a> {
                 entries.push(Entry { outcome, journal, platform, repeat });
             }
         }
-        Self { journals, entries }
+        Self { journals, entries, scope }
     }
 }
 

@@ -14,7 +14,7 @@ use super::calibration;
 use super::journal::{self, Journal};
 use super::machine::Machine;
 use super::paths::{file_name, find};
-use crate::util::{Error, files};
+use crate::util::{Result, files};
 use causes::{Group, Novelty, Recheck};
 use merged::Merged;
 use serde::Serialize;
@@ -91,7 +91,7 @@ pub(crate) struct Scope<'a> {
 
 impl Summary {
     /// Merges every journal under `folders`. One that cannot be read is a gap.
-    pub(crate) fn read(folders: &[PathBuf], scope: &Scope<'_>) -> Result<Self, Error> {
+    pub(crate) fn read(folders: &[PathBuf], scope: &Scope<'_>) -> Result<Self> {
         let mut journals = Vec::new();
         let mut gaps = Gaps::default();
         for folder in folders {
@@ -115,11 +115,11 @@ impl Summary {
     }
 
     fn merge(journals: &[Journal], mut gaps: Gaps, scope: &Scope<'_>) -> Self {
-        let merged = Merged::new(journals);
+        let merged = Merged::new(journals, scope);
         let campaigns = shards::sets(journals, scope, &mut gaps);
-        let failures = causes::groups(&merged, scope);
+        let failures = causes::groups(&merged);
         let known = causes::rechecks(&merged, &mut gaps);
-        let cells = grid::squares(&merged, &failures, scope, &mut gaps);
+        let cells = grid::squares(&merged, &failures, &mut gaps);
         let mut machines: Vec<Machine> = Vec::new();
         for machine in journals.iter().flat_map(|journal| &journal.machines) {
             match machines.iter_mut().find(|listed| listed.is_like(machine)) {
@@ -151,7 +151,7 @@ impl Summary {
     }
 
     /// Writes every form of the report into `folder`, and returns the page's path.
-    pub(crate) fn write(&self, folder: &Path) -> Result<PathBuf, Error> {
+    pub(crate) fn write(&self, folder: &Path) -> Result<PathBuf> {
         let json = serde_json::to_string_pretty(self).map_err(std::io::Error::from)?;
         let forms = [
             ("summary.txt", self.to_string()),
@@ -166,7 +166,7 @@ impl Summary {
     }
 
     /// Saves the simplest failure of each new cause into `folder`, for later campaigns to know.
-    pub(crate) fn remember(&self, folder: &Path) -> Result<(), Error> {
+    pub(crate) fn remember(&self, folder: &Path) -> Result<()> {
         let new = self.failures.iter().filter(|group| group.novelty == Novelty::New);
         new.filter_map(|group| group.example.as_ref())
             .try_for_each(|example| example.failure.save(folder).map(drop))

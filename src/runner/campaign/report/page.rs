@@ -6,7 +6,7 @@ use super::grid::Square;
 use super::render;
 use super::timeline::Timeline;
 use crate::scenario::Engine;
-use crate::util::Error;
+use crate::util::Result;
 use minijinja::context;
 use serde::Serialize;
 use std::collections::BTreeSet;
@@ -37,7 +37,7 @@ struct Drawing {
     text: String,
 }
 
-pub(super) fn render(summary: &Summary) -> Result<String, Error> {
+pub(super) fn render(summary: &Summary) -> Result<String> {
     let columns: BTreeSet<(&str, Engine)> =
         summary.cells.iter().map(|cell| (cell.platform.as_str(), cell.engine)).collect();
     let platforms: Vec<(&str, usize)> = (summary.platforms().into_iter())

@@ -1,18 +1,18 @@
 //! Fills in templates, with every value escaped.
 
 use super::Summary;
-use crate::util::{Error, Plain};
+use crate::util::{Plain, Result};
 use indicatif::HumanCount;
 use minijinja::{Environment, UndefinedBehavior, Value, context};
 use std::io;
 
-pub(super) fn junit(summary: &Summary) -> Result<String, Error> {
+pub(super) fn junit(summary: &Summary) -> Result<String> {
     let reports: Vec<String> = summary.failures.iter().map(|group| group.in_full()).collect();
     render("junit.xml", include_str!("junit.xml"), context! { summary, reports })
 }
 
 /// The ending of `name` tells the engine to escape.
-pub(super) fn render(name: &str, template: &str, values: Value) -> Result<String, Error> {
+pub(super) fn render(name: &str, template: &str, values: Value) -> Result<String> {
     let mut environment = Environment::new();
     environment.set_trim_blocks(true);
     environment.set_lstrip_blocks(true);

@@ -30,10 +30,8 @@ pub(super) fn sets(journals: &[Journal], scope: &Scope<'_>, gaps: &mut Gaps) -> 
         if !journal.damaged.is_empty() {
             let lines = ranges(journal.damaged.iter().map(|&line| line as u64));
             let folder = journal.folder.display();
-            gaps.add(
-                GapKind::Damaged,
-                format!("the journal in {folder} is damaged at line {lines}"),
-            );
+            let message = format!("the journal in {folder} is damaged at line {lines}");
+            gaps.add(GapKind::Damaged, message);
         }
     }
     let sets: Vec<Set> = members.values().map(|journals| Set::new(journals)).collect();

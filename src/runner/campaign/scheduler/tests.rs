@@ -26,7 +26,7 @@ fn header(time: Option<Duration>, runs: Option<u64>, subjects: &[Expectation]) -
 
 /// Plays the scheduler out on a made-up clock. Subjects that should fail do so at once.
 fn play(header: &Header, workers: usize, mut recorded: Vec<Outcome>) -> Vec<Outcome> {
-    let mut scheduler = Scheduler::new(header, workers, recorded.iter());
+    let mut scheduler = Scheduler::new(header, workers, &Vec::from_iter(&recorded));
     let elapsed = recorded.iter().map(|done| done.elapsed).fold(0.0, f64::max);
     let mut now = Duration::from_secs_f64(elapsed);
     let mut running: Vec<(Duration, Job, Outcome)> = Vec::new();

@@ -7,13 +7,13 @@ use crate::failure::Failure;
 use crate::runner::hunt::Hunt;
 use crate::scenario::Engine;
 use crate::subject::Subject;
-use crate::util::Error;
+use crate::util::Result;
 
 /// How many runs each witness's scenario gets when it is searched again, and all of them together.
 const RUNS_PER_REVISIT: u64 = 320;
 const MOST_REVISITS: u64 = 8_000;
 
-pub(super) struct Experiments<'a> {
+pub(super) struct Tester<'a> {
     pub subject: &'a Subject,
     pub engine: Engine,
     pub layout: &'a Layout,
@@ -22,7 +22,7 @@ pub(super) struct Experiments<'a> {
     pub witnesses: Vec<Failure>,
 }
 
-impl Experiments<'_> {
+impl Tester<'_> {
     pub(super) fn subject(&self, placement: &Placement) -> Subject {
         self.subject.on_trial(self.layout.tweaks(placement))
     }
@@ -33,18 +33,14 @@ impl Experiments<'_> {
     }
 
     /// Shrinks and keeps a failure that a hunt under `placement` has found.
-    pub(super) fn adopt(
-        &mut self,
-        placement: &Placement,
-        found: Failure,
-    ) -> Result<Failure, Error> {
+    pub(super) fn adopt(&mut self, placement: &Placement, found: Failure) -> Result<Failure> {
         let shrunk = self.hunts.rerun(&self.subject(placement), &found)?.unwrap_or(found);
         self.witnesses.push(shrunk.clone());
         Ok(shrunk)
     }
 
     /// The shortest witness whose run fails under `placement` too, shrunk for that.
-    pub(super) fn replay(&self, placement: &Placement) -> Result<Option<Failure>, Error> {
+    pub(super) fn replay(&self, placement: &Placement) -> Result<Option<Failure>> {
         if self.witnesses.is_empty() {
             return Ok(None);
         }
@@ -64,7 +60,7 @@ impl Experiments<'_> {
         &mut self,
         placement: &Placement,
         first: usize,
-    ) -> Result<Option<Failure>, Error> {
+    ) -> Result<Option<Failure>> {
         let mut scenarios = Vec::new();
         for scenario in self.witnesses[first..].iter().rev().map(Failure::scenario) {
             if !scenarios.contains(&scenario) {
@@ -83,11 +79,7 @@ impl Experiments<'_> {
     }
 
     /// Tries the witnesses from the `first` on under `placement`: their runs, then their scenarios.
-    pub(super) fn reuse(
-        &mut self,
-        placement: &Placement,
-        first: usize,
-    ) -> Result<Option<Failure>, Error> {
+    pub(super) fn reuse(&mut self, placement: &Placement, first: usize) -> Result<Option<Failure>> {
         if first == self.witnesses.len() {
             return Ok(None);
         }
@@ -100,7 +92,7 @@ impl Experiments<'_> {
         &mut self,
         placement: &Placement,
         runs: u64,
-    ) -> Result<(Option<Failure>, u64), Error> {
+    ) -> Result<(Option<Failure>, u64)> {
         let searched = self.hunts.run(self.hunt(placement), runs)?;
         let failure = searched.failure.map(|found| self.adopt(placement, found)).transpose()?;
         Ok((failure, searched.runs))
