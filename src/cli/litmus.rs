@@ -8,7 +8,6 @@ use crate::util::{Error, Plain, Result, files};
 use indicatif::HumanCount;
 use serde::Serialize;
 use std::collections::BTreeSet;
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -58,11 +57,7 @@ enum Verdict {
     Forbidden,
 }
 
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+crate::util::text::display_as_serialized!(Verdict);
 
 #[derive(Serialize)]
 struct Line<'a> {

@@ -5,7 +5,6 @@ use crate::failure::Failure;
 use crate::scenario::Engine;
 use crate::subject::Subject;
 use serde::{Deserialize, Serialize};
-use std::fmt;
 use std::time::Duration;
 
 /// What a hunt or a replay concluded.
@@ -23,11 +22,7 @@ pub enum Verdict {
     Skipped,
 }
 
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+crate::util::text::display_as_serialized!(Verdict);
 
 /// The result of a [`Hunt`](crate::Hunt).
 ///

@@ -1,6 +1,6 @@
 //! Does some work in a forked worker, and watches that for a crash or a hang.
 
-use super::watchdog::Watchdog;
+use super::watchdog::{TICK, Watchdog};
 use super::worker::{ANSWERED, CRASH_SIGNALS, UNABLE_TO_ANSWER};
 use super::{Child, Position, Shared, Tally, ThreadStatus, Worker, memory_file};
 use crate::subject::{FailureKind, Fault};
@@ -14,8 +14,6 @@ use std::process::ExitStatus;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// How often the supervisor looks at its worker.
-const TICK: Duration = Duration::from_millis(20);
 /// How much of the end of a worker's output is kept for a crash report.
 const OUTPUT_KEPT: usize = 2000;
 /// How many ticks a worker gets to start its threads, on each try. If another of the parent's threads
@@ -146,7 +144,7 @@ impl Watch<'_> {
             if positions.iter().any(|position| position.thread_id == 0) {
                 let Some(left) = start_ticks.checked_sub(1) else { return Ok(None) };
                 start_ticks = left;
-            } else if let Some((culprit, fault)) = watchdog.look(&positions, TICK) {
+            } else if let Some((culprit, fault)) = watchdog.look(&positions) {
                 return Ok(Some(Ending::Aborted(Abort::new(fault, culprit, self.statuses))));
             }
         }

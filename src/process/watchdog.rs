@@ -10,6 +10,8 @@ use procfs::process::Process;
 use rustix::process::Pid;
 use std::time::Duration;
 
+/// How often the supervisor looks at its worker.
+pub(super) const TICK: Duration = Duration::from_millis(20);
 /// What is counted for a thread each time that it gets a core, even if it yields at once.
 const LEAST_SLICE: Duration = Duration::from_millis(1);
 
@@ -40,13 +42,9 @@ impl Watchdog {
         Self { process, patience, threads: Vec::new() }
     }
 
-    /// Takes a reading, `interval` after the last. The threads of a group stand side by side in
+    /// Takes a reading, one [`TICK`] after the last. The threads of a group stand side by side in
     /// `positions`. If a group hangs, returns one of its threads and the fault.
-    pub(super) fn look(
-        &mut self,
-        positions: &[Position],
-        interval: Duration,
-    ) -> Option<(Position, Fault)> {
+    pub(super) fn look(&mut self, positions: &[Position]) -> Option<(Position, Fault)> {
         self.threads.resize_with(positions.len(), Watched::default);
         let mut rest = &mut self.threads[..];
         for group in positions.chunk_by(|one, other| one.group == other.group) {
@@ -57,7 +55,7 @@ impl Watchdog {
                 if has_moved || inside.is_none() {
                     *thread = Watched { position, ..Watched::default() };
                 } else {
-                    thread.count(usage(self.process, position.thread_id), interval);
+                    thread.count(usage(self.process, position.thread_id));
                 }
             }
             if threads.iter().all(|thread| thread.asleep + thread.awake >= self.patience) {
@@ -80,14 +78,14 @@ fn fault(threads: &[Watched], patience: Duration) -> Fault {
 }
 
 impl Watched {
-    fn count(&mut self, usage: Option<Usage>, interval: Duration) {
+    fn count(&mut self, usage: Option<Usage>) {
         if let Some((before, now)) = self.usage.zip(usage) {
             if before.is_asleep && now.is_asleep {
-                self.asleep += interval;
+                self.asleep += TICK;
             } else {
                 let slices = now.switches.saturating_sub(before.switches).min(1 << 20) as u32;
                 let ran = now.processor_time.saturating_sub(before.processor_time);
-                self.awake += ran.max(LEAST_SLICE * slices).min(interval);
+                self.awake += ran.max(LEAST_SLICE * slices).min(TICK);
             }
         }
         self.usage = usage;

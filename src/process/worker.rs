@@ -2,13 +2,13 @@
 
 use super::{Abort, ThreadStatus, exit};
 use crate::subject::Fault;
-use crate::util::{Error, Result, json, panics};
+use crate::util::{Error, Result, json, locked, panics};
 use rustix::process::{Resource, Rlimit};
 use serde::Serialize;
 use std::fs::File;
 use std::io::{self, PipeWriter, Write};
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 use std::{mem, ptr};
 
@@ -51,7 +51,7 @@ impl<'a> Worker<'a> {
         // SAFETY: this function never returns, so the statuses last as long as the process. The action
         // is valid, and its handler neither allocates nor blocks. signal-hook refuses these signals.
         unsafe {
-            *STATUSES.lock().unwrap_or_else(PoisonError::into_inner) = &*ptr::from_ref(statuses);
+            *locked(&STATUSES) = &*ptr::from_ref(statuses);
             let mut action: libc::sigaction = mem::zeroed();
             action.sa_sigaction = on_crash as extern "C" fn(libc::c_int) as usize;
             action.sa_flags = libc::SA_ONSTACK | libc::SA_RESETHAND;
@@ -75,7 +75,7 @@ impl<'a> Worker<'a> {
     /// Hands `result` to the supervisor and ends the process, whatever its other threads are doing.
     pub(crate) fn finish<T: Serialize>(&self, result: Result<T>) -> ! {
         // The lock is never released, so only the first thread to get here answers.
-        let mut answer = self.answer.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answer = locked(&self.answer);
         let text = json::write(&result.map_err(|error| error.to_string()));
         let is_whole = text.is_ok_and(|text| answer.write_all(&text).is_ok());
         exit(if is_whole { ANSWERED } else { UNABLE_TO_ANSWER })

@@ -2,7 +2,6 @@
 
 use crate::util::Error;
 use serde::{Deserialize, Serialize};
-use std::fmt;
 use std::str::FromStr;
 
 /// What runs a scenario.
@@ -35,11 +34,7 @@ impl Engine {
     }
 }
 
-impl fmt::Display for Engine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
+crate::util::text::display_as_serialized!(Engine);
 
 impl FromStr for Engine {
     type Err = Error;
@@ -60,11 +55,4 @@ pub enum Mode {
     Unfenced,
 }
 
-impl fmt::Display for Mode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Fenced => "fenced",
-            Self::Unfenced => "unfenced",
-        })
-    }
-}
+crate::util::text::display_as_serialized!(Mode);

@@ -2,7 +2,6 @@
 
 use crate::subject::payload::Imbalance;
 use serde::{Deserialize, Serialize};
-use std::fmt;
 
 /// The kind of a failure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -53,12 +52,7 @@ impl FailureKind {
     }
 }
 
-impl fmt::Display for FailureKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // The name in reports is the name in files.
-        self.serialize(f)
-    }
-}
+crate::util::text::display_as_serialized!(FailureKind);
 
 /// A failure's kind and explanation, with the entries of the history that show it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

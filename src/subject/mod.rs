@@ -178,7 +178,7 @@ pub(crate) struct Traits {
     invariants: Vec<(&'static str, Invariant)>,
     watchers: Vec<(&'static str, NewWatcher)>,
     /// The closure, if the subject is a model. It then has no roles, so no scenario with a thread fits it.
-    model: Option<(Box<dyn Fn() + Send + Sync>, ModelRules)>,
+    model: Option<(model::ModelBody, ModelRules)>,
     /// The first contradiction in the description, reported when the subject is used.
     pub defect: Option<String>,
 }

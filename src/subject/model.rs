@@ -4,6 +4,8 @@ use super::{Parts, Subject, Traits};
 use crate::scenario::{Engine, MAX_THREADS};
 use std::sync::Arc;
 
+pub(super) type ModelBody = Box<dyn Fn() + Send + Sync>;
+
 /// The settings of a model that decide what its runs are, as opposed to how they are searched.
 /// [`model::Builder`](crate::model::Builder) describes them.
 #[derive(Clone, Copy, Debug)]
@@ -54,11 +56,7 @@ impl Subject {
         Self::model_with(name, Box::new(body), ModelRules::DEFAULT)
     }
 
-    pub(crate) fn model_with(
-        name: &str,
-        body: Box<dyn Fn() + Send + Sync>,
-        rules: ModelRules,
-    ) -> Self {
+    pub(crate) fn model_with(name: &str, body: ModelBody, rules: ModelRules) -> Self {
         let traits = Traits {
             engines: Engine::ALL.iter().copied().filter(|&engine| engine != Engine::Hw).collect(),
             model: Some((body, rules)),

@@ -6,6 +6,11 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+/// Turns what the operating system said of `path` into an error that names it.
+pub(crate) fn about(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |source| Error::File { path: path.to_owned(), source }
+}
+
 /// The folder that holds `path`, which is `.` for a bare name.
 pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
@@ -24,7 +29,7 @@ pub(crate) fn write_atomically(path: &Path, content: &[u8]) -> Result<(), Error>
         draft.persist(path)?;
         Ok(())
     };
-    write().map_err(|source| Error::File { path: path.to_owned(), source })
+    write().map_err(about(path))
 }
 
 /// Reads a file of at most `limit` bytes: UTF-8, or UTF-16 with a byte-order mark.
@@ -45,7 +50,7 @@ pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String, Error> {
         };
         text.ok_or_else(|| io::Error::other(format!("the file is not {encoding} text")))
     };
-    read().map_err(|source| Error::File { path: path.to_owned(), source })
+    read().map_err(about(path))
 }
 
 fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
@@ -67,6 +72,5 @@ pub(crate) fn digest(bytes: &[u8]) -> u64 {
 /// Makes `folder` if need be and tries it, so that a bad one is refused before the work and not after.
 #[cfg(feature = "cli")]
 pub(crate) fn check_writable(folder: &Path) -> Result<(), Error> {
-    let tried = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
-    tried.map(drop).map_err(|source| Error::File { path: folder.to_owned(), source })
+    fs::create_dir_all(folder).and(tempfile::tempfile_in(folder).map(drop)).map_err(about(folder))
 }

@@ -13,3 +13,15 @@ impl fmt::Display for Plain<'_> {
         })
     }
 }
+
+/// Implements `Display` for an enum of plain variants, which then show as they are named in JSON.
+macro_rules! display_as_serialized {
+    ($name:ty) => {
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                serde::Serialize::serialize(self, f)
+            }
+        }
+    };
+}
+pub(crate) use display_as_serialized;

@@ -7,7 +7,6 @@ use crate::seam::tweak::{Primitive, Strength};
 use crate::subject::Subject;
 use crate::util::Plain;
 use indicatif::HumanCount;
-use serde::Serialize;
 use std::fmt::{self, Display, Formatter};
 
 pub(super) struct Report<'a> {
@@ -157,8 +156,4 @@ impl Display for Set {
     }
 }
 
-impl Display for Verdict {
-    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+crate::util::text::display_as_serialized!(Verdict);

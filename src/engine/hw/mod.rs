@@ -20,7 +20,7 @@ pub(crate) use resident::Resident;
 
 use crate::engine::search::{Found, Search, Source};
 use crate::failure::{Failure, Recipe};
-use crate::process::{Abort, Ending, Supervisor, Tally, Worker};
+use crate::process::{Ending, Supervisor, Tally, Worker};
 use crate::scenario::Mode;
 use crate::subject::{FailureKind, Fault, Subject};
 use crate::util::{Result, panics};
@@ -68,8 +68,8 @@ impl<'a> Job<'a> {
         let threads = self.search.most_threads()?;
         let cores = cores::allowed()?;
         let groups = cores::groups(&cores, threads);
-        let (tally, ending) = supervisor
-            .run(groups.len() * threads, &mut |worker| self.work(worker, &groups, threads))?;
+        let (tally, ending) =
+            supervisor.run(groups.len() * threads, &mut |worker| self.work(worker, &groups))?;
         let (failure, unfinished) = match ending {
             Ending::Finished(answer) => answer.unzip(),
             Ending::Aborted(abort) => (Some(aborted::failure(&self.search, abort)?), Some(true)),
@@ -88,12 +88,8 @@ impl<'a> Job<'a> {
         Ok(found)
     }
 
-    fn work(
-        &self,
-        worker: &Worker<'_>,
-        cores: &[&[core_affinity::CoreId]],
-        threads: usize,
-    ) -> Result<Answer> {
+    fn work(&self, worker: &Worker<'_>, cores: &[&[core_affinity::CoreId]]) -> Result<Answer> {
+        let threads = worker.statuses.len() / cores.len();
         let planner = Planner::new(self);
         let groups: Vec<Group<'_>> = cores.iter().map(|cores| Group::new(cores, threads)).collect();
         let first_failure = OnceLock::new();
@@ -115,7 +111,8 @@ impl<'a> Job<'a> {
                         // The others may be waiting for this thread, so the worker ends here.
                         Err(panic) => {
                             let abort = worker.blame(status, Fault::new(FailureKind::Panic, panic));
-                            worker.finish(self.answer_for(abort))
+                            let failure = abort.and_then(|it| aborted::failure(&self.search, it));
+                            worker.finish(failure.map(|failure| Some((failure, true))))
                         }
                     }
                 };
@@ -126,10 +123,6 @@ impl<'a> Job<'a> {
             }
         });
         Ok(first_failure.into_inner().map(|failure| (failure, false)))
-    }
-
-    fn answer_for(&self, abort: Result<Abort>) -> Result<Answer> {
-        Ok(Some((aborted::failure(&self.search, abort?)?, true)))
     }
 }
 

@@ -70,9 +70,9 @@ impl Sampler {
             _ => Scheduling::Preempt(Targets::new(&mut rng, [1, 2, 2, 3, 4, 6], expected.turns)),
         };
         let stale_reads = match answering {
-            0 => StaleReads::by_chance(&mut rng),
-            1 => StaleReads::aimed(&mut rng, expected.questions),
-            _ => StaleReads::lagging(&mut rng),
+            0 => StaleReads::Chance(one_in(rng.among([2, 4, 12, u32::MAX]))),
+            1 => StaleReads::Aimed(Targets::new(&mut rng, [1, 1, 2, 3], expected.questions)),
+            _ => StaleReads::Lagging { salt: rng.roll(), share: rng.among([2, 3, 6]) },
         };
         let length = Length { turns: 0, questions: 0 };
         Self { rng, scheduling, stale_reads, lease: Lease::default(), length, stop_at: u32::MAX }

@@ -12,22 +12,10 @@ pub(super) enum StaleReads {
     /// These questions, or the first after each where that is allowed.
     Aimed(Targets),
     /// One in `share` of the pairs of a thread and a location lags behind nearly always.
-    Lagging { salt: u64, share: u64 },
+    Lagging { salt: u32, share: u64 },
 }
 
 impl StaleReads {
-    pub(super) fn by_chance(rng: &mut Rng) -> Self {
-        Self::Chance(one_in(rng.among([2, 4, 12, u32::MAX])))
-    }
-
-    pub(super) fn aimed(rng: &mut Rng, questions: u32) -> Self {
-        Self::Aimed(Targets::new(rng, [1, 1, 2, 3], questions))
-    }
-
-    pub(super) fn lagging(rng: &mut Rng) -> Self {
-        Self::Lagging { salt: u64::from(rng.roll()) << 32, share: rng.among([2, 3, 6]) }
-    }
-
     /// Answers the run's `nth` question.
     #[inline]
     pub(super) fn answer(
@@ -42,7 +30,7 @@ impl StaleReads {
             Self::Aimed(questions) => questions.0.last().is_some_and(|&next| next <= nth),
             &mut Self::Lagging { salt, share } => {
                 let pair = u64::from(question.location) << 8 | question.at.thread as u64;
-                scramble(pair ^ salt).is_multiple_of(share) && !rng.hits(one_in(8))
+                scramble(pair ^ u64::from(salt) << 32).is_multiple_of(share) && !rng.hits(one_in(8))
             }
         };
         let answer = if deviates { rng.deviation(question, allowed) } else { 0 };

@@ -158,10 +158,8 @@ impl Source for Steered<'_> {
         let me = turn.at.thread;
         let starts_call = turn.at.position.step == 1;
         let site = number(turn.site) ^ u32::from(starts_call) << 30;
-        let count = self
-            .counts
-            .turns
-            .note(site ^ std::mem::replace(&mut self.last_site[me], site).rotate_left(13));
+        let last_site = std::mem::replace(&mut self.last_site[me], site);
+        let count = self.counts.turns.note(site ^ last_site.rotate_left(13));
         self.has_reached_rare |= count <= self.rare.0;
         if !turn.has_choice() {
             return Some(turn.natural());

@@ -25,11 +25,8 @@ impl Targets {
     pub(super) fn is_due(&mut self, lease: &mut Lease, rivals: Threads) -> bool {
         let now = lease.choices();
         let is_due = self.0.last().is_some_and(|&next| next < now) && self.0.pop().is_some();
-        lease.renew(
-            self.0.last().map_or(u32::MAX, |next| next.saturating_sub(now)),
-            [1, 1],
-            rivals,
-        );
+        let turns_left = self.0.last().map_or(u32::MAX, |next| next.saturating_sub(now));
+        lease.renew(turns_left, [1, 1], rivals);
         is_due
     }
 }

@@ -1,16 +1,12 @@
 //! Finds files, and names them in errors.
 
-use crate::util::{Error, Result};
+use crate::util::Result;
+pub(super) use crate::util::files::about;
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 /// How many folders deep a search goes. It also ends a cycle of links.
 const DEEPEST: usize = 8;
-
-/// Turns what the operating system said of `path` into an error that names it.
-pub(super) fn about(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |source| Error::File { path: path.to_owned(), source }
-}
 
 pub(super) fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()

@@ -14,7 +14,7 @@ const HUNTS_PER_CELL: u64 = 16;
 const MOST_RUNS_PER_HUNT: u64 = 100_000;
 
 /// The settings that all shards of a campaign share, on every machine.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub name: String,
     pub seed: u64,
@@ -136,22 +136,8 @@ impl fmt::Display for Shard {
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+mod tests {
     use super::*;
-
-    pub(in crate::runner::campaign) fn plan(time: Option<Duration>, runs: Option<u64>) -> Plan {
-        Plan {
-            name: "test".to_owned(),
-            seed: 1,
-            subjects: Vec::new(),
-            engines: Engine::ALL.to_vec(),
-            threads: vec![None],
-            time,
-            runs,
-            hardware_percent: 60,
-            tolerate_known: false,
-        }
-    }
 
     #[test]
     fn shards_cover_every_number_once() {
@@ -167,7 +153,7 @@ pub(super) mod tests {
     #[test]
     fn a_cells_hunts_add_up_to_its_runs() {
         for runs in [1, 15, 16, 17, 1000, 12_345_678] {
-            let plan = plan(None, Some(runs));
+            let plan = Plan { runs: Some(runs), ..Plan::default() };
             assert_eq!((0..1000).filter_map(|number| plan.runs_of(number)).sum::<u64>(), runs);
         }
     }

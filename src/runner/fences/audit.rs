@@ -6,7 +6,6 @@
 
 use super::barrier::{Barrier, Placement};
 use super::cost::total_cost;
-use super::replays;
 use super::tester::Tester;
 use crate::failure::Failure;
 use crate::scenario::Engine;
@@ -237,11 +236,11 @@ impl Auditor<'_, '_> {
     fn blame(&mut self, members: Vec<Barrier>, failure: Failure) -> Result<()> {
         let witness = self.tester.witnesses.len();
         self.tester.witnesses.push(failure.clone());
-        let fewer = replays::with(self.tester, |replays| {
+        let fewer = self.tester.replaying(|fails| {
             let mut kept = members.clone();
             for member in &members {
                 let rest: Vec<_> = kept.iter().copied().filter(|other| other != member).collect();
-                if !rest.is_empty() && replays.fails(&self.weakened(&rest), witness) {
+                if !rest.is_empty() && fails(&self.weakened(&rest), witness) {
                     kept = rest;
                 }
             }

@@ -9,7 +9,6 @@ mod cost;
 mod cover;
 mod hunts;
 mod repair;
-mod replays;
 pub(crate) mod source;
 mod tester;
 

@@ -8,8 +8,7 @@ use super::Conclusion;
 use super::barrier::{Barrier, Part, Placement};
 use super::cost::total_cost;
 use super::cover::{Cover, Solution};
-use super::replays::{self, Replays};
-use super::tester::Tester;
+use super::tester::{Fails, Tester};
 use crate::failure::Failure;
 use crate::scenario::Engine;
 use crate::seam::tweak::Strength::{self, Acquire, Release, SeqCst};
@@ -101,10 +100,9 @@ impl Repairer<'_, '_> {
     /// Makes a demand of each witness, from the `first` on, that fails under `placement`. Says whether
     /// any does.
     fn learn(&mut self, placement: &Placement, first: usize) -> Result<bool> {
-        let strongest = replays::with(self.tester, |replays| {
-            let grow = |witness| {
-                replays.fails(placement, witness).then(|| self.grow(replays, placement, witness))
-            };
+        let strongest = self.tester.replaying(|fails| {
+            let grow =
+                |witness| fails(placement, witness).then(|| self.grow(fails, placement, witness));
             (first..self.tester.witnesses.len())
                 .filter_map(grow)
                 .take(4)
@@ -115,13 +113,13 @@ impl Repairer<'_, '_> {
     }
 
     /// A placement above `start` under which `witness` fails, and to which nothing more can be added.
-    fn grow(&self, replays: &mut Replays<'_, '_>, start: &Placement, witness: usize) -> Placement {
+    fn grow(&self, fails: &mut Fails<'_>, start: &Placement, witness: usize) -> Placement {
         let mut placement = start.clone();
         // Most barriers do not affect a witness, so they are tried in groups, halved as needed.
         let mut pending: Vec<&[Barrier]> = self.barriers.chunks(8).rev().collect();
         while let Some(some) = pending.pop().filter(|_| !self.tester.hunts.is_out_of_time()) {
             let stronger = placement.joined(some);
-            if stronger == placement || replays.fails(&stronger, witness) {
+            if stronger == placement || fails(&stronger, witness) {
                 placement = stronger;
             } else if some.len() > 1 {
                 let (cheaper, dearer) = some.split_at(some.len() / 2);
@@ -158,9 +156,9 @@ impl Repairer<'_, '_> {
         let members = placement.differences(&self.floor);
         let weaker: Vec<Placement> =
             members.iter().flat_map(|&place| self.steps_down(&placement, place)).collect();
-        let unrefuted = replays::with(self.tester, |replays| {
+        let unrefuted = self.tester.replaying(|fails| {
             let passes = |weaker: &&Placement| {
-                !(0..self.tester.witnesses.len()).any(|witness| replays.fails(weaker, witness))
+                !(0..self.tester.witnesses.len()).any(|witness| fails(weaker, witness))
             };
             weaker.iter().filter(passes).cloned().collect::<Vec<_>>()
         })?;

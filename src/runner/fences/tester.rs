@@ -2,16 +2,23 @@
 
 use super::barrier::{Layout, Placement};
 use super::hunts::Hunts;
-use super::replays;
+use crate::engine::sim::program;
+use crate::explore::Driver;
 use crate::failure::Failure;
+use crate::process::Supervisor;
 use crate::runner::hunt::Hunt;
 use crate::scenario::Engine;
 use crate::subject::Subject;
 use crate::util::Result;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 /// How many runs each witness's scenario gets when it is searched again, and all of them together.
 const RUNS_PER_REVISIT: u64 = 320;
 const MOST_REVISITS: u64 = 8_000;
+
+/// Says whether the decisions of the witness with this index still lead to a failure under a placement.
+pub(super) type Fails<'a> = dyn FnMut(&Placement, usize) -> bool + 'a;
 
 pub(super) struct Tester<'a> {
     pub subject: &'a Subject,
@@ -39,6 +46,18 @@ impl Tester<'_> {
         Ok(shrunk)
     }
 
+    /// Does `work` in a worker, perhaps more than once. It must ask the same each time.
+    pub(super) fn replaying<T>(&self, work: impl Fn(&mut Fails<'_>) -> T) -> Result<T>
+    where
+        T: Serialize + DeserializeOwned,
+    {
+        Driver::new(Supervisor::DEFAULT)?.replay_many(&|fails| {
+            work(&mut |placement, witness| {
+                fails(&mut *program::of(&self.subject(placement)), &self.witnesses[witness].recipe)
+            })
+        })
+    }
+
     /// The shortest witness whose run fails under `placement` too, shrunk for that.
     pub(super) fn replay(&self, placement: &Placement) -> Result<Option<Failure>> {
         if self.witnesses.is_empty() {
@@ -46,7 +65,9 @@ impl Tester<'_> {
         }
         let subject = self.subject(placement);
         let is_own = |witness: &&Failure| witness.recipe.tweaks == subject.trial_tweaks();
-        let failing = replays::with(self, |replays| replays.failing(placement))?;
+        let all = || 0..self.witnesses.len();
+        let failing =
+            self.replaying(|fails| Vec::from_iter(all().filter(|&at| fails(placement, at))))?;
         let mut failing: Vec<&Failure> =
             failing.iter().map(|&index| &self.witnesses[index]).collect();
         failing.extend(self.witnesses.iter().filter(is_own));

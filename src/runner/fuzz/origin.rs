@@ -54,7 +54,6 @@ pub(crate) fn read_input(artifact: &Path) -> Result<Vec<u8>> {
     use std::io::Read;
     let mut input = Vec::new();
     let most = (token::HEADER + token::MOST_TOKENS) as u64;
-    let read =
-        std::fs::File::open(artifact).and_then(|file| file.take(most).read_to_end(&mut input));
-    read.map(|_| input).map_err(|source| Error::File { path: artifact.to_owned(), source })
+    let file = std::fs::File::open(artifact).map_err(files::about(artifact))?;
+    file.take(most).read_to_end(&mut input).map(|_| input).map_err(files::about(artifact))
 }

@@ -1,7 +1,6 @@
 use super::*;
 use crate::runner::campaign::machine::Machine;
-use crate::runner::campaign::plan::tests::plan;
-use crate::runner::campaign::plan::{Cell, Shard, Target};
+use crate::runner::campaign::plan::{Cell, Plan, Shard, Target};
 
 const MINUTE: Duration = Duration::from_secs(60);
 
@@ -15,7 +14,7 @@ fn header(time: Option<Duration>, runs: Option<u64>, subjects: &[Expectation]) -
         .flat_map(|subject| Engine::ALL.iter().map(move |&engine| target(subject, engine)));
     Header {
         id: 0,
-        plan: plan(time, runs),
+        plan: Plan { time, runs, hardware_percent: 60, ..Plan::default() },
         shard: Shard { index: 1, count: 1 },
         build: String::new(),
         targets: targets.collect(),
