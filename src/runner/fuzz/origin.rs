@@ -4,7 +4,7 @@
 
 use super::target::Kind;
 use super::token;
-use crate::util::{Error, Result, files, json};
+use crate::util::{Result, files, json};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -37,7 +37,8 @@ impl Origin {
         if !path.exists() {
             return Ok(None);
         }
-        let refuse = |problem: String| Error::Stored(format!("{}: {problem}", path.display()));
+        let refuse =
+            |problem: String| crate::util::Error::Stored(format!("{}: {problem}", path.display()));
         match json::read::<Self>(files::read_text(&path, 1 << 20)?.as_bytes()) {
             Ok(origin) if origin.version == VERSION => Ok(Some(origin)),
             Ok(Self { version, .. }) => Err(refuse(format!(
