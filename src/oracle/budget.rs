@@ -41,6 +41,13 @@ impl Budget {
             self.memory.map(|all| all.checked_sub(bytes).ok_or(Undecided::Memory)).transpose()?;
         Ok(Self { time, memory, ..self })
     }
+
+    /// No more than `steps` of the steps, and one of so many `shares` of the memory.
+    #[cfg(feature = "cli")]
+    pub(crate) fn share(self, steps: u64, shares: usize) -> Self {
+        let steps = self.steps.map_or(steps, |all| all.min(steps));
+        Self { steps: Some(steps), memory: self.memory.map(|all| all / shares), ..self }
+    }
 }
 
 /// What is left of a budget.

@@ -127,6 +127,31 @@ impl<S: Spec> Checker<S> {
         audit::audit(&self.spec, history, &mut self.ledger, &mut self.order)
     }
 
+    /// The entries of a long order that works, as far as the budget lets the search come. The history
+    /// is ordered by real time, and is not split by key.
+    #[cfg(feature = "cli")]
+    pub(crate) fn longest_order(&mut self, history: &History<S::Op>) -> Vec<usize> {
+        if self.order.read(history).is_err() {
+            return Vec::new();
+        }
+        let problem = Problem {
+            spec: &self.spec,
+            history,
+            order: &self.order,
+            slack: Some(0),
+            lenient: false,
+        };
+        let members: Vec<Member> =
+            (0..history.entries.len() as u32).map(Member::required).collect();
+        let mut search = |guided: bool| {
+            let meter = &mut Meter::start(self.budget);
+            self.solver.search.longest_order(&problem, &members, guided, meter)
+        };
+        // The guide looks ahead, so it may stop the search well before the violation.
+        let (guided, whole) = search(true);
+        if whole { guided } else { std::cmp::max_by_key(guided, search(false).0, Vec::len) }
+    }
+
     fn decide(&mut self, history: &History<S::Op>) -> Result<Option<Violation>, Undecided> {
         let size = history.entries.len();
         let mut meter = Meter::start(self.budget);
@@ -134,7 +159,8 @@ impl<S: Spec> Checker<S> {
         meter.reserve(size * (size_of::<Place>() + size_of::<Member>()))?;
         self.order.read(history)?;
         let slack = history.clocks.is_none().then_some(0);
-        let problem = Problem { spec: &self.spec, history, order: &self.order, slack };
+        let problem =
+            Problem { spec: &self.spec, history, order: &self.order, slack, lenient: false };
         let keys = history.entries.iter().map_while(|entry| self.spec.key(&entry.op));
         self.keyed.clear();
         self.keyed.extend(keys.zip(0..));
@@ -211,19 +237,45 @@ impl<S: Spec> Solver<S> {
                 return Ok(Some(violation));
             }
         }
+        let mut problem = Problem { ..*problem };
         let finding = match finding {
             Some(finding) => finding,
             None if self.method == Method::Monitor => return Err(Undecided::NoMonitor),
-            None if self.times_explain(problem, meter)? => Finding::Ordered,
-            None => self.search.run(problem, &self.members, true, meter)?,
+            None if self.times_explain(&problem, meter)? => Finding::Ordered,
+            None => self.search_fully(&mut problem, meter)?,
         };
         match finding {
             Finding::Ordered => Ok(None),
             // The search contradicts itself only over clocks that no run can have left.
             Finding::Stuck(entry) => self
-                .witness(problem, entry, Source::Search, meter)
+                .witness(&problem, entry, Source::Search, meter)
                 .map(Some)
                 .ok_or(Undecided::Malformed),
+        }
+    }
+
+    /// To convict a history, the search must try every way to spend its pending entries. A lenient
+    /// search need not, so the two take turns, each turn longer than the last. If the lenient one
+    /// convicts, `problem` is left lenient for the witness.
+    fn search_fully(
+        &mut self,
+        problem: &mut Problem<'_, S>,
+        meter: &mut Meter,
+    ) -> Result<Finding, Undecided> {
+        let is_pending =
+            |member: &Member| problem.history.entries[member.entry as usize].reply.is_none();
+        let takes_turns = problem.spec.has_few_states() && self.members.iter().any(is_pending);
+        let mut turn = if takes_turns { 8 * self.members.len() as u64 } else { u64::MAX };
+        loop {
+            match meter
+                .within(turn, |meter| self.search.run(problem, &self.members, true, meter))?
+            {
+                Some(Finding::Ordered) if problem.lenient => turn = u64::MAX,
+                Some(finding) => return Ok(finding),
+                None if problem.lenient => turn = turn.saturating_mul(8),
+                None => {}
+            }
+            problem.lenient = !problem.lenient;
         }
     }
 

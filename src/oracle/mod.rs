@@ -12,6 +12,7 @@ pub mod history;
 mod monitor;
 mod order;
 mod problem;
+mod reduce;
 mod search;
 #[doc(hidden)]
 pub mod spec;

@@ -13,6 +13,9 @@ pub(super) struct Problem<'a, S: Spec> {
     /// An entry also precedes those that start more than so long after it ends. That is 0 for real
     /// time, and `None` for clocks, unless their history's times are being tried as a hint.
     pub slack: Option<u64>,
+    /// A pending entry may take effect any number of times. Such a search need not tell apart which
+    /// of them are spent, and if it finds no order, there is none.
+    pub lenient: bool,
 }
 
 /// An entry that takes part in a check.

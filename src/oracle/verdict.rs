@@ -38,6 +38,10 @@ pub enum Undecided {
     Malformed,
     /// Only a monitor was allowed, and none applies.
     NoMonitor,
+    /// A history file has no operation to check.
+    NothingChecked,
+    /// A history file does not say what a pending operation wrote, and the verdict depends on it.
+    UnknownArgument,
 }
 
 impl fmt::Display for Undecided {
@@ -48,6 +52,8 @@ impl fmt::Display for Undecided {
             Self::Memory => "the check ran out of memory",
             Self::Malformed => "the history's times or clocks contradict themselves",
             Self::NoMonitor => "no monitor applies to the history",
+            Self::NothingChecked => "nothing was checked",
+            Self::UnknownArgument => "the verdict depends on a pending operation with no argument",
         })
     }
 }

@@ -5,6 +5,7 @@
 mod deque;
 mod flag;
 mod items;
+mod lending;
 mod queue;
 mod register;
 mod stack;

@@ -39,48 +39,80 @@ impl Timeline {
             return None;
         }
         let mut calls = Vec::with_capacity(members.len());
-        // A time; then the event's class, its call's index, and whether it is a return.
-        let mut events: Vec<(u64, u32)> = Vec::with_capacity(2 * members.len());
-        let mut last_return = vec![usize::MAX; problem.order().lanes];
-        let (mut exact, mut whole) = (true, true);
+        let mut whole = true;
         for &Member { entry, .. } in members {
-            let act = match problem.act(entry) {
-                Act::Other if problem.observes(entry) => {
-                    whole = false;
-                    continue;
-                }
+            match problem.act(entry) {
+                Act::Other if problem.observes(entry) => whole = false,
                 Act::Other => return None,
-                Act::Nothing => continue,
-                act => act,
-            };
-            let place = problem.order().places[entry as usize];
-            let event = 2 * calls.len() as u32;
+                Act::Nothing => {}
+                act => calls.push((Span { start: 0, end: NEVER, entry }, act)),
+            }
+        }
+        let mut timeline = Self { calls, moments: 1, exact: true, whole };
+        if timeline.number_by_times(problem).is_none() {
+            timeline.number_by_sorting(problem);
+        }
+        Some(timeline)
+    }
+
+    /// Times that count events, as a file's do, can be the moments as they are. `None` if they are
+    /// too sparse for that, or two are equal, or a thread's operations overlap.
+    fn number_by_times(&mut self, problem: &dyn Facts) -> Option<()> {
+        let order = problem.order();
+        let mut taken = vec![0_u64; self.calls.len() / 16 + 1];
+        let mut last_return = vec![0; order.lanes];
+        let mut moment_at = |time: u64| {
+            let word = taken.get_mut(usize::try_from(time / 64).ok()?)?;
+            let bit = 1 << (time % 64);
+            *word ^= bit;
+            let is_new = *word & bit != 0;
+            self.moments = self.moments.max(time as usize + 2);
+            is_new.then_some(time as u32 + 1)
+        };
+        for (span, _) in &mut self.calls {
+            let place = order.places[span.entry as usize];
+            let last_return = &mut last_return[place.lane as usize];
+            span.start = moment_at(place.start).filter(|start| start > last_return)?;
+            if problem.reply(span.entry).is_some() {
+                span.end = moment_at(place.end)?;
+                *last_return = span.end;
+            }
+        }
+        Some(())
+    }
+
+    fn number_by_sorting(&mut self, problem: &dyn Facts) {
+        let order = problem.order();
+        // A time; then the event's class, its call's index, and whether it is a return.
+        let mut events: Vec<(u64, u32)> = Vec::with_capacity(2 * self.calls.len());
+        let mut last_return = vec![usize::MAX; order.lanes];
+        for ((span, _), event) in self.calls.iter().zip((0..).step_by(2)) {
+            let place = order.places[span.entry as usize];
             let mut start = (place.start, FREE_START | event);
             if let Some(previous) = events.get_mut(last_return[place.lane as usize])
                 && previous.0 >= place.start
             {
-                exact &= previous.0 == place.start;
+                self.exact &= previous.0 == place.start;
                 previous.1 = TIED | previous.1 & EVENT;
                 start = (previous.0, TIED | event);
             }
             events.push(start);
-            if problem.reply(entry).is_some() {
+            if problem.reply(span.entry).is_some() {
                 last_return[place.lane as usize] = events.len();
                 events.push((place.end, FREE_END | event | 1));
             }
-            calls.push((Span { start: 0, end: NEVER, entry }, act));
         }
         events.sort_unstable_by_key(|&(time, code)| u128::from(time) << 32 | u128::from(code));
         let mut last_tied = None;
         for (&(time, code), moment) in events.iter().zip(1..) {
-            let (span, _) = &mut calls[(code & EVENT) as usize / 2];
+            let (span, _) = &mut self.calls[(code & EVENT) as usize / 2];
             *(if code & 1 == 0 { &mut span.start } else { &mut span.end }) = moment;
             if code & !EVENT == TIED {
-                let lane = problem.order().places[span.entry as usize].lane;
-                exact &= last_tied.is_none_or(|(then, other)| then != time || other == lane);
+                let lane = order.places[span.entry as usize].lane;
+                self.exact &= last_tied.is_none_or(|(then, other)| then != time || other == lane);
                 last_tied = Some((time, lane));
             }
         }
-        Some(Self { calls, moments: events.len() + 1, exact, whole })
+        self.moments = events.len() + 1;
     }
 }

@@ -1,5 +1,6 @@
 //! The dead ends that the search has met.
 
+use super::spent::{Snapshot, Spent};
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 use std::hash::{BuildHasher, Hash};
@@ -8,7 +9,7 @@ use std::hash::{BuildHasher, Hash};
 #[derive(Clone, Copy)]
 pub(super) struct Position<'a> {
     pub progress: &'a [u64],
-    pub spent: &'a [u64],
+    pub spent: &'a Spent,
 }
 
 /// A dead end stays one when more pending operations are spent, since none has to take effect. So
@@ -16,8 +17,8 @@ pub(super) struct Position<'a> {
 pub(super) struct Memo<State> {
     /// The upper half of a hash, and the index of a dead end.
     table: HashTable<(u32, u32)>,
-    states: Vec<State>,
-    /// For each dead end, its progress and then its spent operations.
+    states: Vec<(State, Snapshot)>,
+    /// For each dead end, its progress.
     words: Vec<u64>,
     heap_bytes: usize,
 }
@@ -58,14 +59,13 @@ impl<State: Eq + Hash> Memo<State> {
             return false;
         }
         let tag = Self::tag(position, state);
-        let width = position.progress.len() + position.spent.len();
+        let width = position.progress.len();
         let matches = |&(other, index): &(u32, u32)| {
             other == tag && {
-                let words = &self.words[index as usize * width..][..width];
-                let (progress, spent) = words.split_at(position.progress.len());
-                spent.iter().zip(position.spent).all(|(then, now)| then & !now == 0)
-                    && progress.iter().eq(position.progress)
-                    && self.states[index as usize] == *state
+                let (dead, spent) = &self.states[index as usize];
+                self.words[index as usize * width..][..width].iter().eq(position.progress)
+                    && position.spent.includes(*spent)
+                    && dead == state
             }
         };
         self.table.find(widen(tag), matches).is_some()
@@ -75,14 +75,16 @@ impl<State: Eq + Hash> Memo<State> {
         let Ok(index) = u32::try_from(self.states.len()) else { return };
         let tag = Self::tag(position, &state);
         self.table.insert_unique(widen(tag), (tag, index), |&(tag, _)| widen(tag));
-        self.states.push(state);
-        self.words.extend(position.progress.iter().chain(position.spent));
+        self.states.push((state, position.spent.snapshot()));
+        self.words.extend(position.progress);
         self.heap_bytes += heap_bytes;
     }
 
     /// The bytes held, with room for the table's next growth, when old and new exist together.
     pub(super) fn bytes(&self) -> usize {
         const SLOT: usize = 3 * 21;
-        self.states.len() * (size_of::<State>() + SLOT) + self.words.len() * 8 + self.heap_bytes
+        self.states.len() * (size_of::<(State, Snapshot)>() + SLOT)
+            + self.words.len() * 8
+            + self.heap_bytes
     }
 }

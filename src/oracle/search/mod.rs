@@ -4,16 +4,21 @@
 //! Only dead ends are remembered, so a search that never turns back hashes nothing.
 
 mod guide;
+mod longest;
 mod memo;
 mod plan;
+mod spent;
 
 use super::Undecided;
 use super::budget::Meter;
 use super::problem::{Finding, Member, Problem};
 use crate::oracle::spec::Spec;
 use guide::Guide;
+use longest::Longest;
 use memo::{Memo, Position};
 use plan::{NONE, Node, Plan};
+use spent::Spent;
+use std::iter::successors;
 
 #[derive(Clone, Copy)]
 enum Move {
@@ -48,13 +53,15 @@ pub(super) struct Search<S: Spec> {
     candidates: Vec<(u64, u32)>,
     results: Vec<S::State>,
     progress: Vec<u64>,
-    spent: Vec<u64>,
+    spent: Spent,
     /// The finished steps that are not yet ordered.
     remaining: usize,
     /// The fewest remaining steps at any dead end, and the entry that could not follow there.
     furthest: (usize, u32),
     /// The state there.
     furthest_state: Option<S::State>,
+    /// Only there while an order is wanted.
+    longest: Option<Longest>,
     frame_bytes: usize,
 }
 
@@ -69,10 +76,11 @@ impl<S: Spec> Default for Search<S> {
             candidates: Vec::new(),
             results: Vec::new(),
             progress: Vec::new(),
-            spent: Vec::new(),
+            spent: Spent::default(),
             remaining: 0,
             furthest: (0, NONE),
             furthest_state: None,
+            longest: None,
             frame_bytes: 0,
         }
     }
@@ -106,7 +114,7 @@ impl<S: Spec> Search<S> {
                 && let Some(state) = self.results.pop()
             {
                 let trail = self.trail.len();
-                self.make(frame.current);
+                self.make(problem, frame.current);
                 self.enter(problem, state, trail, meter)?;
             } else if self.try_head(problem) || self.try_pending(problem) {
                 meter.spend(1)?;
@@ -115,6 +123,21 @@ impl<S: Spec> Search<S> {
             }
         }
         Ok(Finding::Ordered)
+    }
+
+    /// The entries of the longest order that a run comes to before it ends or the meter stops it,
+    /// and whether that order is whole.
+    #[cfg(feature = "cli")]
+    pub(super) fn longest_order(
+        &mut self,
+        problem: &Problem<'_, S>,
+        members: &[Member],
+        guided: bool,
+        meter: &mut Meter,
+    ) -> (Vec<usize>, bool) {
+        self.longest = Some(Longest::new());
+        let whole = self.run(problem, members, guided, meter) == Ok(Finding::Ordered);
+        (self.longest.take().map_or_else(Vec::new, |longest| longest.entries(&self.plan)), whole)
     }
 
     /// After a run that got stuck, the state at the end of the longest order.
@@ -132,8 +155,7 @@ impl<S: Spec> Search<S> {
         self.results.clear();
         self.progress.clear();
         self.progress.resize(self.plan.words, 0);
-        self.spent.clear();
-        self.spent.resize(self.plan.pending.len().div_ceil(64), 0);
+        self.spent.reset(&self.plan.pending);
         self.remaining = self.plan.nodes.len() - self.plan.chains.len();
         self.furthest = (usize::MAX, NONE);
         self.frame_bytes = self.plan.bytes();
@@ -152,6 +174,9 @@ impl<S: Spec> Search<S> {
         meter: &mut Meter,
     ) -> Result<(), Undecided> {
         let horizon = self.pass_observers(problem, &state, meter)?;
+        if let Some(longest) = &mut self.longest {
+            longest.offer(&self.trail, self.remaining);
+        }
         if self.remaining == 0 {
             return Ok(());
         }
@@ -182,7 +207,7 @@ impl<S: Spec> Search<S> {
             next_pending: 0,
             horizon,
         });
-        meter.hold(self.frame_bytes + self.memo.bytes())
+        meter.hold(self.frame_bytes + self.memo.bytes() + self.spent.bytes())
     }
 
     /// Orders every step that can come next and changes nothing: no order is lost by that. Returns
@@ -208,7 +233,7 @@ impl<S: Spec> Search<S> {
                         break;
                     }
                     self.results.truncate(results);
-                    self.make(Move::Head(chain as u32));
+                    self.make(problem, Move::Head(chain as u32));
                 }
             }
             if self.remaining == before {
@@ -271,12 +296,13 @@ impl<S: Spec> Search<S> {
         let frame = &self.frames[top];
         let available = |index: u32| {
             let node = &self.plan.pending[index as usize].node;
-            self.spent[index as usize / 64] >> (index % 64) & 1 == 0
+            !self.spent.has(index)
                 && self.plan.head(node.chain as usize).rank >= node.rank
                 && self.ready(problem, node, frame.horizon)
         };
-        let started = self.plan.pending.iter().zip(0..).skip(frame.next_pending as usize);
-        let Some((pending, index)) = started
+        let first = self.spent.next_open(frame.next_pending);
+        let Some((pending, index)) = successors(first, |index| self.spent.next_open(index + 1))
+            .map(|index| (&self.plan.pending[index as usize], index))
             .take_while(|(pending, _)| pending.node.start <= frame.horizon)
             .find(|&(pending, index)| {
                 available(index) && (pending.twin == NONE || !available(pending.twin))
@@ -289,15 +315,16 @@ impl<S: Spec> Search<S> {
         // A result is of no use if it can be had with fewer pending steps: with none, or with this
         // one in place of the pending step that led here.
         let reached = self.results.len();
-        if reached > frame.results
-            && let [Move::Pending(_)] = self.trail[frame.trail..]
-        {
+        if reached > frame.results && self.only_spent(top) {
             problem.spec.step(&self.frames[top - 1].state, op, None, &mut self.results);
         }
         let mut kept = frame.results;
         for result in frame.results..reached {
             let state = &self.results[result];
-            if *state != frame.state && !self.results[reached..].contains(state) {
+            let mut unmoved = successors(Some(top), |&at| self.only_spent(at).then(|| at - 1));
+            if unmoved.all(|at| self.frames[at].state != *state)
+                && !self.results[reached..].contains(state)
+            {
                 self.results.swap(kept, result);
                 kept += 1;
             }
@@ -308,10 +335,19 @@ impl<S: Spec> Search<S> {
         true
     }
 
+    /// Whether nothing but a pending step led to the frame at `index` from the one before.
+    fn only_spent(&self, index: usize) -> bool {
+        let end = self.frames.get(index + 1).map_or(self.trail.len(), |next| next.trail);
+        matches!(self.trail[self.frames[index].trail..end], [Move::Pending(_)])
+    }
+
     /// Leaves the top frame, which is a dead end.
     fn retreat(&mut self, problem: &Problem<'_, S>) {
+        // A pending step that led nowhere does not belong to the longest order.
+        let is_furthest =
+            self.remaining < self.furthest.0 && !self.only_spent(self.frames.len() - 1);
         let Some(frame) = self.frames.pop() else { return };
-        if self.remaining < self.furthest.0 {
+        if is_furthest {
             let heads = (0..self.plan.chains.len()).map(|chain| self.plan.head(chain));
             let blocked =
                 heads.filter(|head| head.entry != NONE && self.ready(problem, head, frame.horizon));
@@ -332,7 +368,7 @@ impl<S: Spec> Search<S> {
     }
 
     #[inline]
-    fn make(&mut self, chosen: Move) {
+    fn make(&mut self, problem: &Problem<'_, S>, chosen: Move) {
         match chosen {
             Move::Head(chain) => {
                 let chain = &mut self.plan.chains[chain as usize];
@@ -340,12 +376,16 @@ impl<S: Spec> Search<S> {
                 self.progress[chain.word as usize] += chain.unit;
                 self.remaining -= 1;
             }
-            Move::Pending(index) => self.spent[index as usize / 64] ^= 1 << (index % 64),
+            Move::Pending(_) if problem.lenient => {}
+            Move::Pending(index) => self.spent.push(index, &self.plan.pending),
         }
         self.trail.push(chosen);
     }
 
     fn undo(&mut self, trail: usize) {
+        if let Some(longest) = &mut self.longest {
+            longest.cut(trail);
+        }
         for made in self.trail.drain(trail..) {
             match made {
                 Move::Head(chain) => {
@@ -354,7 +394,7 @@ impl<S: Spec> Search<S> {
                     self.progress[chain.word as usize] -= chain.unit;
                     self.remaining += 1;
                 }
-                Move::Pending(index) => self.spent[index as usize / 64] ^= 1 << (index % 64),
+                Move::Pending(_) => self.spent.pop(&self.plan.pending),
             }
         }
     }

@@ -57,6 +57,8 @@ pub(super) struct Pending {
     pub node: Node,
     /// The nearest earlier pending step that is interchangeable with this one, or `NONE`.
     pub twin: u32,
+    /// The step whose twin this is, if that is of no use while this one is unspent; or `NONE`.
+    pub heir: u32,
 }
 
 impl Pending {
@@ -181,7 +183,7 @@ impl<Op> Plan<Op> {
             self.chains[node.chain as usize].length += 1;
             self.unsorted.push(node);
         } else {
-            self.pending.push(Pending { node, twin: NONE });
+            self.pending.push(Pending { node, twin: NONE, heir: NONE });
         }
     }
 
@@ -213,7 +215,17 @@ impl<Op> Plan<Op> {
             let op = |index: usize| self.call(history, &self.pending[index].node).0;
             let mut earlier = (0..index).rev().take(Self::TWIN_DISTANCE);
             let twin = earlier.find(|&other| spec.same(op(other), op(index)));
-            self.pending[index].twin = twin.map_or(NONE, |twin| twin as u32);
+            let Some(twin) = twin else { continue };
+            self.pending[index].twin = twin as u32;
+            let later = self.pending[index].node;
+            let earlier = &mut self.pending[twin];
+            if history.clocks.is_none()
+                && earlier.heir == NONE
+                && earlier.node.chain == later.chain
+                && earlier.node.rank <= later.rank
+            {
+                earlier.heir = index as u32;
+            }
         }
     }
 

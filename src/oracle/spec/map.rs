@@ -92,6 +92,10 @@ impl Spec for Map {
         }
     }
 
+    fn has_few_states(&self) -> bool {
+        true
+    }
+
     fn account(&self, op: &MapOp, reply: Option<&Reply>, ledger: &mut Ledger) {
         if let MapOp::Insert(_, value) | MapOp::TryInsert(_, value) | MapOp::GetOrInsert(_, value) =
             *op

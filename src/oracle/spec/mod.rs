@@ -117,6 +117,12 @@ pub trait Spec {
         None
     }
 
+    // Whether a history's operations lead to few states, however often each of them runs.
+    #[doc(hidden)]
+    fn has_few_states(&self) -> bool {
+        false
+    }
+
     #[doc(hidden)]
     fn family(&self) -> Option<Family> {
         None

@@ -103,6 +103,10 @@ impl Spec for Register {
         Some((op, Reply::Done))
     }
 
+    fn has_few_states(&self) -> bool {
+        true
+    }
+
     fn family(&self) -> Option<Family> {
         Some(Family::Register(self.initial))
     }

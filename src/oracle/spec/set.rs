@@ -60,6 +60,10 @@ impl Spec for Set {
         }
     }
 
+    fn has_few_states(&self) -> bool {
+        true
+    }
+
     fn family(&self) -> Option<Family> {
         Some(Family::Flag)
     }

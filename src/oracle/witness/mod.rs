@@ -4,15 +4,13 @@
 //! deleting entries would not do: without its push, any pop looks wrong.
 
 mod groups;
-mod reduce;
 
 use super::budget::Meter;
 use super::problem::{Facts, Finding, Member};
-
+use super::reduce::reduce;
 use super::{Undecided, Violation, monitor};
 use crate::oracle::spec::{Act, Family, Ledger, Movement};
 use groups::STAYS;
-use reduce::reduce;
 
 /// What found the violation.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,8 +68,7 @@ impl<'a> Narrowing<'a> {
         let finished = |member: &Member| problem.reply(member.entry).is_some();
         let mut culprits = vec![impossible as usize];
         if projected && members.iter().filter(|member| finished(member)).count() <= Self::SMALL {
-            members
-                .retain(|member| finished(member) || !problem.precedes(impossible, member.entry));
+            drop_idle_pending(problem, &mut members, impossible);
         } else {
             culprits.extend(supplier(problem, &members, impossible));
             self.excuse(&mut members, impossible);
@@ -173,6 +170,23 @@ impl<'a> Narrowing<'a> {
         let window = windows.find(|window| holds(window) == Some(true));
         reduce(window.map_or(required, <[u32]>::to_vec), holds);
     }
+}
+
+/// No proof needs a pending member, but a reader wants to see those that can have played a part: the
+/// insertions of values that others got, and as many removals as there are values that nobody got.
+fn drop_idle_pending(problem: &dyn Facts, members: &mut Vec<Member>, impossible: u32) {
+    let mut ledger = Ledger::default();
+    problem.account(members, &mut ledger);
+    let by_value = || ledger.movements.chunk_by(|one, other| one.0 == other.0);
+    let is_got = |moves: &[(u64, Movement, usize)]| moves[moves.len() - 1].1 >= Movement::Taken;
+    let mut ungot = by_value().filter(|moves| moves[0].1 == Movement::Added && !is_got(moves));
+    members.retain(|&Member { entry, .. }| match problem.act(entry) {
+        _ if problem.reply(entry).is_some() => true,
+        _ if problem.precedes(impossible, entry) => false,
+        Act::Put(value) => by_value().any(|moves| moves[0].0 == value && is_got(moves)),
+        Act::TakeUnseen(..) => ungot.next().is_some(),
+        _ => false,
+    });
 }
 
 /// `members`, of which only `required` and `impossible` have to take effect. The others are left
