@@ -1,75 +1,71 @@
 //! `lurcher check`.
 
-use super::output::{complain, progress_line, say, say_json};
+mod outcome;
+mod worker;
+
+use super::output::{complain, progress_line, say};
 use super::status::Status;
-use crate::oracle::{Budget, Undecided};
+use crate::oracle::Budget;
 use crate::runner::check::page::{self, Section};
-use crate::runner::check::{
-    Conclusion, ReadError, Recording, Shown, SpecName, Witness, require_size,
-};
+use crate::runner::check::{Options, ReadError, Recording, SpecName, counted, folder};
 use crate::util::error::Error;
 use crate::util::files::write_atomically;
 use crate::util::text::Plain;
 use bytesize::ByteSize;
-use indicatif::HumanCount;
-use serde::Serialize;
-use std::fs::File;
-use std::io::{self, Write};
+use outcome::Outcome;
+use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-#[derive(clap::Args, Debug)]
+#[derive(clap::Args, Clone, Debug)]
 pub(crate) struct Args {
-    /// Histories in Jepsen's EDN, its text log or JSON; - is standard input
+    /// Histories in Jepsen's EDN, its text log or JSON, gzipped or not, or Jepsen's store folders; - is standard input
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
     /// What the histories should meet
     #[arg(long, value_name = "NAME")]
     spec: SpecName,
+    /// What the object starts as, in EDN or JSON: a value, a map of keys to values, or a list of elements
+    #[arg(long, value_name = "VALUE", allow_negative_numbers = true)]
+    initial: Option<String>,
+    /// Take values for Jepsen's [key value] tuples, and check each key by itself [default: if the history leaves no doubt]
+    #[arg(long, conflicts_with = "no_independent")]
+    independent: bool,
+    /// Take the history for that of one object, whose values may be pairs
+    #[arg(long)]
+    no_independent: bool,
+    /// Take a read of nil for an unknown value, as Knossos does
+    #[arg(long)]
+    nil_unknown: bool,
+    /// Leave out the operations with this f; may be repeated
+    #[arg(long, value_name = "F")]
+    ignore: Vec<String>,
     /// The time for each file, after which it is undecided
     #[arg(long, default_value = "60s", value_parser = super::parse_time)]
     time: Duration,
     /// The memory for each file, after which it is undecided
     #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = parse_memory)]
     memory: usize,
-    /// Draw the witnesses on timelines, in this one page
+    /// Draw the witnesses and the histories on timelines, in this one page
     #[arg(long, value_name = "PAGE")]
     html: Option<PathBuf>,
 }
 
-/// What the program and its window on the file take, whatever the history.
-const OVERHEAD: usize = 20 << 20;
+impl Args {
+    fn options(&self) -> Options {
+        Options {
+            initial: self.initial.clone(),
+            independent: (self.independent || self.no_independent).then_some(self.independent),
+            nil_unknown: self.nil_unknown,
+            ignore: self.ignore.clone(),
+        }
+    }
+}
 
 fn parse_memory(text: &str) -> Result<usize, String> {
     let size: ByteSize = text.parse().map_err(|_| "write a size as in 500MB or 2GiB")?;
     let bytes = usize::try_from(size.as_u64()).unwrap_or(usize::MAX);
-    // A smaller limit leaves the history a share too, so that small files still get a verdict.
-    (bytes > 0)
-        .then_some(bytes.saturating_sub(OVERHEAD).max(bytes / 4))
-        .ok_or("it must be more than 0".to_owned())
-}
-
-/// What became of one file. It is also the file's line of JSON.
-#[derive(Default, Serialize)]
-struct Outcome {
-    file: String,
-    verdict: &'static str,
-    seconds: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    operations: Option<usize>,
-    /// Why there is a violation, an error or no decision.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<String>,
-    /// The malformed line.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    line: Option<u32>,
-    #[serde(rename = "witness", skip_serializing_if = "Vec::is_empty")]
-    culprits: Vec<Shown>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    warnings: Vec<String>,
-    #[serde(skip)]
-    witness: Option<Witness>,
+    (bytes > 0).then_some(bytes).ok_or("it must be more than 0".to_owned())
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Status {
@@ -78,19 +74,51 @@ pub(crate) fn run(args: &Args, json: bool) -> Status {
         return Status::BadInput;
     }
     let mut outcomes = Vec::new();
-    for path in &args.files {
+    let mut record = |path: &Path, check: &dyn Fn() -> Outcome| {
         let began = Instant::now();
         let file = path.to_string_lossy().into_owned();
-        let outcome = supervise(path, args, progress_line(Plain(&file).to_string()));
-        let outcome = Outcome { file, seconds: began.elapsed().as_secs_f64(), ..outcome };
+        let progress = progress_line(Plain(&file).to_string());
+        progress.enable_steady_tick(Duration::from_millis(200));
+        let mut outcome = check();
+        progress.finish_and_clear();
+        outcome.file = file;
+        outcome.seconds = began.elapsed().as_secs_f64();
         outcome.print(json);
         outcomes.push(outcome);
+    };
+    for given in &args.files {
+        let is_folder = !is_standard_input(given) && given.is_dir();
+        match if is_folder { folder::histories(given) } else { Ok(vec![given.clone()]) } {
+            Ok(paths) => {
+                paths.iter().for_each(|path| record(path, &|| worker::supervise(path, args)))
+            }
+            Err(error) => {
+                let outcome = Outcome::from(ReadError::Io(error));
+                record(given, &|| outcome.clone());
+            }
+        }
+    }
+    if outcomes.len() > 1 && !json {
+        say(total(&outcomes));
     }
     if let Some(Err(error)) = args.html.as_ref().map(|path| draw(&outcomes, path)) {
         complain(error);
         return Status::BadInput;
     }
     outcomes.iter().map(Outcome::status).max().unwrap_or(Status::Clean)
+}
+
+fn total(outcomes: &[Outcome]) -> String {
+    let count =
+        |status: Status| outcomes.iter().filter(|outcome| outcome.status() == status).count();
+    format!(
+        "total: {}, {} linearizable, {}, {} undecided, {}",
+        counted(outcomes.len(), "file"),
+        count(Status::Clean),
+        counted(count(Status::Failure), "violation"),
+        count(Status::Undecided),
+        counted(count(Status::BadInput), "error"),
+    )
 }
 
 fn is_standard_input(path: &Path) -> bool {
@@ -101,12 +129,15 @@ fn vet(args: &Args) -> Result<(), String> {
     if args.files.iter().filter(|path| is_standard_input(path)).count() > 1 {
         return Err("standard input can be read only once".to_owned());
     }
+    // Wrong options would otherwise be reported once for each file.
+    Recording::read_with(io::empty(), args.spec, &args.options(), Budget::UNLIMITED)
+        .map_err(|error| error.to_string())?;
     let Some(Ok(page)) = args.html.as_ref().map(|page| page.canonicalize()) else { return Ok(()) };
     // `--html *.edn` would take a history for the page.
     let is_history =
         args.files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == page))
             || page.extension().is_some_and(|ending| {
-                ["edn", "json", "jsonl", "log", "txt"].iter().any(|known| ending == *known)
+                ["edn", "json", "jsonl", "log", "txt", "gz"].iter().any(|known| ending == *known)
             });
     if is_history {
         Err(format!("--html would overwrite the history {}", page.display()))
@@ -115,126 +146,10 @@ fn vet(args: &Args) -> Result<(), String> {
     }
 }
 
-/// Checks on another thread, so that even a read that blocks cannot outlast the time.
-fn supervise(path: &Path, args: &Args, progress: indicatif::ProgressBar) -> Outcome {
-    /// Lets a check that stops by itself, perhaps with a violation, say so.
-    const GRACE: Duration = Duration::from_millis(250);
-    let (sender, receiver) = mpsc::channel();
-    let (path, spec) = (path.to_owned(), args.spec);
-    let budget = Budget::UNLIMITED.time(args.time).memory(args.memory);
-    if let Err(error) =
-        std::thread::Builder::new().spawn(move || sender.send(check(&path, spec, budget)).ok())
-    {
-        return ReadError::Io(error).into();
-    }
-    progress.enable_steady_tick(Duration::from_millis(200));
-    let received = receiver.recv_timeout(args.time.saturating_add(GRACE));
-    progress.finish_and_clear();
-    match received {
-        Ok(outcome) => outcome.unwrap_or_else(Outcome::from),
-        Err(RecvTimeoutError::Timeout) => Conclusion::Undecided(Undecided::Time).into(),
-        Err(RecvTimeoutError::Disconnected) => {
-            ReadError::Io(io::Error::other("the check panicked")).into()
-        }
-    }
-}
-
-fn check(path: &Path, spec: SpecName, budget: Budget) -> Result<Outcome, ReadError> {
-    let began = Instant::now();
-    let recording = if is_standard_input(path) {
-        Recording::read(io::stdin(), spec, budget)?
-    } else {
-        let file = File::open(path)?;
-        require_size(file.metadata()?.len())?;
-        Recording::read(file, spec, budget)?
-    };
-    let conclusion = budget
-        .less(began.elapsed(), 0)
-        .map_or_else(Conclusion::Undecided, |left| recording.check(left));
-    Ok(Outcome {
-        operations: Some(recording.operations()),
-        warnings: recording.warnings().to_vec(),
-        ..conclusion.into()
-    })
-}
-
 fn draw(outcomes: &[Outcome], path: &Path) -> Result<(), Error> {
     let mut sections: Vec<Section<'_>> = outcomes.iter().map(Outcome::section).collect();
-    sections.sort_by_key(|section| section.witness.is_none());
+    sections.sort_by_key(|section| section.witnesses.is_empty());
     let page =
         page::render(&sections).map_err(|source| Error::File { path: path.to_owned(), source })?;
     write_atomically(path, page.as_bytes())
-}
-
-impl From<Conclusion> for Outcome {
-    fn from(conclusion: Conclusion) -> Self {
-        match conclusion {
-            Conclusion::Linearizable => Self { verdict: "linearizable", ..Self::default() },
-            Conclusion::Undecided(reason) => {
-                let flag = if reason == Undecided::Memory { "--memory" } else { "--time" };
-                Self {
-                    verdict: "undecided",
-                    reason: Some(format!("{reason}; {flag} allows more")),
-                    ..Self::default()
-                }
-            }
-            Conclusion::Violation(witness) => Self {
-                verdict: "violation",
-                reason: Some(witness.why.clone()),
-                culprits: witness.culprits().cloned().collect(),
-                witness: Some(witness),
-                ..Self::default()
-            },
-        }
-    }
-}
-
-impl From<ReadError> for Outcome {
-    fn from(error: ReadError) -> Self {
-        let line = match error {
-            ReadError::Exhausted(reason) => return Conclusion::Undecided(reason).into(),
-            ReadError::Malformed { line, .. } => Some(line),
-            ReadError::Io(_) => None,
-        };
-        Self { verdict: "error", reason: Some(error.to_string()), line, ..Self::default() }
-    }
-}
-
-impl Outcome {
-    fn status(&self) -> Status {
-        match self.verdict {
-            "linearizable" => Status::Clean,
-            "violation" => Status::Failure,
-            "undecided" => Status::Undecided,
-            _ => Status::BadInput,
-        }
-    }
-
-    fn print(&self, json: bool) {
-        let (file, verdict) = (Plain(&self.file), self.verdict);
-        for warning in &self.warnings {
-            let _ = writeln!(io::stderr(), "warning: {file}: {warning}");
-        }
-        let reason = self.reason.as_deref().unwrap_or_default();
-        let count = match self.operations.unwrap_or(0) {
-            1 => "1 operation".to_owned(),
-            count => format!("{} operations", HumanCount(count as u64)),
-        };
-        if self.status() == Status::BadInput {
-            complain(format_args!("{}: {reason}", self.file));
-        }
-        match (&self.witness, self.status()) {
-            _ if json => say_json(self),
-            (Some(witness), _) => say(format_args!("{file}: {verdict} ({count})\n{witness}")),
-            (None, Status::Clean) => say(format_args!("{file}: {verdict} ({count})")),
-            (None, Status::Undecided) => say(format_args!("{file}: {verdict} ({reason})")),
-            (None, _) => {}
-        }
-    }
-
-    fn section(&self) -> Section<'_> {
-        let reason = self.reason.iter().filter(|_| self.witness.is_none());
-        let notes = reason.chain(&self.warnings).map(String::as_str).collect();
-        Section { file: &self.file, verdict: self.verdict, notes, witness: self.witness.as_ref() }
-    }
 }

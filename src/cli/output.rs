@@ -25,6 +25,11 @@ pub(crate) fn complain(error: impl Display) {
     let _ = writeln!(io::stderr().lock(), "error: {}", Plain(&error.to_string()));
 }
 
+/// Prints a warning on standard error.
+pub(crate) fn warn(warning: impl Display) {
+    let _ = writeln!(io::stderr().lock(), "warning: {}", Plain(&warning.to_string()));
+}
+
 /// A line on standard error that shows progress until it is dropped. Off a terminal it shows nothing.
 pub(crate) fn progress_line(label: String) -> ProgressBar {
     let style = ProgressStyle::with_template("{spinner} {prefix} {elapsed} {wide_msg}")

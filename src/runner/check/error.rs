@@ -15,6 +15,9 @@ pub enum ReadError {
         /// What is wrong with it.
         cause: String,
     },
+    /// The [`Options`](super::Options) make no sense for the spec.
+    #[error("{0}")]
+    Options(String),
     /// The budget ran out before the text did.
     #[error("{0} while reading")]
     Exhausted(Undecided),

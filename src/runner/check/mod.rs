@@ -15,17 +15,28 @@
 //! ```
 
 mod error;
+mod explain;
+pub(crate) mod folder;
+mod hints;
+mod keys;
+mod options;
 pub(crate) mod page;
+mod parts;
 mod read;
 mod recording;
+mod schedule;
 mod specs;
+mod tally;
 mod value;
 mod verb;
 mod witness;
 
 pub use error::ReadError;
+pub use options::Options;
 pub(crate) use read::require_size;
+pub(crate) use recording::Findings;
 pub use recording::Recording;
 pub use specs::SpecName;
+pub(crate) use tally::{Tally, counted};
 pub(crate) use witness::Shown;
 pub use witness::{Conclusion, Witness};

@@ -13,7 +13,7 @@ pub enum Conclusion {
     Linearizable,
     /// It is not.
     Violation(Witness),
-    /// The budget ran out.
+    /// The budget ran out, or the file has too little to go by.
     Undecided(Undecided),
 }
 
@@ -25,24 +25,47 @@ pub struct Witness {
     /// How many more culprits there are.
     pub(crate) omitted: usize,
     pub(crate) why: String,
+    /// The key that fails, if the history has keys.
+    pub(super) key: Option<String>,
+    /// The index of the part that fails.
+    pub(super) place: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(untagged)]
+pub(crate) enum Process {
+    Number(i64),
+    Name(String),
+}
+
+impl fmt::Display for Process {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Name(name) => f.pad(&Plain(name).to_string()),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub(crate) struct Shown {
-    pub process: i64,
+    pub process: Process,
     pub operation: String,
     pub line: u32,
     pub end_line: Option<u32>,
-    pub part: Part,
+    pub part: Role,
+    /// Its index among the steps of its part.
     #[serde(skip)]
-    pub start: u64,
+    pub step: usize,
     #[serde(skip)]
-    pub end: Option<u64>,
+    pub start: u32,
+    #[serde(skip)]
+    pub end: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Part {
+pub(crate) enum Role {
     Impossible,
     Culprit,
     /// It overlaps the impossible operation, and cannot save it.
@@ -59,17 +82,25 @@ impl Shown {
 }
 
 impl Witness {
+    /// The key whose operations these are, in EDN, if each key is checked by itself.
+    pub fn key(&self) -> Option<&str> {
+        self.key.as_deref()
+    }
+
     pub(crate) fn culprits(&self) -> impl Iterator<Item = &Shown> + Clone {
-        self.operations.iter().filter(|shown| shown.part != Part::Bystander)
+        self.operations.iter().filter(|shown| shown.part != Role::Bystander)
     }
 }
 
 impl fmt::Display for Witness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let width = self.culprits().map(|shown| shown.lines().len()).fold(5, usize::max);
+        if let Some(key) = &self.key {
+            writeln!(f, "  key {}:", Plain(key))?;
+        }
         writeln!(f, "  {:width$}  process  operation", "lines")?;
         for shown in self.culprits() {
-            let mark = if shown.part == Part::Impossible { "   <- impossible" } else { "" };
+            let mark = if shown.part == Role::Impossible { "   <- impossible" } else { "" };
             writeln!(
                 f,
                 "  {:width$}  {:<7}  {}{mark}",

@@ -1,6 +1,10 @@
-//! Draws witnesses on timelines, in one page that needs nothing else.
+//! Draws witnesses and whole histories on timelines, in one page that needs nothing else.
 
-use super::witness::{Shown, Witness};
+mod history;
+
+pub(crate) use history::Timeline;
+
+use super::witness::{Role, Shown, Witness};
 use crate::util::text::Plain;
 use minijinja::{Environment, Value, context};
 use std::io;
@@ -9,24 +13,34 @@ use std::io;
 pub(crate) struct Section<'a> {
     pub file: &'a str,
     pub verdict: &'a str,
-    pub notes: Vec<&'a str>,
-    pub witness: Option<&'a Witness>,
+    pub notes: Vec<String>,
+    pub witnesses: &'a [Witness],
+    pub timelines: &'a [Timeline],
 }
 
+/// The most witnesses of one file that are drawn by themselves.
+const MOST_WITNESSES: usize = 10;
+
 pub(crate) fn render(sections: &[Section<'_>]) -> io::Result<String> {
-    let sections: Vec<Value> = sections
-        .iter()
-        .map(|section| {
-            let notes: Vec<String> = section.notes.iter().copied().map(plain).collect();
-            let witness = section.witness.map(timeline);
-            context! { file => plain(section.file), verdict => section.verdict, notes, witness }
-        })
-        .collect();
+    let section = |section: &Section<'_>| -> io::Result<Value> {
+        let notes: Vec<String> = section.notes.iter().map(|note| plain(note)).collect();
+        let witnesses: Vec<Value> =
+            section.witnesses.iter().take(MOST_WITNESSES).map(grid).collect();
+        let timelines = match section.timelines {
+            [] => None,
+            timelines => Some(serde_json::to_string(timelines)?),
+        };
+        Ok(
+            context! { file => plain(section.file), verdict => section.verdict, notes, witnesses, timelines },
+        )
+    };
+    let sections = sections.iter().map(section).collect::<io::Result<Vec<Value>>>()?;
+    let script = Value::from_safe_string(include_str!("history.js").to_owned());
     // The ending of the name tells the engine to escape.
     let page = Environment::new().render_named_str(
         "page.html",
         include_str!("page.html"),
-        context! { sections },
+        context! { sections, script },
     );
     page.map_err(io::Error::other)
 }
@@ -36,12 +50,12 @@ fn plain(text: &str) -> String {
 }
 
 /// A grid with a row for each process and a column for each event, so that overlap is exact.
-fn timeline(witness: &Witness) -> Value {
+fn grid(witness: &Witness) -> Value {
     let shown = &witness.operations;
-    let mut moments: Vec<u64> =
+    let mut moments: Vec<u32> =
         shown.iter().flat_map(|shown| [Some(shown.start), shown.end]).flatten().collect();
     moments.sort_unstable();
-    let column = |moment: u64| 2 + moments.partition_point(|&other| other < moment);
+    let column = |moment: u32| 2 + moments.partition_point(|&other| other < moment);
     let mut rows: Vec<Vec<&Shown>> = Vec::new();
     for shown in shown {
         // A process can go on after an operation that never completed, whose bar fills its row.
@@ -53,20 +67,20 @@ fn timeline(witness: &Witness) -> Value {
             None => rows.push(vec![shown]),
         }
     }
-    rows.sort_by_key(|row| row.iter().all(|shown| shown.part == super::witness::Part::Bystander));
+    rows.sort_by_key(|row| row.iter().all(|shown| shown.part == Role::Bystander));
     let bar = |shown: &Shown| {
         context! {
             operation => plain(&shown.operation),
-            process => shown.process,
+            process => shown.process.to_string(),
             lines => shown.lines(),
             part => shown.part,
             pending => shown.end.is_none(),
             from => column(shown.start),
-            to => 1 + column(shown.end.unwrap_or(u64::MAX)),
+            to => 1 + column(shown.end.unwrap_or(u32::MAX)),
         }
     };
     let rows: Vec<Vec<Value>> =
         rows.iter().map(|row| row.iter().copied().map(bar).collect()).collect();
     let culprits: Vec<Value> = witness.culprits().map(bar).collect();
-    context! { rows, culprits, columns => moments.len() + 1, why => plain(&witness.why), omitted => witness.omitted }
+    context! { rows, culprits, columns => moments.len() + 1, why => plain(&witness.why), key => witness.key().map(plain), omitted => witness.omitted }
 }

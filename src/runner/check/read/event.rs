@@ -1,9 +1,7 @@
 //! One invocation or completion, whatever form it was written in.
 
-use crate::runner::check::value::Value;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Phase {
+pub(in crate::runner::check) enum Phase {
     Invoke,
     Ok,
     Fail,
@@ -11,39 +9,37 @@ pub(super) enum Phase {
 }
 
 impl Phase {
+    /// The phase that `field`, a keyword or a string, names.
     #[inline]
-    pub(super) fn of(value: &Value<'_>) -> Option<Self> {
-        Self::named(value.word()?)
-    }
-
-    #[inline]
-    pub(super) fn named(word: &[u8]) -> Option<Self> {
-        let phases = [
-            ("invoke", Self::Invoke),
-            ("ok", Self::Ok),
-            ("fail", Self::Fail),
-            ("info", Self::Info),
-        ];
-        let named = phases.into_iter().find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()));
-        named.map(|(_, phase)| phase)
+    pub(super) fn of(field: &[u8]) -> Option<Self> {
+        let named = |word: &[u8]| match word {
+            b"invoke" => Some(Self::Invoke),
+            b"ok" => Some(Self::Ok),
+            b"fail" => Some(Self::Fail),
+            b"info" => Some(Self::Info),
+            _ => None,
+        };
+        named(word(field)).or_else(|| named(&word(field).to_ascii_lowercase()))
     }
 }
 
-/// The keys that matter, as far as they were there.
+/// The text of each field that matters, or none if the event leaves it out. Only a field that is
+/// needed is parsed, so the others may hold whatever Clojure prints.
 #[derive(Debug, Default)]
-pub(in crate::runner::check) struct Event<'a> {
-    pub process: Option<Value<'a>>,
-    pub phase: Option<Value<'a>>,
-    pub f: Option<Value<'a>>,
-    pub key: Option<Value<'a>>,
-    pub value: Option<Value<'a>>,
-    pub result: Option<Value<'a>>,
+pub(super) struct Event<'a> {
+    pub process: &'a [u8],
+    pub phase: &'a [u8],
+    pub f: &'a [u8],
+    pub key: &'a [u8],
+    pub value: &'a [u8],
+    pub result: &'a [u8],
+    pub json: bool,
 }
 
 impl<'a> Event<'a> {
     #[inline]
-    pub(super) fn slot(&mut self, key: &[u8]) -> Option<&mut Option<Value<'a>>> {
-        Some(match key {
+    pub(super) fn slot(&mut self, key: &[u8]) -> Option<&mut &'a [u8]> {
+        Some(match word(key) {
             b"process" => &mut self.process,
             b"type" => &mut self.phase,
             b"f" => &mut self.f,
@@ -54,34 +50,25 @@ impl<'a> Event<'a> {
         })
     }
 
+    #[inline]
+    pub(super) fn is_nemesis(&self) -> bool {
+        word(self.process).eq_ignore_ascii_case(b"nemesis")
+    }
+
     /// Whether this is meant as an event, and is not some other map, such as a structured log line.
     #[inline]
     pub(super) fn is_meant(&self) -> bool {
-        let phase = || self.phase.as_ref().and_then(Phase::of);
-        self.f.is_some()
-            || matches!(self.process, Some(Value::Integer(_)))
-                && (self.phase.is_some() || self.value.is_some())
-            || phase().is_some_and(|phase| phase != Phase::Info)
+        !self.f.is_empty()
+            || self.process.first().is_some_and(u8::is_ascii_digit)
+                && !(self.phase.is_empty() && self.value.is_empty())
+            || Phase::of(self.phase).is_some_and(|phase| phase != Phase::Info)
     }
+}
 
-    /// Its process and phase; `None` if the process is no client.
-    #[inline]
-    pub(super) fn client(&self) -> Result<Option<(i64, Phase)>, String> {
-        let numeric =
-            |text: &[u8]| !text.is_empty() && text.iter().all(|byte| b"0123456789.".contains(byte));
-        let process = match &self.process {
-            None => return Err("the event has no process".to_owned()),
-            Some(Value::Integer(process)) => *process,
-            Some(process @ (Value::Text(text) | Value::Other(text))) if numeric(text) => {
-                let process = process.excerpt();
-                return Err(format!(
-                    "process {process} is not a whole number of 64 bits, without quotes"
-                ));
-            }
-            Some(_) => return Ok(None),
-        };
-        let phase = self.phase.as_ref().ok_or("the event has no type")?;
-        let unknown = || format!("the type is {}, not invoke, ok, fail or info", phase.excerpt());
-        Ok(Some((process, Phase::of(phase).ok_or_else(unknown)?)))
+/// A keyword without its colon, or a string without its quotes. JSON may keep a keyword's colon.
+#[inline]
+pub(super) fn word(field: &[u8]) -> &[u8] {
+    match field {
+        [b'"', b':', word @ .., b'"'] | [b'"', word @ .., b'"'] | [b':', word @ ..] | word => word,
     }
 }

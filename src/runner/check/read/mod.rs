@@ -1,15 +1,18 @@
 //! From bytes to operations: a window over the text, events within it, and pairs of events.
 
 mod event;
+mod literal;
 mod log;
 mod pairing;
-mod scalar;
 mod stream;
 mod syntax;
 mod window;
 
-pub(super) use event::Event;
-pub(super) use pairing::{Operations, Origin, operations};
+pub(super) use event::Phase;
+pub(super) use pairing::{Operation, Transcript};
+
+use super::error::ReadError;
+use super::value::{Value, Values};
 
 /// The most bytes in a file, after decoding.
 const LARGEST_FILE: u64 = 4 << 30;
@@ -27,6 +30,12 @@ pub(crate) fn require_size(bytes: u64) -> std::io::Result<()> {
             LARGEST_FILE >> 30
         ))),
     }
+}
+
+/// The one value in `text`, which is EDN or JSON.
+pub(super) fn value(text: &str, values: &mut Values) -> Result<Value, ReadError> {
+    let mut parse = |json: bool| literal::field(text.trim().as_bytes(), json, 1, values);
+    parse(true).or_else(|_| parse(false)).map_err(|error| *error)
 }
 
 fn contains(text: &[u8], part: &str) -> bool {

@@ -1,179 +1,213 @@
 //! Pairs each invocation with its completion.
 
-use super::event::Phase;
-use super::stream::{self, Sink};
-use crate::oracle::history::{Entry, Reply};
+use super::event::{Event, Phase, word};
+use super::syntax::Parsed;
+use super::{literal, stream};
 use crate::oracle::{Budget, Undecided};
-use crate::runner::check::error::ReadError;
-use crate::runner::check::read::Event;
-use crate::runner::check::value::{Names, Value};
-use crate::runner::check::verb::{Call, Verb};
+use crate::runner::check::error::{ReadError, excerpt, malformed};
+use crate::runner::check::tally::{Ignored, Tally};
+use crate::runner::check::value::{Value, Values};
+use crate::runner::check::verb::{Action, Verb};
 use rustc_hash::FxHashMap;
 use std::io::Read;
 use std::time::Instant;
 
-/// Where an entry came from.
+/// An invocation and its completion, with their fields as the file has them.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::runner::check) struct Origin {
-    pub process: i64,
-    pub call: Call,
+pub(in crate::runner::check) struct Operation {
+    pub process: Value,
+    /// Its index among the spec's verbs.
+    pub verb: u8,
+    /// The type of its last event.
+    pub phase: Phase,
+    pub key: Value,
+    /// The invocation's `value`.
+    pub argument: Value,
+    /// The `value` and the `result` of its `ok`.
+    pub value: Value,
+    pub result: Value,
+    /// The lines of its events, and their numbers among all events. Both ends are 0 if it has only one.
     pub line: u32,
-    /// The line of its completion, or 0.
     pub end_line: u32,
+    pub start: u32,
+    pub end: u32,
 }
 
-/// What a file holds. The times count its events, and a thread is reused once its process is done.
-pub(in crate::runner::check) struct Operations<Op> {
-    pub entries: Vec<Entry<Op>>,
-    pub origins: Vec<Origin>,
-    pub names: Names,
-    pub warnings: Vec<String>,
+/// What a file says, before any of its values is given a meaning.
+#[derive(Default)]
+pub(in crate::runner::check) struct Transcript {
+    /// By start.
+    pub operations: Vec<Operation>,
+    pub values: Values,
+    /// What was passed over while reading.
+    pub tally: Tally,
+}
+
+impl Transcript {
+    /// Reads operations whose `f` is among `verbs`, and passes over those whose `f` is `ignored`.
+    pub(in crate::runner::check) fn read(
+        &mut self,
+        source: &mut dyn Read,
+        verbs: &[Verb],
+        ignored: &[String],
+        budget: Budget,
+    ) -> Result<(), ReadError> {
+        let mut pairing = Pairing {
+            transcript: self,
+            verbs,
+            ignored,
+            budget,
+            began: Instant::now(),
+            running: FxHashMap::default(),
+            events: 0,
+        };
+        let warning = stream::read(source, &mut pairing)?;
+        self.tally.warnings.extend(warning);
+        Ok(())
+    }
+
     /// The memory held.
-    pub bytes: usize,
+    pub(in crate::runner::check) fn bytes(&self) -> usize {
+        size_of_val(self.operations.as_slice()) + self.values.bytes()
+    }
 }
 
-struct Pairing<'a, Op> {
-    read: Operations<Op>,
+pub(super) struct Pairing<'a> {
+    transcript: &'a mut Transcript,
     verbs: &'a [Verb],
-    translate: fn(Call) -> Op,
+    ignored: &'a [String],
     budget: Budget,
     began: Instant,
-    /// The entry that each process is running.
-    running: FxHashMap<i64, usize>,
-    idle_threads: Vec<u32>,
-    failed: Vec<bool>,
-    events: u64,
+    /// The operation that each process is running, if any.
+    running: FxHashMap<Value, Option<u32>>,
+    events: u32,
 }
 
-pub(in crate::runner::check) fn operations<Op>(
-    source: &mut dyn Read,
-    verbs: &[Verb],
-    translate: fn(Call) -> Op,
-    budget: Budget,
-) -> Result<Operations<Op>, ReadError> {
-    let mut pairing = Pairing {
-        read: Operations {
-            entries: Vec::new(),
-            origins: Vec::new(),
-            names: Names::default(),
-            warnings: Vec::new(),
-            bytes: 0,
-        },
-        verbs,
-        translate,
-        budget,
-        began: Instant::now(),
-        running: FxHashMap::default(),
-        idle_threads: Vec::new(),
-        failed: Vec::new(),
-        events: 0,
-    };
-    let warning = stream::read(source, &mut pairing)?;
-    let bytes = pairing.bytes();
-    let Pairing { mut read, failed, .. } = pairing;
-    let mut failures = failed.iter().chain(&failed);
-    read.entries.retain(|_| failures.next() == Some(&false));
-    read.origins.retain(|_| failures.next() == Some(&false));
-    read.warnings.extend(warning);
-    if failed.is_empty() {
-        read.warnings.push("there are no client operations, so nothing was checked".to_owned());
-    } else if read.entries.iter().all(|entry| entry.reply.is_none()) {
-        read.warnings
-            .push("no client operation completed with ok, so nothing was checked".to_owned());
-    }
-    Ok(Operations { bytes, ..read })
-}
-
-impl<Op> Pairing<'_, Op> {
-    fn bytes(&self) -> usize {
-        let each = size_of::<Entry<Op>>() + size_of::<Origin>();
-        self.read.bytes
-            + self.read.names.bytes()
-            + self.read.entries.len() * each
-            + self.running.len() * 48
+impl Pairing<'_> {
+    /// Asked now and then, so that a long file cannot outlast the budget.
+    pub(super) fn within_budget(&self) -> Result<(), Undecided> {
+        let bytes = self.transcript.bytes() + self.running.len() * 48;
+        self.budget.less(self.began.elapsed(), bytes).map(drop)
     }
 
-    fn invoke(
-        &mut self,
-        process: i64,
-        verb: usize,
-        event: &Event<'_>,
-        line: u32,
-    ) -> Result<(), String> {
-        let thread = self.idle_threads.pop().unwrap_or(self.running.len() as u32);
-        if let Some(earlier) = self.running.insert(process, self.read.entries.len()) {
-            let earlier = self.read.origins[earlier].line;
-            return Err(format!(
-                "process {process} invokes again, but its invoke on line {earlier} has not completed"
-            ));
-        }
-        let arguments = self.verbs[verb].arguments(event, &mut self.read.names)?;
-        let call = Call { verb: verb as u8, arguments };
-        self.read.entries.push(Entry::pending(thread, (self.translate)(call), self.events));
-        self.read.origins.push(Origin { process, call, line, end_line: 0 });
-        self.failed.push(false);
-        Ok(())
-    }
-
-    fn complete(
-        &mut self,
-        process: i64,
-        verb: usize,
-        phase: Phase,
-        event: &Event<'_>,
-        line: u32,
-    ) -> Result<(), String> {
-        let index = self.running.remove(&process);
-        let index = index.ok_or_else(|| {
-            format!("process {process} completes an operation that it has not invoked")
-        })?;
-        let (entry, origin) = (&mut self.read.entries[index], &mut self.read.origins[index]);
-        if usize::from(origin.call.verb) != verb {
-            let [completed, invoked] =
-                [verb, origin.call.verb.into()].map(|verb| self.verbs[verb].names[0]);
-            return Err(format!(
-                "process {process} completes {completed}, but invoked {invoked} on line {}",
-                origin.line
-            ));
-        }
-        self.idle_threads.push(entry.thread);
-        self.failed[index] = phase == Phase::Fail;
-        origin.end_line = line;
-        if phase == Phase::Ok {
-            let reply = self.verbs[verb].reply(event, &mut self.read.names)?;
-            if let Reply::Values(values) = &reply {
-                self.read.bytes += size_of_val(&**values);
-            }
-            (entry.reply, entry.end) = (Some(reply), self.events);
-        }
-        Ok(())
-    }
-
-    fn verb(&self, f: Option<&Value<'_>>) -> Result<usize, String> {
-        let f = f.ok_or("the event has no f")?;
-        let word = f.word().unwrap_or_default();
-        let named =
-            |verb: &Verb| verb.names.iter().any(|name| word.eq_ignore_ascii_case(name.as_bytes()));
-        self.verbs.iter().position(named).ok_or_else(|| {
-            let known: Vec<&str> = self.verbs.iter().map(|verb| verb.names[0]).collect();
-            format!("this spec has no operation {}; it has {}", f.excerpt(), known.join(", "))
-        })
-    }
-}
-
-impl<Op> Sink for Pairing<'_, Op> {
     #[inline]
-    fn event(&mut self, event: &Event<'_>, line: u32) -> Result<(), String> {
-        let Some((process, phase)) = event.client()? else { return Ok(()) };
-        let verb = self.verb(event.f.as_ref())?;
-        self.events += 1;
-        match phase {
-            Phase::Invoke => self.invoke(process, verb, event, line),
-            _ => self.complete(process, verb, phase, event, line),
+    pub(super) fn event(&mut self, event: &Event<'_>, line: u32) -> Parsed<()> {
+        let Transcript { operations, values, tally } = &mut *self.transcript;
+        let wrong = |cause: String| Err(Box::new(malformed(line, cause)));
+        if event.is_nemesis() {
+            tally.ignore(Ignored::Nemesis);
+            return Ok(());
         }
+        let process = literal::field(event.process, event.json, line, values)?;
+        if !process.is_given() {
+            return wrong("the event has no process".to_owned());
+        }
+        let Some(phase) = Phase::of(event.phase) else { return wrong(unknown_type(event)) };
+        let running = self.running.entry(process).or_default();
+        let is_f = |name: &str| word(event.f).eq_ignore_ascii_case(name.as_bytes());
+        if self.ignored.iter().any(|name| is_f(name.trim_start_matches(':'))) {
+            if phase == Phase::Invoke {
+                tally.ignore(Ignored::Asked);
+            }
+            return Ok(());
+        }
+        if phase == Phase::Info && running.is_none() {
+            tally.ignore(Ignored::Note);
+            return Ok(());
+        }
+        let is_verb = |verb: &Verb| verb.names.iter().any(|name| is_f(name));
+        let Some(verb) = self.verbs.iter().position(is_verb) else {
+            return wrong(unknown_f(event, self.verbs));
+        };
+        self.events += 1;
+        let key = literal::field(event.key, event.json, line, values)?;
+        let is_drain = |verb: usize| self.verbs[verb].action == Action::Drain;
+        let earlier = running.take().map(|index| &mut operations[index as usize]);
+        if phase == Phase::Invoke {
+            match earlier {
+                None => {}
+                // Some clients record a drain as the dequeues within it.
+                Some(drain) if is_drain(drain.verb.into()) && !is_drain(verb) => {
+                    drain.phase = Phase::Fail;
+                }
+                Some(earlier) => {
+                    return wrong(format!(
+                        "process {} invokes again, but its invoke on line {} has not completed",
+                        values.show(process),
+                        earlier.line
+                    ));
+                }
+            }
+            *running = Some(operations.len() as u32);
+            operations.push(Operation {
+                process,
+                verb: verb as u8,
+                phase,
+                key,
+                argument: literal::field(event.value, event.json, line, values)?,
+                value: Value::ABSENT,
+                result: Value::ABSENT,
+                line,
+                end_line: 0,
+                start: self.events,
+                end: 0,
+            });
+            return Ok(());
+        }
+        let Some(operation) = earlier else {
+            if is_drain(verb) && !matches!(event.value, [b'[' | b'(' | b'#', ..]) {
+                return Ok(());
+            }
+            let process = values.show(process);
+            return wrong(format!(
+                "process {process} completes an operation that it has not invoked"
+            ));
+        };
+        if usize::from(operation.verb) != verb {
+            return wrong(format!(
+                "process {} completes {}, but invoked {} on line {}",
+                values.show(process),
+                self.verbs[verb].names[0],
+                self.verbs[usize::from(operation.verb)].names[0],
+                operation.line
+            ));
+        }
+        if key.is_given() {
+            if operation.key.is_given() && operation.key != key {
+                return wrong(format!("the key differs from that on line {}", operation.line));
+            }
+            operation.key = key;
+        }
+        operation.phase = phase;
+        operation.end_line = line;
+        operation.end = self.events;
+        if phase == Phase::Ok {
+            operation.value = literal::field(event.value, event.json, line, values)?;
+            // Most specs never look at it, so it may hold anything.
+            operation.result =
+                literal::field(event.result, event.json, line, values).unwrap_or(Value::ABSENT);
+        }
+        Ok(())
     }
+}
 
-    fn within_budget(&self) -> Result<(), Undecided> {
-        self.budget.less(self.began.elapsed(), self.bytes()).map(drop)
+#[cold]
+fn unknown_type(event: &Event<'_>) -> String {
+    match event.phase {
+        [] => "the event has no type".to_owned(),
+        phase => format!("the type is {}, not invoke, ok, fail or info", excerpt(phase)),
+    }
+}
+
+#[cold]
+fn unknown_f(event: &Event<'_>, verbs: &[Verb]) -> String {
+    let known: Vec<&str> = verbs.iter().map(|verb| verb.names[0]).collect();
+    match event.f {
+        [] => "the event has no f".to_owned(),
+        f => format!(
+            "this spec has no operation {}; it has {}. Choose another --spec, or leave it out with --ignore",
+            excerpt(f),
+            known.join(", ")
+        ),
     }
 }

@@ -1,19 +1,12 @@
 //! Finds the events in a file, among wrappers, comments and other people's log lines.
 
+use super::event::Event;
+use super::pairing::Pairing;
 use super::syntax::{Parsed, Parser, ends_line, line_length, too_deep};
 use super::window::Window;
-use super::{DEEPEST, Event, LARGEST_EVENT, contains, log};
-use crate::oracle::Undecided;
+use super::{DEEPEST, LARGEST_EVENT, contains, log};
 use crate::runner::check::error::{ReadError, excerpt, malformed};
 use std::io::Read;
-
-/// Takes the events of a file.
-pub(super) trait Sink {
-    fn event(&mut self, event: &Event<'_>, line: u32) -> Result<(), String>;
-
-    /// Asked now and then, so that a long file cannot outlast the budget.
-    fn within_budget(&self) -> Result<(), Undecided>;
-}
 
 /// The first event settles the form. A text log may quote maps, which are then no events.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -35,6 +28,10 @@ struct Stream {
     /// The first thing that was skipped, as an error in case nothing better comes.
     stranger: Option<ReadError>,
     saw_logging: bool,
+    /// Whether an event has had a logger's prefix.
+    saw_prefix: bool,
+    /// Whether such a log has come to its analysis, which may quote events without the prefix.
+    in_analysis: bool,
     /// The first skipped line that mentions an event, and how many do.
     suspects: Option<(u32, usize)>,
 }
@@ -42,11 +39,12 @@ struct Stream {
 /// Hands each event to `sink`, and returns a warning if there is one.
 pub(super) fn read(
     source: &mut dyn Read,
-    sink: &mut impl Sink,
+    sink: &mut Pairing<'_>,
 ) -> Result<Option<String>, ReadError> {
     let mut window = Window::open(source)?;
     let mut stream = Stream { line: 1, ..Stream::default() };
-    let (mut used, mut checked) = (0, 0);
+    let mut used = 0;
+    let mut checked = 0;
     loop {
         let (text, ended) = window.slide(std::mem::take(&mut used))?;
         let safe = if ended { text.len() } else { text.len() - LARGEST_EVENT - 1 };
@@ -69,7 +67,7 @@ pub(super) fn read(
 impl Stream {
     /// Deals with whatever starts `text`, and returns its length.
     #[inline]
-    fn step(&mut self, text: &[u8], sink: &mut impl Sink) -> Parsed<usize> {
+    fn step(&mut self, text: &[u8], sink: &mut Pairing<'_>) -> Parsed<usize> {
         match text {
             [b'\n' | b'\r', ..] => {
                 self.line = self.line.saturating_add(ends_line(text, 0).into());
@@ -84,7 +82,7 @@ impl Stream {
             [b'{', ..] => self.map(text, sink),
             [b'#', b'_', ..] => {
                 let mut parser = Parser::new(&text[2..], self.line);
-                parser.value(0)?;
+                parser.field()?;
                 self.line = parser.line;
                 Ok(2 + parser.at)
             }
@@ -116,42 +114,51 @@ impl Stream {
     }
 
     #[inline]
-    fn map(&mut self, text: &[u8], sink: &mut impl Sink) -> Parsed<usize> {
-        let (mut parser, mut event) = (Parser::new(text, self.line), Event::default());
+    fn map(&mut self, text: &[u8], sink: &mut Pairing<'_>) -> Parsed<usize> {
+        let mut parser = Parser::new(text, self.line);
+        let mut event = Event::default();
         parser.event(&mut event)?;
         if event.is_meant() {
-            self.form = Form::Maps;
-            sink.event(&event, self.line).map_err(|cause| malformed(self.line, cause))?;
+            // A log may open with a test's settings, in which operations have no process yet.
+            if !event.process.is_empty() {
+                self.form = Form::Maps;
+            }
+            sink.event(&event, self.line)?;
         } else {
             self.skip(&text[..parser.at]);
         }
-        (self.line, self.within_line) = (parser.line, true);
+        self.line = parser.line;
+        self.within_line = true;
         Ok(parser.at)
     }
 
-    fn other_line(&mut self, text: &[u8], sink: &mut impl Sink) -> Parsed<usize> {
+    fn other_line(&mut self, text: &[u8], sink: &mut Pairing<'_>) -> Parsed<usize> {
         let line = self.whole_line(text)?;
         if let Some(fields) = log::fields(line) {
+            if self.in_analysis && fields.len() == line.len() {
+                return Ok(line.len());
+            }
+            self.saw_prefix |= fields.len() < line.len();
             self.require(self.form != Form::Maps, || {
                 "an event of a text log stands among maps".to_owned()
             })?;
             self.form = Form::Log;
             self.wrappers.clear();
-            let mut event = Event::default();
-            log::event(fields, self.line, &mut event)?;
-            sink.event(&event, self.line).map_err(|cause| malformed(self.line, cause))?;
+            sink.event(&log::event(fields, self.line)?, self.line)?;
         } else {
             let remnant =
                 self.within_line || matches!(line[0], b':' | b'"') && mentions_event(line);
             let cause = || format!("expected an event in braces, but found `{}`", excerpt(line));
             self.require(self.form == Form::Log || !remnant, cause)?;
+            self.in_analysis |=
+                self.saw_prefix && (contains(line, "Analyzing") || contains(line, "Run complete"));
             self.skip(line);
         }
         Ok(line.len())
     }
 
     fn skip(&mut self, text: &[u8]) {
-        if self.form != Form::Log && mentions_event(text) || contains(text, "\t:invoke\t") {
+        if self.form != Form::Log && mentions_event(text) || mentions_fields(text) {
             self.suspects.get_or_insert((self.line, 0)).1 += 1;
         }
         if self.form == Form::Unknown && !self.saw_logging {
@@ -204,6 +211,17 @@ impl Stream {
             format!("skipped {count} line(s) that mention an event but are none, first line {line}")
         }))
     }
+}
+
+/// Whether `text` has what looks like the middle of an event of a text log.
+fn mentions_fields(text: &[u8]) -> bool {
+    let words: Vec<&[u8]> =
+        text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
+    words.windows(3).any(|words| {
+        words[0].last().is_some_and(u8::is_ascii_digit)
+            && matches!(words[1], b":invoke" | b":ok")
+            && words[2].starts_with(b":")
+    })
 }
 
 fn mentions_event(text: &[u8]) -> bool {

@@ -1,17 +1,18 @@
-//! EDN and JSON. One parser reads both, since they differ only in punctuation, and events need their
-//! line numbers and limits.
+//! Finds where the fields of an event begin and end. One parser reads EDN and JSON, since they differ
+//! only in punctuation, and events need their line numbers and limits.
 
-use super::{DEEPEST, Event, LARGEST_EVENT, scalar};
+use super::event::{Event, word};
+use super::{DEEPEST, LARGEST_EVENT};
 use crate::runner::check::error::{ReadError, excerpt, malformed};
-use crate::runner::check::value::Value;
-use std::borrow::Cow;
 
 /// Boxed, so that the results of the hot paths stay small.
 pub(super) type Parsed<T> = Result<T, Box<ReadError>>;
 
 /// The bytes that end a bare word.
 const ENDS_TOKEN: [bool; 256] = {
-    let (mut table, delimiters, mut index) = ([false; 256], b" \t\r\n\x0c,;\"{}[]()", 0);
+    let mut table = [false; 256];
+    let delimiters = b" \t\r\n\x0c,;\"{}[]()";
+    let mut index = 0;
     while index < delimiters.len() {
         table[delimiters[index] as usize] = true;
         index += 1;
@@ -23,21 +24,17 @@ pub(super) struct Parser<'a> {
     text: &'a [u8],
     pub at: usize,
     pub line: u32,
+    pub json: bool,
     first_line: u32,
-    json: bool,
+    depth: usize,
 }
 
 impl<'a> Parser<'a> {
     /// A parser of what starts `text`, on `line`. It sees no further than an event may reach.
     #[inline]
     pub(super) fn new(text: &'a [u8], line: u32) -> Self {
-        Self {
-            text: &text[..text.len().min(LARGEST_EVENT)],
-            at: 0,
-            line,
-            first_line: line,
-            json: false,
-        }
+        let text = &text[..text.len().min(LARGEST_EVENT)];
+        Self { text, at: 0, line, json: false, first_line: line, depth: 1 }
     }
 
     /// A map, which may have a tag. It is JSON if its first key is a string.
@@ -46,23 +43,27 @@ impl<'a> Parser<'a> {
             self.at += 1;
         }
         self.at += 1;
-        self.json = self.next_in_edn()? == b'"';
+        self.json = self.next()? == b'"';
+        event.json = self.json;
         let mut first = true;
         while self.has_item(b'}', std::mem::take(&mut first))? {
-            let key = self.key(1)?;
-            let value = self.value(1)?;
-            if let Some(word) = key.word()
-                && let Some(slot) = event.slot(word)
-                && slot.replace(value).is_some()
+            if self.json && self.next()? != b'"' {
+                return Err(self.expected("a key in double quotes"));
+            }
+            let key = self.field()?;
+            self.colon()?;
+            let field = self.field()?;
+            if let Some(slot) = event.slot(key)
+                && !std::mem::replace(slot, field).is_empty()
             {
-                return Err(self.error(format!("the key {} appears twice", key.excerpt())));
+                return Err(self.error(format!("the key {} appears twice", excerpt(word(key)))));
             }
         }
         Ok(())
     }
 
     #[cold]
-    fn error(&self, cause: String) -> Box<ReadError> {
+    pub(super) fn error(&self, cause: String) -> Box<ReadError> {
         let context = match self.first_line {
             first if first == self.line => String::new(),
             first => format!(", in the event that starts on line {first}"),
@@ -71,10 +72,9 @@ impl<'a> Parser<'a> {
     }
 
     #[cold]
-    fn expected(&self, what: &str) -> Box<ReadError> {
-        let rest =
-            self.text[self.at..].split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
-        self.error(format!("expected {what}, but found `{}`", excerpt(rest)))
+    pub(super) fn expected(&self, what: &str) -> Box<ReadError> {
+        let rest = self.rest();
+        self.error(format!("expected {what}, but found `{}`", excerpt(&rest[..line_length(rest)])))
     }
 
     #[cold]
@@ -87,6 +87,11 @@ impl<'a> Parser<'a> {
             _ => "the event is cut off: a bracket or a string never closes".to_owned(),
         };
         malformed(self.first_line, cause).into()
+    }
+
+    #[inline]
+    pub(super) fn rest(&self) -> &'a [u8] {
+        self.text.get(self.at..).unwrap_or_default()
     }
 
     #[inline]
@@ -103,31 +108,39 @@ impl<'a> Parser<'a> {
 
     /// The next byte that means something.
     #[inline]
-    fn next(&mut self) -> Parsed<u8> {
-        if !self.json {
-            return self.next_in_edn();
-        }
+    pub(super) fn next(&mut self) -> Parsed<u8> {
         loop {
             match self.peek()? {
-                b' ' | b'\t' | b'\r' | b'\n' => self.pass(),
+                b' ' | b'\t' | b'\r' | b'\n' | b'\x0c' => self.pass(),
+                byte if self.json => return Ok(byte),
+                b',' => self.at += 1,
+                b';' => self.at += line_length(self.rest()),
+                b'#' if self.rest().starts_with(b"#_") => self.discard()?,
                 byte => return Ok(byte),
             }
         }
     }
 
-    fn next_in_edn(&mut self) -> Parsed<u8> {
-        loop {
-            match self.peek()? {
-                b' ' | b'\t' | b'\r' | b'\n' | b'\x0c' | b',' => self.pass(),
-                b';' => self.at += line_length(&self.text[self.at..]),
-                byte => return Ok(byte),
-            }
+    #[cold]
+    fn discard(&mut self) -> Parsed<()> {
+        self.at += 2;
+        self.nested(&mut |parser| parser.field().map(drop))
+    }
+
+    /// Runs `read` one level deeper.
+    pub(super) fn nested(&mut self, read: &mut dyn FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
+        self.depth += 1;
+        if self.depth > DEEPEST {
+            return Err(self.error(too_deep()));
         }
+        read(self)?;
+        self.depth -= 1;
+        Ok(())
     }
 
     /// Moves to a collection's next item, or past its end.
     #[inline]
-    fn has_item(&mut self, closer: u8, first: bool) -> Parsed<bool> {
+    pub(super) fn has_item(&mut self, closer: u8, first: bool) -> Parsed<bool> {
         let byte = self.next()?;
         if byte == closer {
             self.at += 1;
@@ -135,138 +148,119 @@ impl<'a> Parser<'a> {
         }
         if self.json && !first {
             if byte != b',' {
-                return Err(self.expected(if closer == b'}' {
-                    "`,` or `}`"
-                } else {
-                    "`,` or `]`"
-                }));
+                return Err(self.expected(&format!("`,` or `{}`", char::from(closer))));
             }
             self.at += 1;
         }
         Ok(true)
     }
 
+    /// Moves over what stands between a key and its value.
     #[inline]
-    fn key(&mut self, depth: usize) -> Parsed<Value<'a>> {
-        if !self.json {
-            return self.value(depth);
+    pub(super) fn colon(&mut self) -> Parsed<()> {
+        if self.json {
+            if self.next()? != b':' {
+                return Err(self.expected("`:`"));
+            }
+            self.at += 1;
         }
-        if self.next()? != b'"' {
-            return Err(self.expected("a key in double quotes"));
-        }
-        let key = self.string()?;
-        if self.next()? != b':' {
-            return Err(self.expected("`:`"));
-        }
-        self.at += 1;
-        Ok(Value::Text(key))
+        Ok(())
     }
 
+    /// The text of the next value. Within it, only the brackets and the quotes have to be right.
     #[inline(always)]
-    pub(super) fn value(&mut self, depth: usize) -> Parsed<Value<'a>> {
-        match self.next()? {
-            b'"' => self.string().map(Value::Text),
-            opener @ (b'[' | b'{' | b'(' | b'#') => self.nested(opener, depth + 1),
-            _ => self.token(),
+    pub(super) fn field(&mut self) -> Parsed<&'a [u8]> {
+        let first = self.next()?;
+        let from = self.at;
+        match first {
+            b'"' => self.pass_string()?,
+            b'[' | b'{' | b'(' | b'#' => self.nested(&mut Self::pass_compound)?,
+            _ => drop(self.token()?),
         }
+        Ok(&self.text[from..self.at])
     }
 
+    /// A bare word or number.
     #[inline]
-    fn token(&mut self) -> Parsed<Value<'a>> {
-        let rest = &self.text[self.at..];
+    pub(super) fn token(&mut self) -> Parsed<&'a [u8]> {
+        let rest = self.rest();
         // A character literal may be a delimiter.
-        let quoted = if rest[0] == b'\\' { rest.len().min(2) } else { 0 };
-        let length =
-            quoted + rest[quoted..].iter().take_while(|&&byte| !ENDS_TOKEN[byte as usize]).count();
-        let value =
-            scalar::token(&rest[..length], self.json).ok_or_else(|| self.expected("a value"))?;
-        self.at += length;
-        Ok(value)
-    }
-
-    fn nested(&mut self, opener: u8, depth: usize) -> Parsed<Value<'a>> {
-        if depth > DEEPEST {
-            return Err(self.error(too_deep()));
-        }
-        if self.json && !matches!(opener, b'[' | b'{') {
+        let mut length = if rest.starts_with(b"\\") { rest.len().min(2) } else { 0 };
+        length += rest[length..].iter().take_while(|&&byte| !ENDS_TOKEN[byte as usize]).count();
+        if length == 0 {
             return Err(self.expected("a value"));
         }
-        self.at += 1;
-        match (opener, self.peek()?) {
-            (b'[', _) => self.items(b']', depth).map(Value::List),
-            (b'(', _) => self.items(b')', depth).map(Value::List),
-            (b'{', _) => self.map(depth),
-            (_, b'{') => {
-                self.at += 1;
-                let mut members = self.items(b'}', depth)?;
-                members.sort_by_cached_key(Value::spelling);
-                Ok(Value::List(members))
-            }
-            (_, b'_') => {
-                self.at += 1;
-                self.value(depth)?;
-                self.value(depth)
-            }
-            (_, b'#' | b'\'') => self.token(),
-            (_, b'"') => self.value(depth),
+        self.at += length;
+        Ok(&rest[..length])
+    }
+
+    fn pass_compound(&mut self) -> Parsed<()> {
+        let closer = match self.rest() {
+            [b'[', ..] => b']',
+            [b'(', ..] => b')',
+            [b'{', ..] => b'}',
+            // A constant such as `##NaN`, or a variable.
+            [_, b'#' | b'\'', ..] => return self.token().map(drop),
+            [_, b'<', ..] => return self.pass_unreadable(),
+            // A set, a regular expression, or a tag and its value.
             _ => {
-                let tag = self.token()?.spelling();
-                Ok(Value::Other(
-                    [b"#", &*tag, b" ", &self.value(depth)?.spelling()].concat().into(),
-                ))
+                self.token()?;
+                return self.field().map(drop);
+            }
+        };
+        self.at += 1;
+        loop {
+            match self.peek()? {
+                b'"' => self.pass_string()?,
+                b'[' if self.names_array() => self.at += 1,
+                b'[' | b'{' | b'(' => self.nested(&mut Self::pass_compound)?,
+                byte if byte == closer => break,
+                b']' | b'}' | b')' => return Err(self.expected(&format!("`{}`", closer as char))),
+                b'\\' => self.at += 2,
+                b';' if !self.rest().starts_with(b"; 0x") => self.at += line_length(self.rest()),
+                _ => self.pass(),
             }
         }
+        self.at += 1;
+        Ok(())
     }
 
-    fn items(&mut self, closer: u8, depth: usize) -> Parsed<Vec<Value<'a>>> {
-        let mut items = Vec::new();
-        while self.has_item(closer, items.is_empty())? {
-            items.push(self.value(depth)?);
-        }
-        Ok(items)
+    /// Java's name for an array has a bracket that never closes, and a semicolon that starts no
+    /// comment, as in `#object[[Ljava.lang.Object; 0x1 "text"]`.
+    fn names_array(&self) -> bool {
+        self.text[..self.at].ends_with(b"#object[")
     }
 
-    fn map(&mut self, depth: usize) -> Parsed<Value<'a>> {
-        let mut pairs = Vec::new();
-        while self.has_item(b'}', pairs.is_empty())? {
-            pairs.push([self.key(depth)?.spelling(), self.value(depth)?.spelling()].join(&b' '));
+    /// Older versions of Clojure print an object as `#<Class text>`.
+    fn pass_unreadable(&mut self) -> Parsed<()> {
+        let mut open = 0;
+        loop {
+            let byte = self.peek()?;
+            self.pass();
+            open += i32::from(byte == b'<') - i32::from(byte == b'>');
+            if byte == b'>' && open == 0 {
+                return Ok(());
+            }
         }
-        pairs.sort_unstable();
-        Ok(Value::Other([b"{", &*pairs.join(&b", "[..]), b"}"].concat().into()))
     }
 
     #[inline]
-    fn string(&mut self) -> Parsed<Cow<'a, [u8]>> {
-        let rest = &self.text[self.at + 1..];
-        let plain =
-            rest.iter().take_while(|&&byte| byte != b'"' && byte != b'\\' && byte >= b' ').count();
-        self.at += 1 + plain;
-        if rest.get(plain) == Some(&b'"') {
-            self.at += 1;
-            return Ok(rest[..plain].into());
-        }
-        self.rest_of_string(rest[..plain].to_vec()).map(Cow::Owned)
-    }
-
-    fn rest_of_string(&mut self, mut text: Vec<u8>) -> Parsed<Vec<u8>> {
+    fn pass_string(&mut self) -> Parsed<()> {
+        self.at += 1;
         loop {
+            let is_plain = |&&byte: &&u8| byte != b'"' && byte != b'\\' && byte >= b' ';
+            self.at += self.rest().iter().take_while(is_plain).count();
             match self.peek()? {
                 b'"' => break,
-                b'\\' => {
-                    let length = scalar::escape(&self.text[self.at + 1..], &mut text);
-                    self.at += 1 + length.ok_or_else(|| self.expected("an escape such as \\n"))?;
-                }
+                b'\\' => self.at += 2,
                 b'\r' | b'\n' if self.json => {
                     return Err(self.error("the line ends within a string".to_owned()));
                 }
-                byte => {
-                    text.push(byte);
-                    self.pass();
-                }
+                _ => self.pass(),
             }
         }
         self.at += 1;
-        Ok(text)
+        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 use super::{LARGEST_EVENT, require_size};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
 use std::io::{self, Cursor, Read};
 
 pub(super) struct Window<'a> {
@@ -13,10 +14,12 @@ pub(super) struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
-    /// UTF-16 is decoded, with or without a byte-order mark. All else passes as it is.
-    pub(super) fn open(mut source: &'a mut dyn Read) -> io::Result<Self> {
-        let mut first = Vec::new();
-        (&mut source).take(2).read_to_end(&mut first)?;
+    /// Undoes gzip, and decodes UTF-16 with or without a byte-order mark. All else passes as it is.
+    pub(super) fn open(source: &'a mut dyn Read) -> io::Result<Self> {
+        let (mut first, mut source) = peek(Box::new(source))?;
+        if first == [0x1f, 0x8b] {
+            (first, source) = peek(Box::new(Gzip(MultiGzDecoder::new(source))))?;
+        }
         let unmarked = match first[..] {
             [1..0x80, 0] => Some(UTF_16LE),
             [0, 1..0x80] => Some(UTF_16BE),
@@ -24,7 +27,7 @@ impl<'a> Window<'a> {
         };
         let mut decoder = DecodeReaderBytesBuilder::new();
         decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true);
-        let source = Box::new(decoder.build(Cursor::new(first).chain(source)));
+        let source = Box::new(decoder.build(source));
         Ok(Self { source, buffer: Vec::new(), total: 0, ended: false })
     }
 
@@ -40,5 +43,23 @@ impl<'a> Window<'a> {
         }
         require_size(self.total)?;
         Ok((&self.buffer, self.ended))
+    }
+}
+
+/// The first two bytes of `source`, and all of it.
+fn peek<'a>(mut source: Box<dyn Read + 'a>) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+    let mut first = Vec::new();
+    (&mut source).take(2).read_to_end(&mut first)?;
+    Ok((first.clone(), Box::new(Cursor::new(first).chain(source))))
+}
+
+/// A decoder whose errors say what it is.
+struct Gzip<'a>(MultiGzDecoder<Box<dyn Read + 'a>>);
+
+impl Read for Gzip<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).map_err(|error| {
+            io::Error::new(error.kind(), format!("the gzip data is damaged or cut off: {error}"))
+        })
     }
 }

@@ -1,21 +1,17 @@
 //! The specs that a file can be checked against, and their vocabulary.
 
+mod collections;
+mod growing_set;
+mod job;
+mod multi_register;
+mod registers;
+mod sets;
 mod strings;
 mod whole_set;
 
-use super::error::ReadError;
-use super::read::{Operations, operations};
-use super::recording::Recording;
-use super::value::Names;
-use super::verb::{Call, Gives, Takes, Verb};
-use crate::oracle::Budget;
-use crate::oracle::spec::{
-    self, DequeOp, IdempotentOp, MapOp, MutexOp, QueueOp, RegisterOp, SetOp, SplitOp, StackOp,
-    Values,
-};
-use std::io::Read;
-use strings::Strings;
-use whole_set::WholeSet;
+pub(super) use job::{Flaw, Found, Goal, Job};
+
+use super::verb::{Action, Gives, Takes, Verb};
 
 /// A spec that history files can be checked against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -33,7 +29,7 @@ pub enum SpecName {
     Set,
     /// A map: get, put, remove, delete
     Map,
-    /// First in, first out: enqueue, dequeue
+    /// First in, first out: enqueue, dequeue, drain
     Queue,
     /// Last in, first out: push, pop
     Stack,
@@ -46,107 +42,68 @@ pub enum SpecName {
     Lace,
     /// The idempotent work-stealing queue, which may repeat a task: put, take, steal
     Iwsq,
+    /// Registers, at first nil, that transactions read and write: txn
+    MultiRegister,
 }
 
-const fn verb(names: &'static [&'static str], takes: Takes, gives: Gives) -> Verb {
-    Verb { names, takes, gives }
+const fn verb(names: &'static [&'static str], action: Action, takes: Takes, gives: Gives) -> Verb {
+    Verb { names, action, takes, gives }
 }
 
 const REGISTER: &[Verb] = &[
-    verb(&["read"], Takes::Nothing, Gives::Value),
-    verb(&["write"], Takes::Value, Gives::Nothing),
-    verb(&["cas"], Takes::Pair, Gives::AnyAnswer),
+    verb(&["read"], Action::Read, Takes::Nothing, Gives::Value),
+    verb(&["write"], Action::Write, Takes::Value, Gives::Nothing),
+    verb(&["cas"], Action::Cas, Takes::Pair, Gives::AnyAnswer),
 ];
+const MULTI_REGISTER: &[Verb] =
+    &[verb(&["txn", "read", "write"], Action::Transaction, Takes::Accesses, Gives::Nothing)];
 const KV: &[Verb] = &[
-    verb(&["get", "read"], Takes::Key, Gives::Text),
-    verb(&["put", "write"], Takes::TextEntry, Gives::Nothing),
-    verb(&["append"], Takes::TextEntry, Gives::Nothing),
+    verb(&["get", "read"], Action::Read, Takes::Key, Gives::Text),
+    verb(&["put", "write"], Action::Write, Takes::TextEntry, Gives::Nothing),
+    verb(&["append"], Action::Append, Takes::TextEntry, Gives::Nothing),
 ];
 const MUTEX: &[Verb] = &[
-    verb(&["acquire", "lock"], Takes::Nothing, Gives::Nothing),
-    verb(&["release", "unlock"], Takes::Nothing, Gives::Nothing),
+    verb(&["acquire", "lock"], Action::Add, Takes::Nothing, Gives::Success),
+    verb(&["release", "unlock"], Action::Remove, Takes::Nothing, Gives::Success),
 ];
 const SET: &[Verb] = &[
-    verb(&["add", "insert"], Takes::Key, Gives::AnyAnswer),
-    verb(&["remove", "delete"], Takes::Key, Gives::AnyAnswer),
-    verb(&["contains", "contains?"], Takes::Key, Gives::Answer),
-    verb(&["read"], Takes::Nothing, Gives::Batch),
+    verb(&["add", "insert"], Action::Add, Takes::Member, Gives::AnyAnswer),
+    verb(&["remove", "delete"], Action::Remove, Takes::Member, Gives::AnyAnswer),
+    verb(&["contains", "contains?"], Action::Contains, Takes::Member, Gives::Answer),
+    verb(&["read", "final-read"], Action::Read, Takes::Nothing, Gives::Batch),
 ];
 const MAP: &[Verb] = &[
-    verb(&["get", "read"], Takes::Key, Gives::Found),
-    verb(&["put", "write", "insert"], Takes::Entry, Gives::Nothing),
-    verb(&["remove"], Takes::Key, Gives::Found),
-    verb(&["delete"], Takes::Key, Gives::Nothing),
+    verb(&["get", "read"], Action::Read, Takes::Key, Gives::Value),
+    verb(&["put", "write", "insert"], Action::Write, Takes::Entry, Gives::Nothing),
+    verb(&["remove"], Action::Clear, Takes::Key, Gives::Value),
+    verb(&["delete"], Action::Clear, Takes::Key, Gives::Nothing),
 ];
 const QUEUE: &[Verb] = &[
-    verb(&["enqueue"], Takes::Element, Gives::Nothing),
-    verb(&["dequeue"], Takes::Nothing, Gives::Element),
+    verb(&["enqueue"], Action::Add, Takes::Element, Gives::Success),
+    verb(&["dequeue"], Action::Pop, Takes::Nothing, Gives::Element),
+    verb(&["drain"], Action::Drain, Takes::Nothing, Gives::Batch),
 ];
-const PUSH: Verb = verb(&["push"], Takes::Element, Gives::Nothing);
-const STEAL: Verb = verb(&["steal"], Takes::Nothing, Gives::Element);
+const PUSH: Verb = verb(&["push"], Action::Add, Takes::Element, Gives::Success);
+const STEAL: Verb = verb(&["steal"], Action::Steal, Takes::Nothing, Gives::Element);
 const DEQUE: &[Verb] = &[
     PUSH,
-    verb(&["pop"], Takes::Nothing, Gives::Element),
+    verb(&["pop"], Action::Pop, Takes::Nothing, Gives::Element),
     STEAL,
-    verb(&["steal-batch", "steal_batch"], Takes::Nothing, Gives::Batch),
+    verb(&["steal-batch", "steal_batch"], Action::StealBatch, Takes::Nothing, Gives::Batch),
 ];
-const LACE: &[Verb] = &[PUSH, verb(&["pop"], Takes::Nothing, Gives::Task), STEAL];
+const LACE: &[Verb] = &[PUSH, verb(&["pop"], Action::Pop, Takes::Nothing, Gives::Task), STEAL];
 const IWSQ: &[Verb] = &[
-    verb(&["put", "push"], Takes::Element, Gives::Nothing),
-    verb(&["take", "pop"], Takes::Nothing, Gives::Element),
+    verb(&["put", "push"], Action::Add, Takes::Element, Gives::Success),
+    verb(&["take", "pop"], Action::Pop, Takes::Nothing, Gives::Element),
     STEAL,
 ];
-
-/// The element of `ops` that `call` names, for verbs of which only the first takes an argument.
-fn collection_op<Op: Copy, const N: usize>(
-    call: Call,
-    insert: fn(u64) -> Op,
-    removals: [Op; N],
-) -> Op {
-    match call.parts() {
-        (0, value, _) => insert(value),
-        (verb, ..) => removals[usize::from(verb) - 1],
-    }
-}
-
-fn register_op(call: Call) -> RegisterOp {
-    match call.parts() {
-        (0, ..) => RegisterOp::Read,
-        (1, value, _) => RegisterOp::Write(value),
-        (_, old, new) => RegisterOp::Cas(old, new),
-    }
-}
-
-fn map_op(call: Call) -> MapOp {
-    match call.parts() {
-        (0, key, _) => MapOp::Get(key),
-        (1, key, value) => MapOp::Insert(key, value),
-        (_, key, _) => MapOp::Remove(key),
-    }
-}
-
-/// `None` reads the whole set.
-fn set_op(call: Call) -> Option<SetOp> {
-    let (verb, key, _) = call.parts();
-    [SetOp::Insert(key), SetOp::Remove(key), SetOp::Contains(key)].get(usize::from(verb)).copied()
-}
-
-fn contents<S>(_: &S, values: &Values, names: &Names) -> Option<String> {
-    Some(match values.as_slice() {
-        [] => "it is empty".to_owned(),
-        values => format!("it holds {}, oldest first,", names.show_all(values)),
-    })
-}
-
-fn value<S>(_: &S, value: &Option<u64>, names: &Names) -> Option<String> {
-    Some(format!("the value is {}", names.show(value.unwrap_or(Names::NIL.into()))))
-}
 
 impl SpecName {
     pub(super) fn verbs(self) -> &'static [Verb] {
         match self {
             Self::Register => &REGISTER[..2],
             Self::CasRegister => REGISTER,
+            Self::MultiRegister => MULTI_REGISTER,
             Self::Kv => KV,
             Self::Mutex => MUTEX,
             Self::Set => SET,
@@ -159,6 +116,29 @@ impl SpecName {
         }
     }
 
+    /// Whether each of its operations names a key of its own.
+    pub(super) fn has_keys(self) -> bool {
+        matches!(self, Self::Kv | Self::Map)
+    }
+
+    pub(super) fn is_collection(self) -> bool {
+        matches!(self.verbs()[0].takes, Takes::Element | Takes::Member)
+    }
+
+    /// What one of its objects is called.
+    pub(super) fn noun(self) -> &'static str {
+        match self {
+            Self::Register | Self::CasRegister => "register",
+            Self::MultiRegister => "group of registers",
+            Self::Kv | Self::Map => "map",
+            Self::Mutex => "lock",
+            Self::Set => "set",
+            Self::Queue | Self::Iwsq => "queue",
+            Self::Stack => "stack",
+            Self::Deque | Self::FifoDeque | Self::Lace => "deque",
+        }
+    }
+
     /// What the spec promises, for the reader of a violation.
     pub(super) fn rule(self) -> &'static str {
         match self {
@@ -166,6 +146,7 @@ impl SpecName {
             Self::CasRegister => {
                 "A read returns the last value written, and a cas succeeds only on that value."
             }
+            Self::MultiRegister => "A transaction is one step, and reads the last values written.",
             Self::Kv => "A get returns the key's last put, and then every append since.",
             Self::Mutex => "Only a free lock can be acquired, and only a held one released.",
             Self::Set => "An element is present from its add to its remove.",
@@ -185,96 +166,5 @@ impl SpecName {
                 "Tasks come out oldest first, and only a take may repeat one, which was stolen since the last take."
             }
         }
-    }
-
-    pub(super) fn read(
-        self,
-        source: &mut dyn Read,
-        budget: Budget,
-    ) -> Result<Recording, ReadError> {
-        let verbs = self.verbs();
-        Ok(match self {
-            Self::Register | Self::CasRegister => {
-                let read = operations(source, verbs, register_op, budget)?;
-                Recording::new(self, spec::Register::holding(Names::NIL.into()), read, value)
-            }
-            Self::Kv => {
-                let read = operations(source, verbs, |call| call, budget)?;
-                Recording::new(self, Strings::of(&read), read, Strings::describe)
-            }
-            Self::Mutex => {
-                let op = |call: Call| [MutexOp::Lock, MutexOp::Unlock][usize::from(call.verb)];
-                Recording::new(
-                    self,
-                    spec::Mutex,
-                    operations(source, verbs, op, budget)?,
-                    |_, &held, _| {
-                        Some(format!("the lock is {}", if held { "held" } else { "free" }))
-                    },
-                )
-            }
-            Self::Set => self.set(operations(source, verbs, set_op, budget)?),
-            Self::Map => {
-                Recording::new(self, spec::Map, operations(source, verbs, map_op, budget)?, value)
-            }
-            Self::Queue => {
-                let op = |call| collection_op(call, QueueOp::Push, [QueueOp::Pop]);
-                Recording::new(
-                    self,
-                    spec::Queue::unbounded(),
-                    operations(source, verbs, op, budget)?,
-                    contents,
-                )
-            }
-            Self::Stack => {
-                let op = |call| collection_op(call, StackOp::Push, [StackOp::Pop]);
-                Recording::new(self, spec::Stack, operations(source, verbs, op, budget)?, contents)
-            }
-            Self::Deque | Self::FifoDeque => {
-                let op = |call| {
-                    collection_op(
-                        call,
-                        DequeOp::Push,
-                        [DequeOp::Pop, DequeOp::Steal, DequeOp::StealBatch],
-                    )
-                };
-                let spec =
-                    if self == Self::Deque { spec::Deque::lifo() } else { spec::Deque::fifo() };
-                Recording::new(self, spec, operations(source, verbs, op, budget)?, contents)
-            }
-            Self::Lace => {
-                let op = |call| collection_op(call, SplitOp::Push, [SplitOp::Pop, SplitOp::Steal]);
-                let spec = spec::SplitDeque::bounded(usize::MAX);
-                Recording::new(self, spec, operations(source, verbs, op, budget)?, |_, _, _| None)
-            }
-            Self::Iwsq => {
-                let op = |call| {
-                    collection_op(
-                        call,
-                        IdempotentOp::Put,
-                        [IdempotentOp::Take, IdempotentOp::Steal],
-                    )
-                };
-                Recording::new(
-                    self,
-                    spec::IdempotentQueue,
-                    operations(source, verbs, op, budget)?,
-                    |_, _, _| None,
-                )
-            }
-        })
-    }
-
-    /// Each element is checked by itself, unless the whole set is read.
-    fn set(self, read: Operations<Option<SetOp>>) -> Recording {
-        if read.entries.iter().any(|entry| entry.op.is_none()) {
-            return Recording::new(self, WholeSet::of(&read.entries), read, WholeSet::describe);
-        }
-        let Operations { entries, origins, names, warnings, bytes } = read;
-        let entries = entries.iter().filter_map(|entry| Some(entry.with_op(entry.op?))).collect();
-        let read = Operations { entries, origins, names, warnings, bytes };
-        Recording::new(self, spec::Set, read, |_, &present, _| {
-            Some(format!("the element is {}", if present { "present" } else { "absent" }))
-        })
     }
 }

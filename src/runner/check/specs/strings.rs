@@ -1,121 +1,160 @@
-//! The `kv` spec: a string for each key.
+//! The `kv` spec: the string of one key.
 //!
 //! Appends in different orders make different strings, and there are very many orders. But a string
 //! matters only if some get returned it or a continuation of it. All other strings behave alike
 //! until the next put, so here they are one state.
 
+use super::job::{Found, Job};
+use crate::oracle::Undecided;
 use crate::oracle::history::Reply;
-use crate::oracle::spec::Spec;
-use crate::runner::check::error::excerpt;
-use crate::runner::check::read::Operations;
-use crate::runner::check::value::Names;
-use crate::runner::check::verb::Call;
-use rustc_hash::FxHashMap;
-use std::sync::Arc;
+use crate::oracle::spec::{Ledger, Spec};
+use crate::runner::check::parts::Step;
+use crate::runner::check::value::{Value, Values};
+use crate::runner::check::verb::{Action, Answer};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::borrow::Cow;
 
-const GET: u8 = 0;
-const PUT: u8 = 1;
-
-#[derive(Clone)]
-pub(super) struct Strings {
-    /// The text of each value that the history mentions.
-    texts: Arc<FxHashMap<u64, Box<[u8]>>>,
+struct Strings<'a> {
+    values: &'a Values,
     /// What the gets returned, sorted.
-    seen: Arc<[Box<[u8]>]>,
-    /// The place in `seen` of each value that a get returned.
-    places: Arc<FxHashMap<u64, u32>>,
+    seen: Vec<Cow<'a, [u8]>>,
+    initial: Value,
 }
 
 /// The first `length` bytes of the strings in `seen[from..to]`, and of no others.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Prefix {
+struct Prefix {
     from: u32,
     to: u32,
     length: u32,
 }
 
-impl Strings {
-    pub(super) fn of(read: &Operations<Call>) -> Self {
-        let text = |number: u64| -> Box<[u8]> {
-            match &*read.names.spelling(number) {
-                b"nil" => [].into(),
-                [b'"', quoted @ .., b'"'] => quoted.into(),
-                digits => digits.into(),
-            }
-        };
-        let (mut texts, mut results) = (FxHashMap::default(), vec![u64::from(Names::NIL)]);
-        for entry in &read.entries {
-            match (entry.op.parts(), &entry.reply) {
-                ((GET, ..), &Some(Reply::Value(result))) => results.push(result),
-                ((GET, ..), _) => {}
-                ((_, _, value), _) => drop(texts.entry(value).or_insert_with(|| text(value))),
-            }
+impl Prefix {
+    const UNSEEN: Self = Self { from: 0, to: 0, length: 0 };
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Op {
+    /// Returns the string at this place in `seen`.
+    Get(u32),
+    Put(Prefix),
+    Append(Value),
+}
+
+pub(super) fn check(job: Job<'_>) -> Result<Found, Undecided> {
+    let Job { part, values, .. } = job;
+    let result =
+        |step: &Step| if let Answer::Value(result) = step.answer { Some(result) } else { None };
+    let results: FxHashSet<Value> = part.steps.iter().filter_map(result).collect();
+    let mut seen: Vec<Cow<'_, [u8]>> =
+        results.into_iter().map(|result| values.text(result)).collect();
+    seen.sort_unstable();
+    seen.dedup();
+    let spec = Strings { values, seen, initial: job.settings.initial_of(part.keys[2]) };
+    let unseen = spec.unseen_appends(&part.steps);
+    let entries = job.entries(|step| match step.call.action {
+        Action::Read => {
+            let text = values.text(result(step)?);
+            Some(Op::Get(spec.seen.partition_point(|string| *string < text) as u32))
         }
-        results.sort_unstable();
-        results.dedup();
-        let mut results: Vec<_> =
-            results.into_iter().map(|result| (text(result), result)).collect();
-        results.sort_unstable();
-        let places = results.iter().zip(0..).map(|(&(_, result), place)| (result, place)).collect();
-        let seen = results.into_iter().map(|(text, _)| text).collect();
-        Self { texts: Arc::new(texts), seen, places: Arc::new(places) }
+        Action::Write => Some(spec.string(step.call.value))
+            .filter(|&string| !step.is_pending() || string != Prefix::UNSEEN)
+            .map(Op::Put),
+        _ if step.is_pending() && unseen.contains(&step.call.value) => None,
+        _ => Some(Op::Append(step.call.value)),
+    });
+    job.solve(spec, entries, None)
+}
+
+impl Strings<'_> {
+    fn string(&self, value: Value) -> Prefix {
+        self.extended(Prefix { from: 0, to: self.seen.len() as u32, length: 0 }, value)
     }
 
-    fn extended(&self, prefix: Prefix, value: u64) -> Prefix {
-        let (text, length) = (&*self.texts[&value], prefix.length as usize);
+    fn extended(&self, prefix: Prefix, value: Value) -> Prefix {
+        let text = &*self.values.text(value);
+        let length = prefix.length as usize;
         let seen = &self.seen[prefix.from as usize..prefix.to as usize];
         let before = seen.partition_point(|string| string[length..] < *text);
         let matching = seen[before..].partition_point(|string| string[length..].starts_with(text));
         let from = prefix.from + before as u32;
         match matching {
-            0 => Prefix::default(),
+            0 => Prefix::UNSEEN,
             _ => Prefix { from, to: from + matching as u32, length: (length + text.len()) as u32 },
         }
     }
 
-    pub(super) fn describe(&self, prefix: &Prefix, _: &Names) -> Option<String> {
-        const SHOWN: usize = 50;
-        let text =
-            &self.seen[prefix.from as usize..prefix.to as usize].first()?[..prefix.length as usize];
-        Some(match text.len().checked_sub(SHOWN) {
-            None | Some(0) => format!("the key holds \"{}\"", excerpt(text)),
-            Some(hidden) => format!("the key's string ends in \"{}\"", excerpt(&text[hidden..])),
-        })
+    /// The values of pending appends that are in no string that a get returned. Such an append can
+    /// only be in the way.
+    fn unseen_appends(&self, steps: &[Step]) -> FxHashSet<Value> {
+        /// Each length costs a pass over the strings, so texts of further lengths count as seen.
+        const MOST_LENGTHS: usize = 32;
+        let mut lengths = Vec::new();
+        let mut unseen: FxHashMap<Cow<'_, [u8]>, Value> = FxHashMap::default();
+        for step in
+            steps.iter().filter(|step| step.is_pending() && step.call.action == Action::Append)
+        {
+            let text = self.values.text(step.call.value);
+            if lengths.len() < MOST_LENGTHS && !text.is_empty() && !lengths.contains(&text.len()) {
+                lengths.push(text.len());
+            }
+            if lengths.contains(&text.len()) {
+                unseen.insert(text, step.call.value);
+            }
+        }
+        for (index, string) in self.seen.iter().enumerate() {
+            if self.seen.get(index + 1).is_none_or(|next| !next.starts_with(string)) {
+                for window in lengths.iter().flat_map(|&length| string.windows(length)) {
+                    unseen.remove(window);
+                }
+            }
+        }
+        unseen.into_values().collect()
     }
 }
 
-impl Spec for Strings {
+impl Spec for Strings<'_> {
     type State = Prefix;
-    type Op = Call;
+    type Op = Op;
 
     fn initial(&self) -> Prefix {
-        Prefix { from: 0, to: self.seen.len() as u32, length: 0 }
+        self.string(self.initial)
     }
 
-    fn step(&self, &state: &Prefix, op: &Call, reply: Option<&Reply>, next: &mut Vec<Prefix>) {
-        let holds = |result: u64| {
-            let place = self.places[&result];
-            (state.from..state.to).contains(&place)
-                && self.seen[place as usize].len() == state.length as usize
+    fn step(&self, &state: &Prefix, op: &Op, reply: Option<&Reply>, next: &mut Vec<Prefix>) {
+        let after = match *op {
+            Op::Get(place) => Some(state).filter(|_| {
+                (state.from..state.to).contains(&place)
+                    && self.seen[place as usize].len() == state.length as usize
+            }),
+            Op::Put(string) => Some(string),
+            Op::Append(value) => Some(self.extended(state, value)),
         };
-        next.extend(match (op.parts(), reply) {
-            ((GET, ..), None) => Some(state),
-            ((GET, ..), Some(&Reply::Value(result))) => holds(result).then_some(state),
-            ((GET, ..), Some(_)) => holds(Names::NIL.into()).then_some(state),
-            ((PUT, _, value), _) => Some(self.extended(self.initial(), value)),
-            ((_, _, value), _) => Some(self.extended(state, value)),
-        });
+        // Whatever can follow an unseen string can follow any other, so no pending step need lead there.
+        next.extend(after.filter(|&after| reply.is_some() || after != Prefix::UNSEEN));
     }
 
-    fn key(&self, op: &Call) -> Option<u64> {
-        Some(op.parts().1)
+    fn observes(&self, op: &Op, _reply: Option<&Reply>) -> bool {
+        matches!(op, Op::Get(_))
     }
 
-    fn observes(&self, op: &Call, _reply: Option<&Reply>) -> bool {
-        op.verb == GET
-    }
-
-    fn same(&self, one: &Call, other: &Call) -> bool {
+    fn same(&self, one: &Op, other: &Op) -> bool {
         one == other
+    }
+
+    fn account(&self, op: &Op, _reply: Option<&Reply>, ledger: &mut Ledger) {
+        if let Op::Get(place) = *op {
+            ledger.see(place.into());
+        }
+    }
+
+    fn renamed(&self, op: &Op, rename: &dyn Fn(u64) -> u64) -> Option<(Op, Reply)> {
+        let Op::Put(Prefix { from, to, .. }) = *op else { return None };
+        let is_needed = (from..to).map(u64::from).any(|place| rename(place) == place);
+        (!is_needed).then_some((Op::Put(Prefix::UNSEEN), Reply::Done))
+    }
+
+    fn has_few_states(&self) -> bool {
+        true
     }
 }

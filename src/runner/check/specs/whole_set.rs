@@ -1,91 +1,167 @@
 //! A set that can be read all at once, so that its elements are not independent.
+//!
+//! The search would try every subset of the pending adds and removes. But such an operation matters
+//! only to the next one that looks at its element, and may as well take effect just before that. So
+//! here it only makes an offer, at the moment of its call, and whoever needs the change takes it up.
 
-use crate::oracle::history::{Entry, Reply};
-use crate::oracle::spec::{Set, SetOp, Spec};
-use crate::runner::check::value::Names;
-use std::sync::Arc;
+use super::job::{Entries, Flaw, Found, Goal, Job};
+use crate::oracle::Undecided;
+use crate::oracle::history::Reply;
+use crate::oracle::spec::Spec;
+use crate::runner::check::parts::Step;
+use crate::runner::check::value::Value;
+use crate::runner::check::verb::{Action, Answer};
+use std::time::Duration;
 
-#[derive(Clone)]
-pub(super) struct WholeSet {
-    /// Every element that an operation names, sorted. A state has a bit for each.
-    elements: Arc<[u64]>,
+struct WholeSet {
+    elements: usize,
+    has_offers: bool,
 }
 
-impl WholeSet {
-    pub(super) fn of(entries: &[Entry<Option<SetOp>>]) -> Self {
-        let mut elements: Vec<u64> =
-            entries.iter().filter_map(|entry| Set.key(&entry.op?)).collect();
-        elements.sort_unstable();
-        elements.dedup();
-        Self { elements: elements.into() }
+/// An element's index, and whether it is present.
+type Fact = (u32, bool);
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct State {
+    /// A bit for each element.
+    present: Vec<u64>,
+    /// What pending operations can still bring about, sorted.
+    offers: Vec<Fact>,
+}
+
+#[derive(Clone)]
+enum Op {
+    Offer(Fact),
+    /// Finds an element so, if it looks, and leaves it so.
+    Touch {
+        element: u32,
+        finds: Option<bool>,
+        leaves: bool,
+    },
+    /// Finds just these elements.
+    Read(Box<[u32]>),
+}
+
+pub(super) fn check(mut job: Job<'_>) -> Result<Found, Undecided> {
+    let steps = &job.part.steps;
+    let listed: usize = steps.iter().map(|step| step.answer.items(job.values).len()).sum();
+    job.budget = job.budget.less(Duration::ZERO, listed * size_of::<u32>())?;
+    let mut elements: Vec<Value> = steps.iter().map(|step| step.call.value).collect();
+    elements.sort_unstable();
+    elements.dedup();
+    // The last index stands for all that nobody adds, which are never present.
+    let place = |value: &Value| elements.binary_search(value).unwrap_or(elements.len()) as u32;
+    let mut entries = Entries::with_capacity(steps.len());
+    let mut has_offers = false;
+    for (index, step) in steps.iter().enumerate() {
+        let element = place(&step.call.value);
+        let leaves = step.call.action == Action::Add;
+        let op = match (step.call.action, step.answer) {
+            (Action::Read | Action::Contains, Answer::Pending) => continue,
+            (_, Answer::Pending) => Op::Offer((element, leaves)),
+            (Action::Read, answer) => {
+                let mut listed: Box<[u32]> = answer.items(job.values).iter().map(place).collect();
+                listed.sort_unstable();
+                let is_wrong = listed.last() == Some(&(elements.len() as u32))
+                    || listed.windows(2).any(|pair| pair[0] == pair[1]);
+                if is_wrong && job.goal != Goal::Order {
+                    return Ok(Found::Flaw(Flaw::new(index, &[])));
+                }
+                Op::Read(if is_wrong { [elements.len() as u32].into() } else { listed })
+            }
+            (Action::Contains, answer) => {
+                let found = answer == Answer::Bool(true);
+                Op::Touch { element, finds: Some(found), leaves: found }
+            }
+            (_, Answer::Bool(changed)) => {
+                Op::Touch { element, finds: Some(leaves != changed), leaves }
+            }
+            _ => Op::Touch { element, finds: None, leaves },
+        };
+        has_offers |= step.is_pending();
+        let end = if step.is_pending() { step.start } else { step.end };
+        entries.push(index, &Step { end, ..*step }, op, Some(Reply::Done));
+    }
+    let mut found =
+        job.solve(WholeSet { elements: elements.len() + 1, has_offers }, entries, None)?;
+    if let Found::Order(order) = &mut found {
+        // The moment of an offer is not that of its effect.
+        order.retain(|&index| !steps[index].is_pending());
+    }
+    Ok(found)
+}
+
+impl State {
+    fn has(&self, element: u32) -> bool {
+        self.present[element as usize / 64] >> (element % 64) & 1 == 1
     }
 
-    /// The word and the bit that stand for `element`.
-    fn bit(&self, element: u64) -> Option<(usize, u64)> {
-        self.elements.binary_search(&element).ok().map(|index| (index / 64, 1 << (index % 64)))
+    fn set(&mut self, (element, present): Fact) {
+        self.present[element as usize / 64] ^=
+            u64::from(self.has(element) != present) << (element % 64);
     }
 
-    fn has(&self, state: &[u64], element: u64) -> bool {
-        self.bit(element).is_some_and(|(word, bit)| state[word] & bit != 0)
-    }
-
-    fn is(&self, state: &[u64], listed: &[u64]) -> bool {
-        if state.iter().map(|word| word.count_ones() as usize).sum::<usize>() != listed.len() {
-            return false;
+    /// Makes `fact` true, unless it is false and not on offer.
+    fn need(&mut self, fact: Fact) -> Option<()> {
+        if self.has(fact.0) != fact.1 {
+            self.offers.remove(self.offers.binary_search(&fact).ok()?);
+            self.set(fact);
         }
-        let mut expected = self.initial();
-        listed
-            .iter()
-            .filter_map(|&element| self.bit(element))
-            .for_each(|(word, bit)| expected[word] |= bit);
-        expected == state
+        Some(())
     }
 
-    pub(super) fn describe(&self, state: &<Self as Spec>::State, names: &Names) -> Option<String> {
-        let present: Vec<u64> =
-            self.elements.iter().copied().filter(|&element| self.has(state, element)).collect();
-        Some(format!("the set is {}", names.show_all(&present)))
+    fn count(&self) -> usize {
+        self.present.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    fn after(&self, op: &Op) -> Option<Self> {
+        let mut state = self.clone();
+        match *op {
+            Op::Offer(fact) => {
+                state.offers.insert(self.offers.partition_point(|&other| other < fact), fact)
+            }
+            Op::Touch { element, finds, leaves } => {
+                finds.map_or(Some(()), |present| state.need((element, present)))?;
+                state.set((element, leaves));
+            }
+            Op::Read(ref listed) => {
+                if self.count().abs_diff(listed.len()) > self.offers.len() {
+                    return None;
+                }
+                listed.iter().try_for_each(|&element| state.need((element, true)))?;
+                for &(element, present) in &self.offers {
+                    if !present && listed.binary_search(&element).is_err() {
+                        state.need((element, false))?;
+                    }
+                }
+                return (state.count() == listed.len()).then_some(state);
+            }
+        }
+        Some(state)
     }
 }
 
 impl Spec for WholeSet {
-    type State = Vec<u64>;
-    /// `None` reads the whole set.
-    type Op = Option<SetOp>;
+    type State = State;
+    type Op = Op;
 
-    fn initial(&self) -> Vec<u64> {
-        vec![0; self.elements.len().div_ceil(64)]
+    fn initial(&self) -> State {
+        State { present: vec![0; self.elements.div_ceil(64)], offers: Vec::new() }
     }
 
-    fn step(
-        &self,
-        state: &Vec<u64>,
-        op: &Self::Op,
-        reply: Option<&Reply>,
-        next: &mut Vec<Vec<u64>>,
-    ) {
-        let Some((op, (word, bit))) = op.and_then(|op| Some((op, self.bit(Set.key(&op)?)?))) else {
-            let listed = if let Some(Reply::Values(listed)) = reply { &**listed } else { &[] };
-            return next.extend((reply.is_none() || self.is(state, listed)).then(|| state.clone()));
-        };
-        let mut after = Vec::new();
-        Set.step(&(state[word] & bit != 0), &op, reply, &mut after);
-        next.extend(after.into_iter().map(|present| {
-            let mut state = state.clone();
-            state[word] = if present { state[word] | bit } else { state[word] & !bit };
-            state
-        }));
+    fn step(&self, state: &State, op: &Op, _reply: Option<&Reply>, next: &mut Vec<State>) {
+        next.extend(state.after(op));
     }
 
-    fn observes(&self, op: &Self::Op, reply: Option<&Reply>) -> bool {
-        op.is_none_or(|op| Set.observes(&op, reply))
+    fn observes(&self, op: &Op, _reply: Option<&Reply>) -> bool {
+        !self.has_offers
+            && match *op {
+                Op::Touch { finds, leaves, .. } => finds == Some(leaves),
+                _ => true,
+            }
     }
 
-    fn same(&self, one: &Self::Op, other: &Self::Op) -> bool {
-        one == other
-    }
-
-    fn heap_bytes(&self, state: &Vec<u64>) -> usize {
-        size_of_val(state.as_slice())
+    fn heap_bytes(&self, state: &State) -> usize {
+        size_of_val(state.present.as_slice()) + state.offers.capacity() * size_of::<Fact>() + 32
     }
 }
