@@ -3,6 +3,7 @@
 use super::order::Order;
 use crate::oracle::history::{History, Reply};
 use crate::oracle::spec::{Ledger, Movement, Spec};
+use crate::util::sort;
 use std::fmt;
 
 /// A value that went wrong, whatever the order of the operations.
@@ -67,7 +68,7 @@ pub(super) fn account<S: Spec>(
         ledger.entry = index;
         spec.account(&entry.op, entry.reply.as_ref(), ledger);
     }
-    ledger.movements.sort_unstable();
+    ledger.sort();
 }
 
 pub(super) fn audit<S: Spec>(
@@ -123,7 +124,7 @@ fn final_empty<Op>(history: &History<Op>, ledger: &Ledger, order: &mut Order) ->
 
 fn anomaly(kind: AnomalyKind, moves: &[(u64, Movement, usize)], impossible: usize) -> Anomaly {
     let mut culprits: Vec<usize> = moves.iter().map(|moved| moved.2).chain([impossible]).collect();
-    culprits.sort_unstable();
+    sort::by_key(&mut culprits, |&entry| entry as u64);
     culprits.dedup();
     Anomaly { kind, value: Some(moves[0].0), culprits, impossible }
 }

@@ -8,6 +8,7 @@ use super::witness::{Narrowing, Source};
 use super::{Anomaly, Budget, Undecided, Verdict, Violation, audit, monitor};
 use crate::oracle::history::History;
 use crate::oracle::spec::{Ledger, Spec};
+use crate::util::sort;
 
 /// How a [`Checker`] decides.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -168,7 +169,7 @@ impl<S: Spec> Checker<S> {
             return self.solver.solve(&problem, 0..size as u32, &mut meter);
         }
         meter.reserve(size_of_val(self.keyed.as_slice()))?;
-        self.keyed.sort_unstable();
+        sort_by_key(&mut self.keyed);
         // One hard key must not hide a violation in another, so the keys take turns, each turn
         // longer than the last.
         let mut parts = self.keyed.chunk_by(|one, other| one.0 == other.0);
@@ -196,6 +197,15 @@ impl<S: Spec> Checker<S> {
         }
         verdict
     }
+}
+
+// These stand apart so that they are not compiled again for each spec.
+fn sort_by_key(keyed: &mut [(u64, u32)]) {
+    sort::by_key(keyed, |&(key, _)| key);
+}
+
+fn sort_lengths(lengths: &mut [u64]) {
+    sort::by_key(lengths, |&length| length);
 }
 
 impl<S: Spec> Solver<S> {
@@ -293,7 +303,7 @@ impl<S: Spec> Solver<S> {
         let finished = places.filter(|place| place.end != u64::MAX);
         let mut lengths: Vec<u64> =
             finished.map(|place| place.end.saturating_sub(place.start)).collect();
-        lengths.sort_unstable();
+        sort_lengths(&mut lengths);
         let typical = lengths.get(lengths.len() / 2).map_or(1, |&length| length.max(1));
         for factor in [0, 1, 4, 16] {
             let hinted = Problem { slack: Some(typical.saturating_mul(factor)), ..*problem };

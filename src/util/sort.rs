@@ -21,15 +21,34 @@ pub(crate) fn by_key<T: Clone>(items: &mut [T], key: impl Fn(&T) -> u64) {
     let unsorted = items.to_vec();
     let order = order(items.len(), &|index| key(&unsorted[index]));
     for at in 0..items.len() {
-        items[at] = unsorted[order[at] as u64 as usize].clone();
+        items[at] = unsorted[order[at] as usize].clone();
     }
 }
 
-/// For each index below `length`, its key in the high half and itself in the low half, ascending.
-fn order(length: usize, key: &dyn Fn(usize) -> u64) -> Vec<u128> {
-    let mut order: Vec<u128> =
-        (0..length).map(|index| u128::from(key(index)) << 64 | index as u128).collect();
-    order.sort_unstable();
+/// The indices below `length`, by their keys.
+fn order(length: usize, key: &dyn Fn(usize) -> u64) -> Vec<u32> {
+    let length = u32::try_from(length).expect("nothing that is sorted has so many items");
+    let highest = (0..length as usize).map(key).max().unwrap_or(0);
+    if highest / 4 >= length.into() {
+        let keyed = |index: u32| u128::from(key(index as usize)) << 64 | u128::from(index);
+        let mut order: Vec<u128> = (0..length).map(keyed).collect();
+        order.sort_unstable();
+        return order.iter().map(|&keyed| keyed as u32).collect();
+    }
+    // Keys that lie close together, as the moments of a history do, are quicker to count.
+    let mut starts = vec![0_u32; highest as usize + 2];
+    for index in 0..length as usize {
+        starts[key(index) as usize + 1] += 1;
+    }
+    for at in 1..starts.len() {
+        starts[at] += starts[at - 1];
+    }
+    let mut order = vec![0; length as usize];
+    for index in 0..length {
+        let start = &mut starts[key(index as usize) as usize];
+        order[*start as usize] = index;
+        *start += 1;
+    }
     order
 }
 
@@ -39,8 +58,8 @@ mod tests {
 
     #[test]
     fn it_agrees_with_the_stable_sort_of_std() {
-        for length in 0..100 {
-            let item = |index| (random::child(length, index) & (7 << 61), index);
+        for (length, mask) in (0..100).zip([7 << 61, 63].into_iter().cycle()) {
+            let item = |index| (random::child(length, index) & mask, index);
             let mut items: Vec<_> = (0..length).map(item).collect();
             let mut expected = items.clone();
             expected.sort_by_key(|item| item.0);

@@ -1,31 +1,29 @@
 //! Long histories from 8 threads, beside the time it takes to sort their timestamps.
 
 use crate::generate::{Model, Op, Shape, valid};
-use crate::{Outcome, least_of, milliseconds, models};
-use lurcher::check::{Conclusion, Recording, SpecName};
+use crate::{Outcome, file, least_of, milliseconds, models};
+use lurcher::check::SpecName;
 use lurcher::history::{History, Reply};
-use lurcher::oracle::{Budget, Checker, Verdict};
+use lurcher::oracle::{Checker, Verdict};
 use lurcher::spec::{DequeOp, QueueOp, StackOp};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::process::Command;
 
 /// An operation's `f`, and its value.
 type Wording<Op> = fn(&Op) -> (&'static str, Option<u64>);
 
 pub fn measure(operations: usize) -> Outcome {
-    row("queue", models::Queue::default(), operations, |op| match *op {
+    row(SpecName::Queue, models::Queue::default(), operations, |op| match *op {
         QueueOp::Push(value) => ("enqueue", Some(value)),
         _ => ("dequeue", None),
     })?;
-    row("stack", models::Stack::default(), operations, |op| match *op {
+    row(SpecName::Stack, models::Stack::default(), operations, |op| match *op {
         StackOp::Push(value) => ("push", Some(value)),
         _ => ("pop", None),
     })?;
-    row("deque", models::Deque::default(), operations, |op| match *op {
+    row(SpecName::Deque, models::Deque::default(), operations, |op| match *op {
         DequeOp::Push(value) => ("push", Some(value)),
         DequeOp::Pop => ("pop", None),
         DequeOp::Steal => ("steal", None),
@@ -33,7 +31,7 @@ pub fn measure(operations: usize) -> Outcome {
     })
 }
 
-fn row<M: Model>(spec: &str, model: M, operations: usize, wording: Wording<Op<M>>) -> Outcome {
+fn row<M: Model>(spec: SpecName, model: M, operations: usize, wording: Wording<Op<M>>) -> Outcome {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(1);
     let [tenth, mut history] = [operations / 10, operations]
         .map(|count| valid(random, model.clone(), Shape::plain(8, count), None));
@@ -51,23 +49,16 @@ fn row<M: Model>(spec: &str, model: M, operations: usize, wording: Wording<Op<M>
         })
     });
     println!(
-        "{spec}: sort {sort:.0} ms; check {check:.0} ms, {:.1} sorts, {:.1} times a tenth as many",
+        "{spec:?}: sort {sort:.0} ms; check {check:.0} ms, {:.1} sorts, {:.1} times a tenth as many",
         check / sort,
         check / short
     );
 
     let file = tempfile::NamedTempFile::new()?;
     write_json(&history, wording, BufWriter::new(file.as_file()))?;
-    let child =
-        Command::new(std::env::current_exe()?).args(["file", spec]).arg(file.path()).output()?;
-    let report = String::from_utf8(child.stdout)?;
-    let (time, peak) = report.split_once(' ').ok_or("the check of the file failed")?;
-    let (time, peak): (f64, f64) = (time.parse()?, peak.trim().parse()?);
-    println!(
-        "  from JSON: {time:.0} ms, {:.1} sorts, {:.0} MB at the peak",
-        time / sort,
-        peak * 1024.0 / 1e6
-    );
+    let file::Cost { milliseconds: time, megabytes, verdict } = file::measure(spec, file.path())?;
+    assert_eq!(verdict, "linearizable");
+    println!("  from JSON: {time:.0} ms, {:.1} sorts, {megabytes:.0} MB at the peak", time / sort);
 
     let mut removals = history
         .entries
@@ -113,23 +104,4 @@ fn write_json<Op>(
         )?;
     }
     out.flush()
-}
-
-/// Runs in a process of its own, and prints its time and its peak memory in KiB.
-pub fn check_file(spec: &str, path: &str) -> Outcome {
-    let spec = match spec {
-        "queue" => SpecName::Queue,
-        "stack" => SpecName::Stack,
-        _ => SpecName::Deque,
-    };
-    let check = || {
-        let recording =
-            Recording::read(File::open(path).unwrap(), spec, Budget::UNLIMITED).unwrap();
-        assert_eq!(recording.check(Budget::UNLIMITED), Conclusion::Linearizable);
-    };
-    let time = least_of(2, || milliseconds(check));
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no peak")?;
-    println!("{time} {}", peak.trim_end_matches("kB").trim());
-    Ok(())
 }

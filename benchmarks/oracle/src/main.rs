@@ -2,6 +2,7 @@
 
 #[path = "../../../tests/oracle/agree.rs"]
 mod agree;
+mod file;
 #[path = "../../../tests/oracle/generate.rs"]
 #[expect(dead_code, reason = "the tests use more kinds of timing")]
 mod generate;
@@ -11,20 +12,25 @@ mod long;
 mod models;
 mod porcupine;
 mod short;
+#[path = "../../../harness/tests/check/simulate.rs"]
+mod simulate;
+mod timeouts;
 
 use std::error::Error;
 use std::hint::black_box;
 
 type Outcome = Result<(), Box<dyn Error>>;
 
-const USAGE: &str = "usage: oracle-benchmarks porcupine HISTORIES | long OPERATIONS | short | agree COUNT [MONITOR]";
+const USAGE: &str = "usage: oracle-benchmarks porcupine HISTORIES | long OPERATIONS | timeouts OPERATIONS [WORKLOAD] | short | agree COUNT [MONITOR]";
 
 fn main() -> Outcome {
     let args: Vec<String> = std::env::args().skip(1).collect();
     match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["porcupine", folder] => porcupine::compare(folder.as_ref()),
         ["long", operations] => long::measure(operations.parse()?),
-        ["file", spec, path] => long::check_file(spec, path),
+        ["file", spec, path] => file::check(spec, path),
+        ["timeouts", operations] => timeouts::measure(operations.parse()?, None),
+        ["timeouts", operations, only] => timeouts::measure(operations.parse()?, Some(only)),
         ["short"] => short::measure(),
         ["agree", count] => agreement(count.parse()?, None),
         ["agree", count, monitor] => agreement(count.parse()?, Some(monitor)),

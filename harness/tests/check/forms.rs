@@ -1,6 +1,6 @@
 //! Files as people save them, and as they break them.
 
-use crate::outcome;
+use crate::{expect, outcome};
 
 /// The same stale read in each form.
 const EDN: &str = "{:process 0, :type :invoke, :f :write, :value 1}
@@ -98,6 +98,72 @@ fn wrappers_extra_keys_and_spellings_change_nothing() {
 }
 
 #[test]
+fn a_log_may_have_any_stamps_and_may_quote_its_history_in_the_analysis() {
+    for prefix in [
+        "2024-01-02 03:04:05,678{GMT}\tINFO\t[jepsen worker 0] jepsen.util:",
+        "INFO [w] jepsen.util: [ 100 ]",
+        "INFO [2024-01-02 03:04:05,678] jepsen worker 0 - jepsen.print",
+        "2024-01-02T03:04:05.678Z",
+        "17",
+    ] {
+        let log = LOG.replace("INFO  jepsen.util -", prefix);
+        assert_stale_read(&log, 3);
+        assert_stale_read(
+            format!("INFO Running test:\n{{:f :read, :type :invoke}}\n{{:a {{:b)\n{log}"),
+            6,
+        );
+        assert_stale_read(format!("{log}INFO jepsen.core - Analyzing\n0\t:invoke\t:write\t1\n"), 3);
+    }
+    let unsure = format!("{LOG}WARN client retries 1 :invoke :read nil\n");
+    expect("register", unsure, "violation", &["skipped 1 line(s)"]);
+}
+
+#[test]
+fn an_ignored_field_may_hold_whatever_clojure_prints() {
+    for printed in [
+        r#"#"a\d\"]""#,
+        r#"#object[[Ljava.lang.Object; 0x1f "[Ljava.lang.Object;@1f"]"#,
+        r#"#error {:cause "\q", :via [{:type java.io.IOException, :at [a.b c "d" 1]}]}"#,
+        "#<Atom@1f: #<Thing a b>>",
+        "{:odd}",
+        "##NaN",
+        "#'a/b",
+        "#:a{:b \\}}",
+    ] {
+        assert_stale_read(EDN.replace(":f ", &format!(":error {printed}, :f ")), 3);
+        assert_stale_read(
+            format!("{{:value {printed} :process :nemesis :type :info :f :x}}\n{EDN}"),
+            4,
+        );
+    }
+}
+
+#[test]
+fn a_client_may_have_a_name() {
+    let named = [
+        JSON.replace(":0,", r#":"c0","#).replace(":1,", r#":"1","#),
+        EDN.replace(":process ", ":process :client-"),
+        LOG.replace("- ", "- c"),
+    ];
+    for text in &named {
+        assert_stale_read(text, 3);
+    }
+    assert_eq!(outcome("register", &named[0])["witness"][0]["process"], "c0");
+}
+
+#[test]
+fn gzip_is_read_as_its_content_is() {
+    let zip = |text: &str| {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        std::io::Write::write_all(&mut encoder, text.as_bytes()).unwrap();
+        encoder.finish().unwrap()
+    };
+    let (first, second) = EDN.split_at(60);
+    assert_stale_read([zip(first), zip(second)].concat(), 3);
+    expect("register", &zip(EDN)[..60], "error", &["gzip"]);
+}
+
+#[test]
 fn a_malformed_file_names_the_line_and_the_cause() {
     let cases = [
         (EDN.replace("1, :type :ok", "1, :type :okay"), 4, "the type is :okay"),
@@ -116,7 +182,9 @@ fn a_malformed_file_names_the_line_and_the_cause() {
         (JSON.replace("\"ok\",", "\"ok\" "), 2, "expected `,` or `}`"),
         (JSON.replace("null", "None"), 3, "expected a value"),
         (JSON.replace("\n{", "\n"), 2, "in braces"),
-        (JSON.replace(":1,", ":\"1\","), 3, "without quotes"),
+        (JSON.replace(":1,", ":null,"), 3, "no process"),
+        (JSON.replace(r#""ok","f":"read","value":null"#, r#""ok","f":"read""#), 4, "no `value`"),
+        (EDN.replace(":value 1", ":value [1 2 ...]"), 1, "found `...`"),
         (LOG.replace(":ok     :read   nil", ":ok     :read"), 4, "cut off"),
         (LOG.replace("\t:ok", "\t:oj"), 2, "the type is :oj"),
         ("name,age\nx,3\n".to_owned(), 1, "no history"),
@@ -132,7 +200,7 @@ fn a_malformed_file_names_the_line_and_the_cause() {
 }
 
 #[test]
-fn a_file_with_no_client_operations_gets_a_warning() {
+fn a_file_in_which_nothing_was_checked_is_undecided() {
     for text in [
         "",
         "[]",
@@ -141,7 +209,9 @@ fn a_file_with_no_client_operations_gets_a_warning() {
         "{:process :nemesis :type :info :f :kill}",
     ] {
         let found = outcome("queue", text);
-        assert_eq!(found["verdict"], "linearizable", "{text}");
+        assert_eq!(found["verdict"], "undecided", "{text}");
         assert!(found["warnings"][0].as_str().unwrap().contains("no client operations"));
     }
+    let failed = "0 :invoke :write 1\n0 :fail :write 1\n1 :invoke :read nil\n";
+    expect("register", failed, "undecided", &["nothing was checked", r#""failed":1"#]);
 }

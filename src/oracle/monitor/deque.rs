@@ -16,6 +16,7 @@ use super::queue::overtaker;
 use super::timeline::Span;
 use crate::oracle::problem::Finding;
 use crate::oracle::spec::End;
+use crate::util::sort;
 
 pub(super) fn check(mut deque: Collection) -> Option<Finding> {
     let owner = owner_calls(&deque)?;
@@ -36,10 +37,12 @@ fn owner_calls(deque: &Collection) -> Option<Vec<(Span, u32)>> {
         calls.push((item.put, index));
         calls.extend((item.from == Some(End::Newest)).then_some((item.take, index)));
     }
-    calls.sort_unstable_by_key(|(span, _)| span.start);
-    let pending = deque.unseen.iter().filter(|removal| removal.1 == End::Newest);
-    let spans = calls.iter().map(|call| call.0).chain(pending.map(|removal| removal.0));
-    spans.flat_map(|span| [span.start, span.end]).is_sorted().then_some(calls)
+    sort::by_key(&mut calls, |(span, _)| span.start.into());
+    let mut last_end = 0;
+    let mut follows = |span: Span| std::mem::replace(&mut last_end, span.end) < span.start;
+    let in_turn = calls.iter().all(|call| follows(call.0))
+        && deque.unseen.iter().all(|removal| removal.1 != End::Newest || follows(removal.0));
+    in_turn.then_some(calls)
 }
 
 /// A pending pop is the owner's last call. It can take the newest leftover, unless a newer value

@@ -3,6 +3,7 @@
 use super::timeline::{NEVER, Span, Timeline};
 use crate::oracle::problem::{Facts, Finding};
 use crate::oracle::spec::{Act, End};
+use crate::util::sort;
 
 /// A value's way through a collection. It is surely inside from `put.end` to `take.start`.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +33,7 @@ impl Collection {
     pub(super) fn check(
         problem: &dyn Facts,
         timeline: Timeline,
-        monitor: impl FnOnce(Self) -> Option<Finding>,
+        monitor: &dyn Fn(Self) -> Option<Finding>,
     ) -> Option<Finding> {
         let Timeline { calls, moments, .. } = timeline;
         let mut collection = Self {
@@ -58,7 +59,7 @@ impl Collection {
                 _ => return None,
             }
         }
-        mentions.sort_unstable_by_key(|&(value, _)| value);
+        sort::by_key(&mut mentions, |&(value, _)| value);
         let mut values = Vec::new();
         for mentions in mentions.chunk_by(|one, other| one.0 == other.0) {
             let calls = mentions.iter().map(|&(_, call)| calls[call as usize]);
@@ -87,7 +88,7 @@ impl Collection {
         }
         let item = |&value: &u64| values.partition_point(|&other| other < value);
         collection.batches = batches.iter().map(|batch| batch.iter().map(item).collect()).collect();
-        collection.unseen.sort_unstable_by_key(|(span, ..)| span.start);
+        sort::by_key(&mut collection.unseen, |(span, ..)| span.start.into());
         drop((calls, mentions));
         monitor(collection)
     }
@@ -96,7 +97,7 @@ impl Collection {
     pub(super) fn leftovers(&self) -> Vec<usize> {
         let mut leftovers: Vec<usize> =
             (0..self.items.len()).filter(|&index| self.items[index].from.is_none()).collect();
-        leftovers.sort_unstable_by_key(|&index| self.items[index].put.end);
+        sort::by_key(&mut leftovers, |&index| self.items[index].put.end.into());
         leftovers
     }
 

@@ -10,6 +10,7 @@ use super::stack::{peel, settle};
 use super::timeline::{NEVER, Span};
 use crate::oracle::problem::Finding;
 use crate::oracle::reduce::reduce;
+use crate::util::sort;
 
 /// A leftover needs a pop that starts before `moment`, or else `entry` is impossible.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -62,7 +63,7 @@ fn deadlines(stack: &Collection, leftovers: &[Item]) -> Result<Vec<Deadline>, Fi
         (vacancies[empty.start as usize], Deadline { moment: empty.end, entry: empty.entry })
     };
     let mut empties: Vec<(u32, Deadline)> = stack.empties.iter().map(of_empty).collect();
-    empties.sort_unstable();
+    sort::by_key(&mut empties, |&(vacancy, _)| vacancy.into());
     for index in (1..empties.len()).rev() {
         empties[index - 1].1 = empties[index - 1].1.min(empties[index].1);
     }
@@ -77,7 +78,7 @@ impl Lending {
     fn search(mut self, deadlines: Vec<Deadline>) -> Option<Finding> {
         let leftovers = deadlines.len();
         let mut all: Vec<u32> = (0..self.items.len() as u32).collect();
-        all.sort_by_key(|&index| self.items[index as usize].put.start);
+        sort::by_key(&mut all, |&index| self.items[index as usize].put.start.into());
         let mut untried = vec![deadlines];
         let mut refuted = None;
         while let Some(deadlines) = untried.pop() {
@@ -101,7 +102,7 @@ impl Lending {
     /// Lends the pops by deadline, and returns the first deadline that is missed.
     fn lend(&mut self, deadlines: &[Deadline]) -> Option<Deadline> {
         let mut urgent: Vec<(Deadline, usize)> = deadlines.iter().copied().zip(0..).collect();
-        urgent.sort_unstable();
+        sort::by_key(&mut urgent, |(deadline, _)| deadline.moment.into());
         for (turn, (deadline, leftover)) in urgent.into_iter().enumerate() {
             let start = self.starts.get(turn).copied().unwrap_or(NEVER);
             if deadline.moment != NEVER && start >= deadline.moment {

@@ -35,10 +35,10 @@ pub(super) fn run(problem: &dyn Facts, members: &[Member]) -> Option<Answer> {
         Family::Register(initial) => register::check(&timeline, initial),
         Family::Flag => Some(flag::check(&timeline)),
         Family::Queue(capacity) => {
-            Collection::check(problem, timeline, |collection| queue::check(collection, capacity))
+            Collection::check(problem, timeline, &|collection| queue::check(collection, capacity))
         }
-        Family::Stack => Collection::check(problem, timeline, stack::check),
-        Family::Deque => Collection::check(problem, timeline, deque::check),
+        Family::Stack => Collection::check(problem, timeline, &stack::check),
+        Family::Deque => Collection::check(problem, timeline, &deque::check),
     }?;
     (whole || finding != Finding::Ordered).then_some(Answer { finding, exact })
 }

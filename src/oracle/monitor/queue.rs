@@ -4,6 +4,7 @@
 use super::items::{Collection, Item};
 use crate::oracle::problem::Finding;
 use crate::oracle::spec::End;
+use crate::util::sort;
 
 pub(super) fn check(mut queue: Collection, capacity: Option<usize>) -> Option<Finding> {
     // Whatever needs a leftover gone needs the leftovers before it gone too.
@@ -30,7 +31,7 @@ pub(super) fn overtaker(queue: &Collection, chosen: impl Fn(&Item) -> bool) -> O
 /// only if the insertions do not overlap.
 fn make_batches_atomic(queue: &mut Collection) -> Option<Finding> {
     let mut puts: Vec<_> = queue.items.iter().map(|item| item.put).collect();
-    puts.sort_unstable();
+    sort::by_key(&mut puts, |put| put.start.into());
     if puts.windows(2).any(|pair| pair[0].end > pair[1].start) {
         return None;
     }

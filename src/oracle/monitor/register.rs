@@ -7,8 +7,10 @@
 use super::timeline::{Span, Timeline};
 use crate::oracle::problem::Finding;
 use crate::oracle::spec::Act;
+use crate::util::sort;
 
 /// A write and its reads.
+#[derive(Clone)]
 struct Zone {
     first_return: u32,
     last_call: Span,
@@ -25,7 +27,10 @@ pub(super) fn check(timeline: &Timeline, initial: Option<u64>) -> Option<Finding
             _ => return None,
         });
     }
-    mentions.sort_unstable_by_key(|&(value, reads, _)| (value, reads));
+    sort::by_key(&mut mentions, |&(value, reads, _)| {
+        2 * u64::from(value.is_some()) + u64::from(reads)
+    });
+    sort::by_key(&mut mentions, |&(value, ..)| value.unwrap_or(0));
     let mut zones = Vec::new();
     for mentions in mentions.chunk_by(|one, other| one.0 == other.0) {
         let (_, unwritten, write) = mentions[0];
@@ -43,7 +48,7 @@ pub(super) fn check(timeline: &Timeline, initial: Option<u64>) -> Option<Finding
     }
     let (mut held, brief): (Vec<_>, Vec<_>) =
         zones.into_iter().partition(|zone| zone.first_return < zone.last_call.start);
-    held.sort_unstable_by_key(|zone| zone.first_return);
+    sort::by_key(&mut held, |zone| zone.first_return.into());
     let overlapped = held.windows(2).find(|pair| pair[1].first_return < pair[0].last_call.start);
     let interrupted = || {
         brief.iter().find_map(|zone| {

@@ -37,8 +37,9 @@ pub(super) fn peel(
         stack.items.iter().filter(|item| item.put.end < item.take.start).collect();
     // Only the gaps between the moments at which a value comes or goes can differ.
     let mut gaps = vec![0_u32; stack.moments];
-    for moment in items.iter().flat_map(|item| [item.put.end, item.take.start]) {
-        if let Some(mark) = gaps.get_mut(moment as usize) {
+    for item in &items {
+        gaps[item.put.end as usize] = 1;
+        if let Some(mark) = gaps.get_mut(item.take.start as usize) {
             *mark = 1;
         }
     }
@@ -51,12 +52,15 @@ pub(super) fn peel(
     let during = |span: Span| gap_after(span.start)..gap_after(span.end - 1) + 1;
     let inside = |item: &Item| gap_after(item.put.end)..gap_after(item.take.start);
     let mut cover = Cover::new(last + 2, items.iter().map(|item| inside(item)));
-    let calls = items
-        .iter()
-        .zip(0..)
-        .flat_map(|(item, index)| [(during(item.put), index), (during(item.take), index)]);
-    let probes_during = probes.iter().copied().map(during).zip(items.len() as u32..);
-    let mut waiting = Ranges::new(last + 2, calls.chain(probes_during));
+    let mut calls = Vec::with_capacity(2 * items.len() + probes.len());
+    for (item, index) in items.iter().zip(0..) {
+        calls.push((during(item.put), index));
+        calls.push((during(item.take), index));
+    }
+    for (&probe, index) in probes.iter().zip(items.len() as u32..) {
+        calls.push((during(probe), index));
+    }
+    let mut waiting = Ranges::new(last + 2, calls);
     let mut freed_calls = vec![0_u8; items.len()];
     let mut bottoms = Vec::new();
     let mut deferred = BinaryHeap::new();

@@ -102,9 +102,13 @@ impl Timeline {
                 events.push((place.end, FREE_END | event | 1));
             }
         }
-        events.sort_unstable_by_key(|&(time, code)| u128::from(time) << 32 | u128::from(code));
+        let packed = |(time, code): (u64, u32)| u128::from(time) << 32 | u128::from(code);
+        let mut events: Vec<u128> = events.into_iter().map(packed).collect();
+        events.sort_unstable();
         let mut last_tied = None;
-        for (&(time, code), moment) in events.iter().zip(1..) {
+        for (&event, moment) in events.iter().zip(1..) {
+            let time = (event >> 32) as u64;
+            let code = event as u32;
             let (span, _) = &mut self.calls[(code & EVENT) as usize / 2];
             *(if code & 1 == 0 { &mut span.start } else { &mut span.end }) = moment;
             if code & !EVENT == TIED {

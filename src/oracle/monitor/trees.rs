@@ -1,6 +1,7 @@
 //! Two segment trees over the points `0..points`. Node 1 is the root, and node `n` has the children
 //! `2n` and `2n + 1`.
 
+use crate::util::sort;
 use std::ops::Range;
 
 /// Counts the ranges that cover each point, and finds the points that none does.
@@ -92,9 +93,8 @@ pub(super) struct Ranges {
 }
 
 impl Ranges {
-    pub(super) fn new(points: u32, ranges: impl Iterator<Item = (Range<u32>, u32)>) -> Self {
-        let mut ranges: Vec<_> = ranges.collect();
-        ranges.sort_unstable_by_key(|(range, _)| range.start);
+    pub(super) fn new(points: u32, mut ranges: Vec<(Range<u32>, u32)>) -> Self {
+        sort::by_key(&mut ranges, |(range, _)| range.start.into());
         let (mut from, mut to) = (0, 0);
         let candidates = (0..points).map(|point| {
             to += ranges[to..].iter().take_while(|(range, _)| range.start <= point).count();

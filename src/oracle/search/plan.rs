@@ -5,6 +5,7 @@ use crate::oracle::history::{History, Reply};
 use crate::oracle::order::Order;
 use crate::oracle::problem::Member;
 use crate::oracle::spec::{Ledger, Spec};
+use crate::util::sort;
 use std::ops::Range;
 
 pub(super) const NONE: u32 = u32::MAX;
@@ -61,10 +62,9 @@ pub(super) struct Pending {
     pub heir: u32,
 }
 
-impl Pending {
-    fn sort_key(&self) -> (u64, u32) {
-        (self.node.start, self.node.entry)
-    }
+/// Stands apart from the plan so that it is not compiled again for each type of operation.
+fn sort_by_start(pending: &mut [Pending]) {
+    sort::by_key(pending, |pending| pending.node.start);
 }
 
 pub(super) struct Plan<Op> {
@@ -210,7 +210,7 @@ impl<Op> Plan<Op> {
     }
 
     fn find_twins<S: Spec<Op = Op>>(&mut self, spec: &S, history: &History<Op>) {
-        self.pending.sort_unstable_by_key(Pending::sort_key);
+        sort_by_start(&mut self.pending);
         for index in 1..self.pending.len() {
             let op = |index: usize| self.call(history, &self.pending[index].node).0;
             let mut earlier = (0..index).rev().take(Self::TWIN_DISTANCE);

@@ -1,6 +1,7 @@
 //! The values that operations put into a structure and get out of it.
 
 use crate::oracle::history::Reply;
+use crate::util::sort;
 
 /// Collects what [`Spec::account`](super::Spec::account) says of each operation.
 #[derive(Debug, Default)]
@@ -78,6 +79,12 @@ impl Ledger {
             Some(Reply::Values(values)) => values.iter().for_each(|&value| self.take(value)),
             Some(_) => {}
         }
+    }
+
+    /// Sorts the movements by value, and then by kind.
+    pub(crate) fn sort(&mut self) {
+        sort::by_key(&mut self.movements, |&(_, movement, _)| movement as u64);
+        sort::by_key(&mut self.movements, |&(value, ..)| value);
     }
 
     pub(crate) fn clear(&mut self) {

@@ -2,6 +2,7 @@
 
 use crate::oracle::problem::{Facts, Member};
 use crate::oracle::spec::Act;
+use crate::util::sort;
 
 /// Stands for the group of the members that always stay.
 pub(super) const STAYS: u32 = u32::MAX;
@@ -24,7 +25,7 @@ pub(super) fn by_value(problem: &dyn Facts, members: &[Member]) -> Vec<u32> {
             _ => groups[index as usize] = STAYS,
         }
     }
-    mentions.sort_unstable();
+    sort::by_key(&mut mentions, |&(value, _)| value);
     for pair in mentions.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
         let (one, other) = (first(&mut groups, pair[0].1), first(&mut groups, pair[1].1));
         groups[one.max(other) as usize] = one.min(other);

@@ -10,6 +10,7 @@ use super::problem::{Facts, Finding, Member};
 use super::reduce::reduce;
 use super::{Undecided, Violation, monitor};
 use crate::oracle::spec::{Act, Family, Ledger, Movement};
+use crate::util::sort;
 use groups::STAYS;
 
 /// What found the violation.
@@ -75,7 +76,7 @@ impl<'a> Narrowing<'a> {
             members.retain(|member| finished(member) && !member.optional);
         }
         culprits.extend(members.iter().map(|member| member.entry as usize));
-        culprits.sort_unstable();
+        sort::by_key(&mut culprits, |&entry| entry as u64);
         culprits.dedup();
         Some(Violation { culprits, impossible: impossible as usize })
     }
@@ -123,7 +124,7 @@ impl<'a> Narrowing<'a> {
             .filter(|(index, group)| index == *group)
             .map(|(index, _)| index)
             .collect();
-        units.sort_by_key(|&index| {
+        sort::by_key(&mut units, |&index| {
             self.problem.order().places[members[index as usize].entry as usize].start
         });
         let mut kept_in = vec![0_u32; groups.len()];
@@ -147,7 +148,7 @@ impl<'a> Narrowing<'a> {
         let problem = self.problem;
         let mut required: Vec<u32> = members.iter().map(|member| member.entry).collect();
         required.retain(|&entry| entry != impossible && problem.reply(entry).is_some());
-        required.sort_by_key(|&entry| problem.order().places[entry as usize].end);
+        sort::by_key(&mut required, |&entry| problem.order().places[entry as usize].end);
         let mut holds = |required: &[u32]| {
             let easier = requiring(problem, members, required, impossible);
             let holds = self.trial(&easier, Source::Search)?.is_some();
@@ -198,7 +199,7 @@ fn requiring(
     impossible: u32,
 ) -> Vec<Member> {
     let mut required = [required, &[impossible]].concat();
-    required.sort_unstable();
+    sort::by_key(&mut required, |&entry| entry.into());
     let place = |entry: u32| problem.order().places[entry as usize];
     let timed = problem.is_real_time();
     let last_end = required.iter().map(|&entry| place(entry).end).max().filter(|_| timed);

@@ -10,6 +10,7 @@ use super::tally::counted;
 use super::value::{Value, Values};
 use super::verb::{Access, Action, Answer};
 use super::witness::{Process, Role, Shown, Witness};
+use crate::util::sort;
 use rustc_hash::FxHashSet;
 
 /// The most culprits that a witness shows, and the most other operations.
@@ -56,7 +57,9 @@ impl<'a> Narrator<'a> {
     pub(super) fn witness(self, mut flaw: Flaw, place: usize) -> Witness {
         let steps = &self.part.steps;
         let impossible = flaw.impossible;
-        flaw.culprits.sort_unstable_by_key(|&index| (index.abs_diff(impossible), index));
+        sort::by_key(&mut flaw.culprits, |&index| {
+            2 * index.abs_diff(impossible) as u64 + u64::from(index > impossible)
+        });
         flaw.culprits.dedup();
         let omitted = flaw.culprits.len().saturating_sub(MOST_SHOWN);
         flaw.culprits.truncate(MOST_SHOWN);
@@ -71,7 +74,7 @@ impl<'a> Narrator<'a> {
         let all = culprits.chain(beside.take(MOST_SHOWN).map(|index| (index, Role::Bystander)));
         let mut operations: Vec<Shown> =
             all.filter_map(|(index, role)| self.shown(index, role)).collect();
-        operations.sort_by_key(|shown| shown.start);
+        sort::by_key(&mut operations, |shown| shown.start.into());
         let subject = self.shown(impossible, Role::Impossible).map_or_else(
             || "the initial value".to_owned(),
             |shown| format!("`{}`, invoked on line {}", shown.operation, shown.line),

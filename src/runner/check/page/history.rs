@@ -5,6 +5,7 @@ use crate::runner::check::Recording;
 use crate::runner::check::explain::Narrator;
 use crate::runner::check::specs::{Found, Goal, Job};
 use crate::runner::check::witness::{Process, Role, Witness};
+use crate::util::sort;
 use serde::Serialize;
 use std::time::Instant;
 
@@ -35,7 +36,7 @@ impl Recording {
         let mut parts: Vec<(Narrator<'_>, Option<&Witness>)> =
             self.narrators().map(|narrator| (narrator, None)).collect();
         witnesses.iter().for_each(|witness| parts[witness.place].1 = Some(witness));
-        parts.sort_by_key(|(_, witness)| witness.is_none());
+        sort::by_key(&mut parts, |(_, witness)| witness.is_none().into());
         let mut room = MOST_DRAWN;
         let mut timelines = Vec::new();
         for (narrator, witness) in parts {

@@ -5,6 +5,7 @@ mod history;
 pub(crate) use history::Timeline;
 
 use super::witness::{Role, Shown, Witness};
+use crate::util::sort;
 use crate::util::text::Plain;
 use minijinja::{Environment, Value, context};
 use std::io;
@@ -54,7 +55,7 @@ fn grid(witness: &Witness) -> Value {
     let shown = &witness.operations;
     let mut moments: Vec<u32> =
         shown.iter().flat_map(|shown| [Some(shown.start), shown.end]).flatten().collect();
-    moments.sort_unstable();
+    sort::by_key(&mut moments, |&moment| moment.into());
     let column = |moment: u32| 2 + moments.partition_point(|&other| other < moment);
     let mut rows: Vec<Vec<&Shown>> = Vec::new();
     for shown in shown {
@@ -67,7 +68,7 @@ fn grid(witness: &Witness) -> Value {
             None => rows.push(vec![shown]),
         }
     }
-    rows.sort_by_key(|row| row.iter().all(|shown| shown.part == Role::Bystander));
+    sort::by_key(&mut rows, |row| row.iter().all(|shown| shown.part == Role::Bystander).into());
     let bar = |shown: &Shown| {
         context! {
             operation => plain(&shown.operation),

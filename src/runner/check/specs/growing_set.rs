@@ -8,6 +8,7 @@ use super::job::Flaw;
 use crate::runner::check::parts::Step;
 use crate::runner::check::value::{Value, Values};
 use crate::runner::check::verb::{Action, Answer};
+use crate::util::sort;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A time, and the index of the step that starts or ends then.
@@ -103,7 +104,7 @@ impl<'a> Monitor<'a> {
         let is_read = |step: &Step| step.call.action == Action::Read && !step.is_pending();
         let mut reads: Vec<u32> =
             (0..).zip(self.steps).filter(|(_, step)| is_read(step)).map(|(read, _)| read).collect();
-        reads.sort_by_key(|&read| self.listed(read).len());
+        sort::by_key(&mut reads, |&read| self.listed(read).len() as u64);
         // The last start among the smaller reads, and among all so far.
         let mut smaller: Bound = (0, 0);
         let mut latest: Bound = (0, 0);

@@ -8,6 +8,7 @@ use crate::oracle::spec::{Set, SetOp};
 use crate::runner::check::parts::Step;
 use crate::runner::check::value::Value;
 use crate::runner::check::verb::Action;
+use crate::util::sort;
 use std::time::Instant;
 
 pub(super) fn check_lock(job: Job<'_>) -> Result<Found, Undecided> {
@@ -51,11 +52,12 @@ fn check_each_element_first(job: Job<'_>) -> Result<Found, Undecided> {
     let (mut reads, mut others): (Vec<usize>, Vec<usize>) =
         (0..steps.len()).partition(|&index| steps[index].call.action == Action::Read);
     reads.retain(|&read| !steps[read].is_pending());
-    others.sort_by_key(|&index| steps[index].call.value);
+    sort::by_key(&mut others, |&index| steps[index].call.value.number());
     // The elements come in order, so each read's list is passed through once.
     let sorted = |&read: &usize| {
         let mut listed = steps[read].answer.items(job.values).to_vec();
-        listed.sort_unstable_by(|one, other| other.cmp(one));
+        listed.sort_unstable();
+        listed.reverse();
         listed
     };
     let listed: usize = reads.iter().map(|&read| steps[read].answer.items(job.values).len()).sum();
@@ -70,7 +72,7 @@ fn check_each_element_first(job: Job<'_>) -> Result<Found, Undecided> {
             replies.push((read, Some((list.last() == Some(&element)).into())));
         }
         replies.extend(own.iter().map(|&index| (index, job.reply(steps[index].answer))));
-        replies.sort_by_key(|&(index, _)| index);
+        sort::by_key(&mut replies, |&(index, _)| index as u64);
         let mut entries = Entries::with_capacity(replies.len());
         for (index, reply) in replies {
             entries.push(index, &steps[index], op(&steps[index], element), reply);
