@@ -8,7 +8,7 @@ use super::witness::{Narrowing, Source};
 use super::{Anomaly, Budget, Undecided, Verdict, Violation, audit, monitor};
 use crate::oracle::history::History;
 use crate::oracle::spec::{Ledger, Spec};
-use crate::util::sort;
+use crate::util::{pages, sort};
 
 /// How a [`Checker`] decides.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -219,6 +219,7 @@ impl<S: Spec> Solver<S> {
         meter: &mut Meter,
     ) -> Result<Option<Violation>, Undecided> {
         self.members.clear();
+        pages::reserve(&mut self.members, entries.size_hint().0);
         self.members.extend(entries.map(Member::required));
         let (size, known) = (self.members.len(), problem.spec.family().is_some());
         let mut finding = None;
@@ -247,43 +248,54 @@ impl<S: Spec> Solver<S> {
                 return Ok(Some(violation));
             }
         }
-        let mut problem = Problem { ..*problem };
-        let finding = match finding {
-            Some(finding) => finding,
-            None if self.method == Method::Monitor => return Err(Undecided::NoMonitor),
-            None if self.times_explain(&problem, meter)? => Finding::Ordered,
-            None => self.search_fully(&mut problem, meter)?,
-        };
         match finding {
-            Finding::Ordered => Ok(None),
-            // The search contradicts itself only over clocks that no run can have left.
-            Finding::Stuck(entry) => self
-                .witness(&problem, entry, Source::Search, meter)
-                .map(Some)
-                .ok_or(Undecided::Malformed),
+            Some(finding) => self.conclude(problem, finding, meter),
+            None if self.method == Method::Monitor => Err(Undecided::NoMonitor),
+            None if self.times_explain(problem, meter)? => Ok(None),
+            None => self.search_fully(problem, meter),
         }
     }
 
+    /// What a search's `finding` comes to.
+    fn conclude(
+        &mut self,
+        problem: &Problem<'_, S>,
+        finding: Finding,
+        meter: &Meter,
+    ) -> Result<Option<Violation>, Undecided> {
+        let Finding::Stuck(entry) = finding else { return Ok(None) };
+        // The search contradicts itself only over clocks that no run can have left.
+        self.witness(problem, entry, Source::Search, meter).map(Some).ok_or(Undecided::Malformed)
+    }
+
     /// To convict a history, the search must try every way to spend its pending entries. A lenient
-    /// search need not, so the two take turns, each turn longer than the last. If the lenient one
-    /// convicts, `problem` is left lenient for the witness.
+    /// search need not, so the two take turns, each turn longer than the last. After each, the
+    /// stretch before its furthest dead end is searched by itself.
     fn search_fully(
         &mut self,
-        problem: &mut Problem<'_, S>,
+        problem: &Problem<'_, S>,
         meter: &mut Meter,
-    ) -> Result<Finding, Undecided> {
+    ) -> Result<Option<Violation>, Undecided> {
         let is_pending =
             |member: &Member| problem.history.entries[member.entry as usize].reply.is_none();
         let takes_turns = problem.spec.has_few_states() && self.members.iter().any(is_pending);
-        let mut turn = if takes_turns { 8 * self.members.len() as u64 } else { u64::MAX };
+        let size = self.members.len() as u64;
+        let mut turn = if takes_turns { size * (size / 2).clamp(1, 32) } else { u64::MAX };
+        let mut problem = Problem { ..*problem };
         loop {
-            match meter
-                .within(turn, |meter| self.search.run(problem, &self.members, true, meter))?
-            {
+            let search = |meter: &mut Meter| self.search.run(&problem, &self.members, true, meter);
+            match meter.within(turn, search)? {
                 Some(Finding::Ordered) if problem.lenient => turn = u64::MAX,
-                Some(finding) => return Ok(finding),
-                None if problem.lenient => turn = turn.saturating_mul(8),
-                None => {}
+                Some(finding) => return self.conclude(&problem, finding, meter),
+                None => {
+                    if let Some(entry) = self.search.suspect()
+                        && let Some(violation) =
+                            self.witness(&problem, entry, Source::Hunch, &meter.allowance(0))
+                    {
+                        return Ok(Some(violation));
+                    }
+                    turn = turn.saturating_mul(if problem.lenient { 8 } else { 1 });
+                }
             }
             problem.lenient = !problem.lenient;
         }
@@ -325,7 +337,7 @@ impl<S: Spec> Solver<S> {
         source: Source,
         meter: &Meter,
     ) -> Option<Violation> {
-        if !self.wants_witness && source != Source::Suspicion {
+        if !self.wants_witness && matches!(source, Source::Search | Source::Monitor) {
             return Some(Violation { culprits: Vec::new(), impossible: entry as usize });
         }
         let mut search = |members: &[Member], guided: bool, meter: &mut Meter| {

@@ -2,6 +2,7 @@
 
 use super::Undecided;
 use crate::oracle::history::History;
+use crate::util::pages;
 use rustc_hash::FxHashMap;
 
 /// Where an entry stands in the order.
@@ -40,7 +41,7 @@ impl Order {
         }
         let timed = history.clocks.is_none();
         self.places.clear();
-        self.places.reserve_exact(entries.len());
+        pages::reserve(&mut self.places, entries.len());
         self.progress.clear();
         self.sparse.clear();
         for entry in entries {

@@ -49,6 +49,7 @@ pub(super) trait Facts {
     fn reply(&self, entry: u32) -> Option<&Reply>;
     fn act(&self, entry: u32) -> Act;
     fn observes(&self, entry: u32) -> bool;
+    fn overwrites(&self, entry: u32) -> bool;
     fn precedes(&self, first: u32, second: u32) -> bool;
     /// Fills `ledger` from `members`, sorted by value.
     fn account(&self, members: &[Member], ledger: &mut Ledger);
@@ -85,6 +86,10 @@ impl<S: Spec> Facts for Problem<'_, S> {
 
     fn observes(&self, entry: u32) -> bool {
         self.spec.observes(&self.history.entries[entry as usize].op, self.reply(entry))
+    }
+
+    fn overwrites(&self, entry: u32) -> bool {
+        self.spec.overwrites(&self.history.entries[entry as usize].op)
     }
 
     fn precedes(&self, first: u32, second: u32) -> bool {

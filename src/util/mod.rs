@@ -5,6 +5,7 @@
 pub(crate) mod error;
 pub(crate) mod files;
 pub(crate) mod json;
+pub(crate) mod pages;
 pub(crate) mod panics;
 pub(crate) mod random;
 pub(crate) mod sort;

@@ -3,6 +3,8 @@
 //! Each call of a sort in `std` compiles some thousands of lines anew, for its own item and closure,
 //! and every user's first build pays for that. Here all calls share the sort of one integer type.
 
+use super::pages;
+
 /// Up to this many items are sorted in place, with no allocation.
 const FEW: usize = 20;
 
@@ -18,7 +20,8 @@ pub(crate) fn by_key<T: Clone>(items: &mut [T], key: impl Fn(&T) -> u64) {
         }
         return;
     }
-    let unsorted = items.to_vec();
+    let mut unsorted = pages::with_capacity(items.len());
+    unsorted.extend_from_slice(items);
     let order = order(items.len(), &|index| key(&unsorted[index]));
     for at in 0..items.len() {
         items[at] = unsorted[order[at] as usize].clone();
@@ -36,14 +39,14 @@ fn order(length: usize, key: &dyn Fn(usize) -> u64) -> Vec<u32> {
         return order.iter().map(|&keyed| keyed as u32).collect();
     }
     // Keys that lie close together, as the moments of a history do, are quicker to count.
-    let mut starts = vec![0_u32; highest as usize + 2];
+    let mut starts = pages::filled(0_u32, highest as usize + 2);
     for index in 0..length as usize {
         starts[key(index) as usize + 1] += 1;
     }
     for at in 1..starts.len() {
         starts[at] += starts[at - 1];
     }
-    let mut order = vec![0; length as usize];
+    let mut order = pages::filled(0, length as usize);
     for index in 0..length {
         let start = &mut starts[key(index as usize) as usize];
         order[*start as usize] = index;

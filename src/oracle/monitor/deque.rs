@@ -16,7 +16,7 @@ use super::queue::overtaker;
 use super::timeline::Span;
 use crate::oracle::problem::Finding;
 use crate::oracle::spec::End;
-use crate::util::sort;
+use crate::util::{pages, sort};
 
 pub(super) fn check(mut deque: Collection) -> Option<Finding> {
     let owner = owner_calls(&deque)?;
@@ -32,7 +32,7 @@ pub(super) fn check(mut deque: Collection) -> Option<Finding> {
 
 /// The pushes and pops of the items in order, with their items, unless two overlap.
 fn owner_calls(deque: &Collection) -> Option<Vec<(Span, u32)>> {
-    let mut calls = Vec::with_capacity(2 * deque.items.len());
+    let mut calls = pages::with_capacity(2 * deque.items.len());
     for (item, index) in deque.items.iter().zip(0..) {
         calls.push((item.put, index));
         calls.extend((item.from == Some(End::Newest)).then_some((item.take, index)));

@@ -3,7 +3,7 @@
 use super::timeline::{NEVER, Span, Timeline};
 use crate::oracle::problem::{Facts, Finding};
 use crate::oracle::spec::{Act, End};
-use crate::util::sort;
+use crate::util::{pages, sort};
 
 /// A value's way through a collection. It is surely inside from `put.end` to `take.start`.
 #[derive(Clone, Copy, Debug)]
@@ -37,14 +37,14 @@ impl Collection {
     ) -> Option<Finding> {
         let Timeline { calls, moments, .. } = timeline;
         let mut collection = Self {
-            items: Vec::new(),
+            items: pages::with_capacity(calls.len() / 2),
             empties: Vec::new(),
             batches: Vec::new(),
             unseen: Vec::new(),
             insertions: 0,
             moments,
         };
-        let mut mentions: Vec<(u64, u32)> = Vec::with_capacity(calls.len());
+        let mut mentions: Vec<(u64, u32)> = pages::with_capacity(calls.len());
         let mut batches = Vec::new();
         for (&(span, act), call) in calls.iter().zip(0..) {
             match act {
@@ -112,7 +112,7 @@ impl Collection {
 
     /// For each moment, until when one of the `chosen` items that are in by then surely stays.
     pub(super) fn occupied_until(&self, chosen: impl Fn(&Item) -> bool) -> Vec<u32> {
-        let mut until = vec![0; self.moments];
+        let mut until = pages::filled(0, self.moments);
         for item in self.items.iter().filter(|item| item.put.end != NEVER && chosen(item)) {
             until[item.put.end as usize] = item.take.start;
         }

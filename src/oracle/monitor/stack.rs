@@ -10,6 +10,7 @@ use super::lending;
 use super::timeline::Span;
 use super::trees::{Cover, Ranges};
 use crate::oracle::problem::Finding;
+use crate::util::pages;
 use std::collections::BinaryHeap;
 
 pub(super) fn check(mut stack: Collection) -> Option<Finding> {
@@ -36,7 +37,7 @@ pub(super) fn peel(
     let items: Vec<&Item> =
         stack.items.iter().filter(|item| item.put.end < item.take.start).collect();
     // Only the gaps between the moments at which a value comes or goes can differ.
-    let mut gaps = vec![0_u32; stack.moments];
+    let mut gaps = pages::filled(0_u32, stack.moments);
     for item in &items {
         gaps[item.put.end as usize] = 1;
         if let Some(mark) = gaps.get_mut(item.take.start as usize) {
@@ -52,7 +53,7 @@ pub(super) fn peel(
     let during = |span: Span| gap_after(span.start)..gap_after(span.end - 1) + 1;
     let inside = |item: &Item| gap_after(item.put.end)..gap_after(item.take.start);
     let mut cover = Cover::new(last + 2, items.iter().map(|item| inside(item)));
-    let mut calls = Vec::with_capacity(2 * items.len() + probes.len());
+    let mut calls = pages::with_capacity(2 * items.len() + probes.len());
     for (item, index) in items.iter().zip(0..) {
         calls.push((during(item.put), index));
         calls.push((during(item.take), index));

@@ -2,6 +2,7 @@
 
 use crate::oracle::problem::{Facts, Member};
 use crate::oracle::spec::Act;
+use crate::util::pages;
 
 /// The moment of what does not happen, such as a pending operation's return.
 pub(super) const NEVER: u32 = u32::MAX;
@@ -38,7 +39,7 @@ impl Timeline {
         if !problem.is_real_time() {
             return None;
         }
-        let mut calls = Vec::with_capacity(members.len());
+        let mut calls = pages::with_capacity(members.len());
         let mut whole = true;
         for &Member { entry, .. } in members {
             match problem.act(entry) {

@@ -1,7 +1,7 @@
 //! Two segment trees over the points `0..points`. Node 1 is the root, and node `n` has the children
 //! `2n` and `2n + 1`.
 
-use crate::util::sort;
+use crate::util::{pages, sort};
 use std::ops::Range;
 
 /// Counts the ranges that cover each point, and finds the points that none does.
@@ -17,7 +17,7 @@ impl Cover {
 
     pub(super) fn new(points: u32, ranges: impl Iterator<Item = Range<u32>>) -> Self {
         let leaves = (points as usize + 1).next_power_of_two();
-        let mut excess = vec![0; 2 * leaves];
+        let mut excess = pages::filled(0, 2 * leaves);
         for range in ranges {
             excess[leaves + range.start as usize] += 1;
             excess[leaves + range.end as usize] -= 1;

@@ -140,6 +140,11 @@ impl<S: Spec> Search<S> {
         (self.longest.take().map_or_else(Vec::new, |longest| longest.entries(&self.plan)), whole)
     }
 
+    /// The entry that could not follow at the last run's furthest dead end, if it met one.
+    pub(super) fn suspect(&self) -> Option<u32> {
+        Some(self.furthest.1).filter(|&entry| entry != NONE)
+    }
+
     /// After a run that got stuck, the state at the end of the longest order.
     pub(super) fn take_furthest_state(&mut self) -> Option<S::State> {
         self.furthest_state.take()

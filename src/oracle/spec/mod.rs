@@ -123,6 +123,12 @@ pub trait Spec {
         false
     }
 
+    // Whether `op` fits every state, and leads to the same one from each.
+    #[doc(hidden)]
+    fn overwrites(&self, _op: &Self::Op) -> bool {
+        false
+    }
+
     #[doc(hidden)]
     fn family(&self) -> Option<Family> {
         None

@@ -107,6 +107,10 @@ impl Spec for Register {
         true
     }
 
+    fn overwrites(&self, op: &RegisterOp) -> bool {
+        matches!(op, RegisterOp::Write(_))
+    }
+
     fn family(&self) -> Option<Family> {
         Some(Family::Register(self.initial))
     }

@@ -4,6 +4,7 @@
 //! deleting entries would not do: without its push, any pop looks wrong.
 
 mod groups;
+mod window;
 
 use super::budget::Meter;
 use super::problem::{Facts, Finding, Member};
@@ -12,6 +13,7 @@ use super::{Undecided, Violation, monitor};
 use crate::oracle::spec::{Act, Family, Ledger, Movement};
 use crate::util::sort;
 use groups::STAYS;
+use window::Window;
 
 /// What found the violation.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,6 +22,8 @@ pub(super) enum Source {
     Monitor,
     /// A monitor that saw too strict an order, so the search has to agree.
     Suspicion,
+    /// A search that was stopped at a dead end, so a window has to bear it out.
+    Hunch,
 }
 
 /// Searches some members, guided or not.
@@ -39,6 +43,8 @@ pub(super) struct Narrowing<'a> {
 impl<'a> Narrowing<'a> {
     /// A witness of this size is not worth narrowing further.
     const SMALL: usize = 8;
+    /// A history of more members than this is not worth searching from its start again and again.
+    const LONG: usize = 1024;
 
     /// `meter` has measured the check that found a violation among `size` members.
     pub(super) fn new(
@@ -56,9 +62,14 @@ impl<'a> Narrowing<'a> {
     /// `None` if the search does not bear a monitor out. The one unguided search picks the
     /// impossible entry.
     pub(super) fn run(mut self, members: &[Member], mut impossible: u32) -> Option<Violation> {
-        let mut members = members.to_vec();
-        let projected = self.project(&mut members, &mut impossible);
-
+        let all = members;
+        let window = self.window(all, impossible);
+        if window.is_none() && self.source == Source::Hunch {
+            return None;
+        }
+        let barrier = window.as_ref().map(|window| window.barrier);
+        let mut members = window.map_or_else(|| all.to_vec(), |window| window.members);
+        let projected = barrier.is_none() && self.project(&mut members, &mut impossible);
         match (self.search)(&members, false, &mut self.meter.allowance(self.trial_steps)) {
             Ok(Finding::Ordered) => return None,
             Ok(Finding::Stuck(entry)) => impossible = entry,
@@ -71,14 +82,45 @@ impl<'a> Narrowing<'a> {
         if projected && members.iter().filter(|member| finished(member)).count() <= Self::SMALL {
             drop_idle_pending(problem, &mut members, impossible);
         } else {
-            culprits.extend(supplier(problem, &members, impossible));
-            self.excuse(&mut members, impossible);
+            culprits.extend(supplier(problem, if projected { &members } else { all }, impossible));
+            self.excuse(&mut members, impossible, barrier);
             members.retain(|member| finished(member) && !member.optional);
+            if barrier.is_some() && all.len() <= Self::LONG {
+                let rest = || {
+                    members
+                        .iter()
+                        .map(|member| member.entry)
+                        .filter(|&entry| Some(entry) != barrier)
+                };
+                let without = requiring(problem, all, &rest().collect::<Vec<u32>>(), impossible);
+                if let Some(Some(_)) = self.trial(&without, Source::Search) {
+                    members.retain(|member| Some(member.entry) != barrier);
+                }
+            }
         }
         culprits.extend(members.iter().map(|member| member.entry as usize));
         sort::by_key(&mut culprits, |&entry| entry as u64);
         culprits.dedup();
         Some(Violation { culprits, impossible: impossible as usize })
+    }
+
+    /// A short stretch before `suspect` that is a violation by itself, if one is needed and found.
+    fn window(&mut self, members: &[Member], suspect: u32) -> Option<Window> {
+        let is_needed = match self.source {
+            Source::Hunch => true,
+            Source::Search => members.len() > Self::LONG,
+            Source::Monitor | Source::Suspicion => false,
+        };
+        if !is_needed || !self.problem.is_real_time() {
+            return None;
+        }
+        for skipped in [0, 3, 15, 63] {
+            let window = Window::before(self.problem, members, suspect, skipped)?;
+            if self.trial(&window.members, Source::Search)?.is_some() {
+                return Some(window);
+            }
+        }
+        None
     }
 
     /// Whether `members` are known to be a violation, and where; `None` once the effort is spent.
@@ -143,14 +185,18 @@ impl<'a> Narrowing<'a> {
         });
     }
 
-    /// Makes optional every member that the violation does not need.
-    fn excuse(&mut self, members: &mut Vec<Member>, impossible: u32) {
+    /// Makes optional every member that the violation does not need, other than a window's `barrier`.
+    fn excuse(&mut self, members: &mut Vec<Member>, impossible: u32, barrier: Option<u32>) {
         let problem = self.problem;
-        let mut required: Vec<u32> = members.iter().map(|member| member.entry).collect();
-        required.retain(|&entry| entry != impossible && problem.reply(entry).is_some());
+        let mut required: Vec<u32> =
+            members.iter().filter(|member| !member.optional).map(|member| member.entry).collect();
+        required.retain(|&entry| {
+            entry != impossible && Some(entry) != barrier && problem.reply(entry).is_some()
+        });
         sort::by_key(&mut required, |&entry| problem.order().places[entry as usize].end);
         let mut holds = |required: &[u32]| {
-            let easier = requiring(problem, members, required, impossible);
+            let easier =
+                requiring(problem, members, &[required, barrier.as_slice()].concat(), impossible);
             let holds = self.trial(&easier, Source::Search)?.is_some();
             if holds {
                 *members = easier;

@@ -9,6 +9,7 @@ use super::tally::{Ignored, Tally, counted};
 use super::value::{Value, Values};
 use super::verb::{Action, Answer, Call, Gives, Takes, Verb};
 use crate::oracle::Budget;
+use crate::util::pages;
 use rustc_hash::FxHashMap;
 use std::time::Duration;
 
@@ -82,6 +83,7 @@ impl Reading {
         let mut tally = tally.clone();
         let mut parts: Vec<Part> = Vec::new();
         let mut places: FxHashMap<[Value; 3], usize> = FxHashMap::default();
+        let is_one_part = !(has_keys || keys.in_tuples || keys.in_fields);
         let mut place = 0;
         let mut changed = Vec::new();
         let mut arguments_come_late = None;
@@ -137,6 +139,10 @@ impl Reading {
                 continue;
             };
             let end = if is_ok { operation.end + delay } else { u32::MAX };
+            pages::reserve(
+                &mut parts[place].steps,
+                if is_one_part { operations.len() - index as usize } else { 1 },
+            );
             parts[place].steps.push(Step { operation: index, call, answer, start, end });
             tally.operations += 1;
             tally.pending += usize::from(!is_ok);

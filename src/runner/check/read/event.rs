@@ -10,7 +10,7 @@ pub(in crate::runner::check) enum Phase {
 
 impl Phase {
     /// The phase that `field`, a keyword or a string, names.
-    #[inline]
+    #[inline(always)]
     pub(super) fn of(field: &[u8]) -> Option<Self> {
         let named = |word: &[u8]| match word {
             b"invoke" => Some(Self::Invoke),
@@ -52,7 +52,7 @@ impl<'a> Event<'a> {
 
     #[inline]
     pub(super) fn is_nemesis(&self) -> bool {
-        word(self.process).eq_ignore_ascii_case(b"nemesis")
+        self.process.len() >= 7 && word(self.process).eq_ignore_ascii_case(b"nemesis")
     }
 
     /// Whether this is meant as an event, and is not some other map, such as a structured log line.

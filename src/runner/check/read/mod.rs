@@ -4,6 +4,7 @@ mod event;
 mod literal;
 mod log;
 mod pairing;
+mod plain;
 mod stream;
 mod syntax;
 mod window;

@@ -8,6 +8,7 @@ use crate::runner::check::error::{ReadError, excerpt, malformed};
 use crate::runner::check::tally::{Ignored, Tally};
 use crate::runner::check::value::{Value, Values};
 use crate::runner::check::verb::{Action, Verb};
+use crate::util::pages;
 use rustc_hash::FxHashMap;
 use std::io::Read;
 use std::time::Instant;
@@ -90,7 +91,7 @@ impl Pairing<'_> {
         self.budget.less(self.began.elapsed(), bytes).map(drop)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn event(&mut self, event: &Event<'_>, line: u32) -> Parsed<()> {
         let Transcript { operations, values, tally } = &mut *self.transcript;
         let wrong = |cause: String| Err(Box::new(malformed(line, cause)));
@@ -139,6 +140,7 @@ impl Pairing<'_> {
                 }
             }
             *running = Some(operations.len() as u32);
+            pages::reserve(operations, 1);
             operations.push(Operation {
                 process,
                 verb: verb as u8,

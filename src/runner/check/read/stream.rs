@@ -4,7 +4,7 @@ use super::event::Event;
 use super::pairing::Pairing;
 use super::syntax::{Parsed, Parser, ends_line, line_length, too_deep};
 use super::window::Window;
-use super::{DEEPEST, LARGEST_EVENT, contains, log};
+use super::{DEEPEST, LARGEST_EVENT, contains, log, plain};
 use crate::runner::check::error::{ReadError, excerpt, malformed};
 use std::io::Read;
 
@@ -115,9 +115,16 @@ impl Stream {
 
     #[inline]
     fn map(&mut self, text: &[u8], sink: &mut Pairing<'_>) -> Parsed<usize> {
-        let mut parser = Parser::new(text, self.line);
         let mut event = Event::default();
-        parser.event(&mut event)?;
+        let (length, last_line) = match plain::event(text, &mut event) {
+            Some(length) => (length, self.line),
+            None => {
+                let mut parser = Parser::new(text, self.line);
+                event = Event::default();
+                parser.event(&mut event)?;
+                (parser.at, parser.line)
+            }
+        };
         if event.is_meant() {
             // A log may open with a test's settings, in which operations have no process yet.
             if !event.process.is_empty() {
@@ -125,11 +132,12 @@ impl Stream {
             }
             sink.event(&event, self.line)?;
         } else {
-            self.skip(&text[..parser.at]);
+            self.skip(&text[..length]);
         }
-        self.line = parser.line;
-        self.within_line = true;
-        Ok(parser.at)
+        let ends_line = text.get(length) == Some(&b'\n');
+        self.line = last_line.saturating_add(ends_line.into());
+        self.within_line = !ends_line;
+        Ok(length + usize::from(ends_line))
     }
 
     fn other_line(&mut self, text: &[u8], sink: &mut Pairing<'_>) -> Parsed<usize> {

@@ -9,7 +9,7 @@ use crate::runner::check::error::{ReadError, excerpt, malformed};
 pub(super) type Parsed<T> = Result<T, Box<ReadError>>;
 
 /// The bytes that end a bare word.
-const ENDS_TOKEN: [bool; 256] = {
+pub(super) const ENDS_TOKEN: [bool; 256] = {
     let mut table = [false; 256];
     let delimiters = b" \t\r\n\x0c,;\"{}[]()";
     let mut index = 0;

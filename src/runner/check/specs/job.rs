@@ -8,6 +8,7 @@ use crate::runner::check::options::Settings;
 use crate::runner::check::parts::{Part, Step};
 use crate::runner::check::value::{Value, Values};
 use crate::runner::check::verb::Answer;
+use crate::util::pages;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::time::Duration;
@@ -156,8 +157,8 @@ pub(super) struct Entries<Op> {
 impl<Op> Entries<Op> {
     pub(super) fn with_capacity(capacity: usize) -> Self {
         Self {
-            history: History::new(Vec::with_capacity(capacity)),
-            origins: Vec::with_capacity(capacity),
+            history: History::new(pages::with_capacity(capacity)),
+            origins: pages::with_capacity(capacity),
             threads: Threads::default(),
         }
     }

@@ -112,6 +112,11 @@ impl Spec for MultiRegister {
         Some((renamed.collect(), Reply::Done))
     }
 
+    fn overwrites(&self, op: &Transaction) -> bool {
+        let is_written = |register: u32| op.iter().any(|access| access.key.0 == register);
+        op.iter().all(|access| access.writes) && (0..self.initial.len() as u32).all(is_written)
+    }
+
     fn has_few_states(&self) -> bool {
         true
     }

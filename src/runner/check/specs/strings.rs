@@ -154,6 +154,10 @@ impl Spec for Strings<'_> {
         (!is_needed).then_some((Op::Put(Prefix::UNSEEN), Reply::Done))
     }
 
+    fn overwrites(&self, op: &Op) -> bool {
+        matches!(op, Op::Put(_))
+    }
+
     fn has_few_states(&self) -> bool {
         true
     }

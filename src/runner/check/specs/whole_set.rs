@@ -25,8 +25,8 @@ type Fact = (u32, bool);
 struct State {
     /// A bit for each element.
     present: Vec<u64>,
-    /// What pending operations can still bring about, sorted.
-    offers: Vec<Fact>,
+    /// What pending operations can still bring about, and how often, sorted.
+    offers: Vec<(Fact, u32)>,
 }
 
 #[derive(Clone)]
@@ -101,10 +101,18 @@ impl State {
             u64::from(self.has(element) != present) << (element % 64);
     }
 
+    fn offer(&self, fact: Fact) -> Result<usize, usize> {
+        self.offers.binary_search_by_key(&fact, |offer| offer.0)
+    }
+
     /// Makes `fact` true, unless it is false and not on offer.
     fn need(&mut self, fact: Fact) -> Option<()> {
         if self.has(fact.0) != fact.1 {
-            self.offers.remove(self.offers.binary_search(&fact).ok()?);
+            let place = self.offer(fact).ok()?;
+            self.offers[place].1 -= 1;
+            if self.offers[place].1 == 0 {
+                self.offers.remove(place);
+            }
             self.set(fact);
         }
         Some(())
@@ -117,9 +125,10 @@ impl State {
     fn after(&self, op: &Op) -> Option<Self> {
         let mut state = self.clone();
         match *op {
-            Op::Offer(fact) => {
-                state.offers.insert(self.offers.partition_point(|&other| other < fact), fact)
-            }
+            Op::Offer(fact) => match self.offer(fact) {
+                Ok(place) => state.offers[place].1 += 1,
+                Err(place) => state.offers.insert(place, (fact, 1)),
+            },
             Op::Touch { element, finds, leaves } => {
                 finds.map_or(Some(()), |present| state.need((element, present)))?;
                 state.set((element, leaves));
@@ -129,7 +138,7 @@ impl State {
                     return None;
                 }
                 listed.iter().try_for_each(|&element| state.need((element, true)))?;
-                for &(element, present) in &self.offers {
+                for &((element, present), _) in &self.offers {
                     if !present && listed.binary_search(&element).is_err() {
                         state.need((element, false))?;
                     }
@@ -162,6 +171,8 @@ impl Spec for WholeSet {
     }
 
     fn heap_bytes(&self, state: &State) -> usize {
-        size_of_val(state.present.as_slice()) + state.offers.capacity() * size_of::<Fact>() + 32
+        size_of_val(state.present.as_slice())
+            + state.offers.capacity() * size_of::<(Fact, u32)>()
+            + 32
     }
 }
