@@ -173,7 +173,8 @@ impl<S: Spec> Checker<S> {
         // One hard key must not hide a violation in another, so the keys take turns, each turn
         // longer than the last.
         let mut parts = self.keyed.chunk_by(|one, other| one.0 == other.0);
-        let (mut this_round, mut next_round) = (Vec::new(), Vec::new());
+        let mut this_round = Vec::new();
+        let mut next_round = Vec::new();
         let mut steps_per_entry = 256_u64;
         let mut verdict = Ok(None);
         while let Some(part) = parts.next().or_else(|| this_round.pop()) {
@@ -221,7 +222,8 @@ impl<S: Spec> Solver<S> {
         self.members.clear();
         pages::reserve(&mut self.members, entries.size_hint().0);
         self.members.extend(entries.map(Member::required));
-        let (size, known) = (self.members.len(), problem.spec.family().is_some());
+        let size = self.members.len();
+        let known = problem.spec.family().is_some();
         let mut finding = None;
         if self.method == Method::Automatic && size <= Self::SHORT {
             let search = |meter: &mut Meter| self.search.run(problem, &self.members, false, meter);
@@ -269,8 +271,8 @@ impl<S: Spec> Solver<S> {
     }
 
     /// To convict a history, the search must try every way to spend its pending entries. A lenient
-    /// search need not, so the two take turns, each turn longer than the last. After each, the
-    /// stretch before its furthest dead end is searched by itself.
+    /// search need not, so the two take turns, each until it stalls, and with more patience
+    /// every time. After each turn, the stretch before its furthest dead end is searched by itself.
     fn search_fully(
         &mut self,
         problem: &Problem<'_, S>,
@@ -280,12 +282,18 @@ impl<S: Spec> Solver<S> {
             |member: &Member| problem.history.entries[member.entry as usize].reply.is_none();
         let takes_turns = problem.spec.has_few_states() && self.members.iter().any(is_pending);
         let size = self.members.len() as u64;
-        let mut turn = if takes_turns { size * (size / 2).clamp(1, 32) } else { u64::MAX };
+        let first = (size * size / 4).min(4 * size + 100_000) + 1;
+        let mut patience = if takes_turns { first } else { u64::MAX };
         let mut problem = Problem { ..*problem };
         loop {
+            // Spent entries stay in the lenient search's way, so it can be slow without stalling.
+            let turn = if problem.lenient { patience.saturating_mul(32) } else { u64::MAX };
+            self.search.patience = patience;
             let search = |meter: &mut Meter| self.search.run(&problem, &self.members, true, meter);
-            match meter.within(turn, search)? {
-                Some(Finding::Ordered) if problem.lenient => turn = u64::MAX,
+            let finding = meter.within(turn, search);
+            self.search.patience = u64::MAX;
+            match finding? {
+                Some(Finding::Ordered) if problem.lenient => patience = u64::MAX,
                 Some(finding) => return self.conclude(&problem, finding, meter),
                 None => {
                     if let Some(entry) = self.search.suspect()
@@ -294,7 +302,7 @@ impl<S: Spec> Solver<S> {
                     {
                         return Ok(Some(violation));
                     }
-                    turn = turn.saturating_mul(if problem.lenient { 8 } else { 1 });
+                    patience = patience.saturating_mul(if problem.lenient { 8 } else { 1 });
                 }
             }
             problem.lenient = !problem.lenient;

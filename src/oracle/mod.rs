@@ -9,7 +9,7 @@ mod budget;
 mod checker;
 #[doc(hidden)]
 pub mod history;
-mod monitor;
+pub(crate) mod monitor;
 mod order;
 mod problem;
 mod reduce;

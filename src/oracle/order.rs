@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Place {
     /// Its thread, renumbered densely.
-    pub lane: u32,
+    pub thread_index: u32,
     /// How many finished entries of its thread come before it.
     pub rank: u32,
     /// Its times, narrowed so that neither runs backwards along a thread. Any subset of the entries
@@ -21,14 +21,14 @@ pub(super) struct Place {
 #[derive(Debug, Default)]
 pub(super) struct Order {
     pub places: Vec<Place>,
-    pub lanes: usize,
-    /// For each lane, the finished entries so far and a bound on times.
+    pub threads: usize,
+    /// For each thread, the finished entries so far and a bound on times.
     progress: Vec<(u32, u64)>,
     sparse: FxHashMap<u32, u32>,
 }
 
 impl Order {
-    /// Threads below this number are their own lanes.
+    /// Threads below this number are their own indices.
     const DENSE: u32 = 256;
 
     pub(super) fn read<Op>(&mut self, history: &History<Op>) -> Result<(), Undecided> {
@@ -45,24 +45,25 @@ impl Order {
         self.progress.clear();
         self.sparse.clear();
         for entry in entries {
-            let lane = self.lane(entry.thread);
-            let (finished, latest_start) = &mut self.progress[lane as usize];
+            let thread_index = self.index_of(entry.thread);
+            let (finished, latest_start) = &mut self.progress[thread_index as usize];
             let start = entry.start.max(*latest_start);
-            let mut place = Place { lane, rank: *finished, start, end: u64::MAX };
+            let mut place = Place { thread_index, rank: *finished, start, end: u64::MAX };
             if entry.reply.is_some() {
                 if timed && start > entry.end {
                     return Err(Undecided::Malformed);
                 }
                 place.end = entry.end;
-                (*finished, *latest_start) = (*finished + 1, start);
+                *finished += 1;
+                *latest_start = start;
             }
             self.places.push(place);
         }
-        self.lanes = self.progress.len();
+        self.threads = self.progress.len();
         self.progress.fill((0, u64::MAX));
         for (place, entry) in self.places.iter_mut().zip(entries).rev() {
             if entry.reply.is_some() {
-                let earliest_end = &mut self.progress[place.lane as usize].1;
+                let earliest_end = &mut self.progress[place.thread_index as usize].1;
                 place.end = place.end.min(*earliest_end);
                 *earliest_end = place.end;
             }
@@ -70,23 +71,24 @@ impl Order {
         Ok(())
     }
 
-    fn lane(&mut self, thread: u32) -> u32 {
+    fn index_of(&mut self, thread: u32) -> u32 {
         let fresh = Self::DENSE + self.sparse.len() as u32;
-        let lane =
+        let thread_index =
             if thread < Self::DENSE { thread } else { *self.sparse.entry(thread).or_insert(fresh) };
-        if self.progress.len() <= lane as usize {
-            self.progress.resize(lane as usize + 1, (0, 0));
+        if self.progress.len() <= thread_index as usize {
+            self.progress.resize(thread_index as usize + 1, (0, 0));
         }
-        lane
+        thread_index
     }
 
     /// Whether the entry at `first` must take effect before the one at `second`.
     pub(super) fn precedes<Op>(&self, history: &History<Op>, first: usize, second: usize) -> bool {
-        let (before, after) = (self.places[first], self.places[second]);
+        let before = self.places[first];
+        let after = self.places[second];
         let entry = &history.entries[first];
         match &history.clocks {
             _ if entry.reply.is_none() => false,
-            _ if before.lane == after.lane => first < second,
+            _ if before.thread_index == after.thread_index => first < second,
             None => before.end < after.start,
             Some(clocks) => clocks
                 .row(second)

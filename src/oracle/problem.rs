@@ -93,8 +93,10 @@ impl<S: Spec> Facts for Problem<'_, S> {
     }
 
     fn precedes(&self, first: u32, second: u32) -> bool {
-        let (first, second) = (first as usize, second as usize);
-        let (before, after) = (self.order.places[first], self.order.places[second]);
+        let first = first as usize;
+        let second = second as usize;
+        let before = self.order.places[first];
+        let after = self.order.places[second];
         self.slack.is_some_and(|slack| before.end.saturating_add(slack) < after.start)
             || self.order.precedes(self.history, first, second)
     }

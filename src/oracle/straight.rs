@@ -71,8 +71,10 @@ mod tests {
 
     /// How many random sequences the search allows, and how many of those are plainly allowed.
     fn compare<S: Spec + Clone>(spec: S, draw: fn(&mut Random) -> (S::Op, Reply)) -> (u32, u32) {
-        let (random, mut straight) = (&mut crate::util::random::stream(1, 0), Straight::default());
-        let (mut checker, mut counts) = (Checker::new(spec.clone()), (0, 0));
+        let random = &mut crate::util::random::stream(1, 0);
+        let mut straight = Straight::default();
+        let mut checker = Checker::new(spec.clone());
+        let mut counts = (0, 0);
         for _ in 0..5000 {
             let calls: Vec<_> = (0..random.random_range(1..5)).map(|_| draw(random)).collect();
             let plainly =

@@ -1,9 +1,9 @@
 //! Buffers for millions of items.
 //!
 //! To fill fresh memory costs a page fault every 4 KiB, which for a long history takes as long as the
-//! check itself. These buffers ask for huge pages, where the kernel gives them only on request.
+//! check itself. These buffers ask the kernel for all their pages at once.
 
-/// An empty vector with room for `capacity` items.
+/// An empty vector that is about to get `capacity` items.
 pub(crate) fn with_capacity<T>(capacity: usize) -> Vec<T> {
     let mut items = Vec::new();
     reserve(&mut items, capacity);
@@ -17,23 +17,21 @@ pub(crate) fn filled<T: Copy>(item: T, length: usize) -> Vec<T> {
     items
 }
 
-/// As `Vec::reserve`.
+/// Makes room in a vector that is about to get `additional` items.
 #[inline]
 pub(crate) fn reserve<T>(items: &mut Vec<T>, additional: usize) {
-    if items.capacity() - items.len() < additional {
-        items.reserve(additional);
-        advise(items.as_ptr().addr(), items.capacity() * size_of::<T>());
+    const LARGE: usize = 1 << 20;
+    items.reserve(additional);
+    if additional * size_of::<T>() >= LARGE {
+        populate(items.as_ptr_range().end.addr(), additional * size_of::<T>());
     }
 }
 
-fn advise(address: usize, bytes: usize) {
-    const LARGE: usize = 4 << 20;
-    if bytes >= LARGE {
-        // SAFETY: this has no preconditions.
-        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        let start = address - address % page;
-        let range = std::ptr::without_provenance_mut(start);
-        // SAFETY: the advice changes no content, and the kernel may refuse it.
-        unsafe { libc::madvise(range, address + bytes - start, libc::MADV_HUGEPAGE) };
-    }
+fn populate(address: usize, bytes: usize) {
+    // SAFETY: this has no preconditions.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let start = address - address % page;
+    let range = std::ptr::without_provenance_mut(start);
+    // SAFETY: the advice changes no content, and a kernel that does not know it refuses it.
+    unsafe { libc::madvise(range, address + bytes - start, libc::MADV_POPULATE_WRITE) };
 }

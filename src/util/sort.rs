@@ -29,7 +29,7 @@ pub(crate) fn by_key<T: Clone>(items: &mut [T], key: impl Fn(&T) -> u64) {
 }
 
 /// The indices below `length`, by their keys.
-fn order(length: usize, key: &dyn Fn(usize) -> u64) -> Vec<u32> {
+pub(crate) fn order(length: usize, key: &dyn Fn(usize) -> u64) -> Vec<u32> {
     let length = u32::try_from(length).expect("nothing that is sorted has so many items");
     let highest = (0..length as usize).map(key).max().unwrap_or(0);
     if highest / 4 >= length.into() {

@@ -55,7 +55,7 @@ fn disturb(random: &mut impl Rng, history: &mut [Operation], shape: &Shape) {
             match (random.random_range(0..4), other.result) {
                 (0, Some(theirs)) if other.op == *op => *result = theirs,
                 (0 | 1, _) if !result.is_empty() => {
-                    drop(result.remove(random.random_range(0..result.len())))
+                    _ = result.remove(random.random_range(0..result.len()));
                 }
                 (2, _) if result.len() > 1 && !is_set => result.rotate_left(1),
                 _ if is_list => result.push(value),

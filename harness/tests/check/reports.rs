@@ -106,7 +106,8 @@ fn a_witness_has_only_the_pending_operations_that_play_a_part() {
     };
     let enqueues = in_turn(&[("enqueue", "1", "1"), ("enqueue", "2", "2")]);
     let swapped = in_turn(&[("dequeue", "nil", "2"), ("dequeue", "nil", "1")]);
-    let found = expect("queue", pending(20) + &enqueues + &swapped, "violation", &[]);
+    let found =
+        expect("queue", pending(20) + &enqueues + &swapped, "violation", &["it holds [1 2]"]);
     assert_eq!(listed(&found), ["enqueue 1", "enqueue 2", "dequeue -> 2", "dequeue -> 1"]);
     let empty = in_turn(&[("dequeue", "nil", "nil")]);
     let found = expect("queue", pending(1) + &enqueues + &empty, "violation", &[]);

@@ -108,7 +108,7 @@ impl Op {
             Self::Change { element, adds, tells } => {
                 let place = state.binary_search(&element);
                 match place {
-                    Ok(place) if !adds => drop(state.remove(place)),
+                    Ok(place) if !adds => _ = state.remove(place),
                     Err(place) if adds => state.insert(place, element),
                     _ => {}
                 }

@@ -49,7 +49,8 @@ fn owner_calls(deque: &Collection) -> Option<Vec<(Span, u32)>> {
 /// was stolen: then that leftover was stolen first.
 fn lend_pending_pop(deque: &mut Collection, leftovers: &[usize]) {
     let pop = deque.unseen.iter().find(|removal| removal.1 == End::Newest);
-    let (Some(&(pop, ..)), Some(&newest)) = (pop, leftovers.last()) else { return };
+    let Some(&(pop, ..)) = pop else { return };
+    let Some(&newest) = leftovers.last() else { return };
     let put = deque.items[newest].put;
     if deque.items.iter().all(|item| item.from != Some(End::Oldest) || item.put < put) {
         let take = &mut deque.items[newest].take;

@@ -19,7 +19,8 @@ struct Flag {
 
 impl Flag {
     fn flip(&mut self, now: u32) -> bool {
-        (self.set, self.flipped_at) = (!self.set, now);
+        self.set = !self.set;
+        self.flipped_at = now;
         self.unspent[usize::from(self.set)].pop().is_some()
     }
 }

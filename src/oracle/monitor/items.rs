@@ -1,7 +1,7 @@
 //! Pairs each value of a collection's history with its insertion and its removal.
 
 use super::timeline::{NEVER, Span, Timeline};
-use crate::oracle::problem::{Facts, Finding};
+use crate::oracle::problem::Finding;
 use crate::oracle::spec::{Act, End};
 use crate::util::{pages, sort};
 
@@ -29,9 +29,10 @@ pub(super) struct Collection {
 }
 
 impl Collection {
-    /// Runs `monitor`, unless a value went in twice or the pairing itself fails.
+    /// Runs `monitor`, unless a value went in twice or the pairing itself fails. `batch` gives
+    /// the values that an entry's reply lists.
     pub(super) fn check(
-        problem: &dyn Facts,
+        batch: &dyn Fn(u32) -> Vec<u64>,
         timeline: Timeline,
         monitor: &dyn Fn(Self) -> Option<Finding>,
     ) -> Option<Finding> {
@@ -44,14 +45,20 @@ impl Collection {
             insertions: 0,
             moments,
         };
-        let mut mentions: Vec<(u64, u32)> = pages::with_capacity(calls.len());
+        // Each mention of a value, and the index of the call that makes it.
+        let mut mentioned: Vec<u64> = pages::with_capacity(calls.len());
+        let mut mentioners: Vec<u32> = pages::with_capacity(calls.len());
         let mut batches = Vec::new();
         for (&(span, act), call) in calls.iter().zip(0..) {
             match act {
-                Act::Put(value) | Act::Take(_, value) => mentions.push((value, call)),
+                Act::Put(value) | Act::Take(_, value) => {
+                    mentioned.push(value);
+                    mentioners.push(call);
+                }
                 Act::TakeBatch => {
-                    let batch = problem.batch(span.entry);
-                    mentions.extend(batch.iter().map(|&value| (value, call)));
+                    let batch = batch(span.entry);
+                    mentioned.extend(&batch);
+                    mentioners.resize(mentioned.len(), call);
                     batches.extend((batch.len() > 1).then_some(batch));
                 }
                 Act::TakeUnseen(end, most) => collection.unseen.push((span, end, most)),
@@ -59,10 +66,12 @@ impl Collection {
                 _ => return None,
             }
         }
-        sort::by_key(&mut mentions, |&(value, _)| value);
+        let order = sort::order(mentioned.len(), &|index| mentioned[index]);
+        let value = |mention: u32| mentioned[mention as usize];
         let mut values = Vec::new();
-        for mentions in mentions.chunk_by(|one, other| one.0 == other.0) {
-            let calls = mentions.iter().map(|&(_, call)| calls[call as usize]);
+        for mentions in order.chunk_by(|&one, &other| value(one) == value(other)) {
+            let calls =
+                mentions.iter().map(|&mention| calls[mentioners[mention as usize] as usize]);
             let mut puts = calls.clone().filter(|(_, act)| matches!(act, Act::Put(_)));
             let mut takes = calls.filter(|(_, act)| !matches!(act, Act::Put(_)));
             let put = puts.next().map(|(span, _)| span);
@@ -84,12 +93,12 @@ impl Collection {
                 }
             };
             collection.items.push(item);
-            values.extend((!batches.is_empty()).then_some(mentions[0].0));
+            values.extend((!batches.is_empty()).then_some(value(mentions[0])));
         }
         let item = |&value: &u64| values.partition_point(|&other| other < value);
         collection.batches = batches.iter().map(|batch| batch.iter().map(item).collect()).collect();
         sort::by_key(&mut collection.unseen, |(span, ..)| span.start.into());
-        drop((calls, mentions));
+        drop((calls, mentioned, mentioners, order));
         monitor(collection)
     }
 

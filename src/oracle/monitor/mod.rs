@@ -15,10 +15,12 @@ mod trees;
 use super::problem::{Facts, Finding, Member};
 use crate::oracle::spec::Family;
 use items::Collection;
+#[cfg(feature = "cli")]
+pub(crate) use timeline::Call;
 use timeline::Timeline;
 
 /// A bound on the memory that a monitor needs for each member.
-pub(super) const BYTES_PER_MEMBER: usize = 112;
+pub(crate) const BYTES_PER_MEMBER: usize = 112;
 
 pub(super) struct Answer {
     pub finding: Finding,
@@ -31,14 +33,30 @@ pub(super) fn run(problem: &dyn Facts, members: &[Member]) -> Option<Answer> {
     let family = problem.family()?;
     let timeline = Timeline::of(problem, members)?;
     let Timeline { exact, whole, .. } = timeline;
-    let finding = match family {
+    let finding = decide(family, timeline, &|entry| problem.batch(entry).to_vec())?;
+    (whole || finding != Finding::Ordered).then_some(Answer { finding, exact })
+}
+
+/// Whether a monitor finds `calls` linearizable. A long file needs far less memory this way than as a
+/// history. `batch` gives the values that the call at an index took.
+#[cfg(feature = "cli")]
+pub(crate) fn clears(
+    family: Family,
+    calls: &mut dyn ExactSizeIterator<Item = Call>,
+    batch: &dyn Fn(u32) -> Vec<u64>,
+) -> bool {
+    Timeline::of_calls(calls).and_then(|timeline| decide(family, timeline, batch))
+        == Some(Finding::Ordered)
+}
+
+fn decide(family: Family, timeline: Timeline, batch: &dyn Fn(u32) -> Vec<u64>) -> Option<Finding> {
+    match family {
         Family::Register(initial) => register::check(&timeline, initial),
         Family::Flag => Some(flag::check(&timeline)),
         Family::Queue(capacity) => {
-            Collection::check(problem, timeline, &|collection| queue::check(collection, capacity))
+            Collection::check(batch, timeline, &|collection| queue::check(collection, capacity))
         }
-        Family::Stack => Collection::check(problem, timeline, &stack::check),
-        Family::Deque => Collection::check(problem, timeline, &deque::check),
-    }?;
-    (whole || finding != Finding::Ordered).then_some(Answer { finding, exact })
+        Family::Stack => Collection::check(batch, timeline, &stack::check),
+        Family::Deque => Collection::check(batch, timeline, &deque::check),
+    }
 }

@@ -15,6 +15,14 @@ pub(super) struct Span {
     pub entry: u32,
 }
 
+/// An operation between two times that no other has. It ends at `u32::MAX` while it is pending.
+#[cfg(feature = "cli")]
+pub(crate) struct Call {
+    pub start: u32,
+    pub end: u32,
+    pub act: Act,
+}
+
 pub(super) struct Timeline {
     pub calls: Vec<(Span, Act)>,
     /// One more than the last moment.
@@ -56,12 +64,31 @@ impl Timeline {
         Some(timeline)
     }
 
+    /// `None` if the times are too sparse to be the moments, or a call does what no monitor understands.
+    #[cfg(feature = "cli")]
+    pub(super) fn of_calls(given: &mut dyn ExactSizeIterator<Item = Call>) -> Option<Self> {
+        let most = 4 * given.len();
+        let mut calls = pages::with_capacity(given.len());
+        let mut last = 0;
+        for (Call { start, end, act }, entry) in given.zip(0..) {
+            let span = Span { start: start + 1, end: end.saturating_add(1), entry };
+            last = last.max(if span.end == NEVER { span.start } else { span.end } as usize);
+            match act {
+                Act::Other => return None,
+                _ if last > most => return None,
+                Act::Nothing => {}
+                act => calls.push((span, act)),
+            }
+        }
+        Some(Self { calls, moments: last + 1, exact: true, whole: true })
+    }
+
     /// Times that count events, as a file's do, can be the moments as they are. `None` if they are
     /// too sparse for that, or two are equal, or a thread's operations overlap.
     fn number_by_times(&mut self, problem: &dyn Facts) -> Option<()> {
         let order = problem.order();
         let mut taken = vec![0_u64; self.calls.len() / 16 + 1];
-        let mut last_return = vec![0; order.lanes];
+        let mut last_return = vec![0; order.threads];
         let mut moment_at = |time: u64| {
             let word = taken.get_mut(usize::try_from(time / 64).ok()?)?;
             let bit = 1 << (time % 64);
@@ -72,7 +99,7 @@ impl Timeline {
         };
         for (span, _) in &mut self.calls {
             let place = order.places[span.entry as usize];
-            let last_return = &mut last_return[place.lane as usize];
+            let last_return = &mut last_return[place.thread_index as usize];
             span.start = moment_at(place.start).filter(|start| start > last_return)?;
             if problem.reply(span.entry).is_some() {
                 span.end = moment_at(place.end)?;
@@ -86,11 +113,11 @@ impl Timeline {
         let order = problem.order();
         // A time; then the event's class, its call's index, and whether it is a return.
         let mut events: Vec<(u64, u32)> = Vec::with_capacity(2 * self.calls.len());
-        let mut last_return = vec![usize::MAX; order.lanes];
+        let mut last_return = vec![usize::MAX; order.threads];
         for ((span, _), event) in self.calls.iter().zip((0..).step_by(2)) {
             let place = order.places[span.entry as usize];
             let mut start = (place.start, FREE_START | event);
-            if let Some(previous) = events.get_mut(last_return[place.lane as usize])
+            if let Some(previous) = events.get_mut(last_return[place.thread_index as usize])
                 && previous.0 >= place.start
             {
                 self.exact &= previous.0 == place.start;
@@ -99,7 +126,7 @@ impl Timeline {
             }
             events.push(start);
             if problem.reply(span.entry).is_some() {
-                last_return[place.lane as usize] = events.len();
+                last_return[place.thread_index as usize] = events.len();
                 events.push((place.end, FREE_END | event | 1));
             }
         }
@@ -113,9 +140,10 @@ impl Timeline {
             let (span, _) = &mut self.calls[(code & EVENT) as usize / 2];
             *(if code & 1 == 0 { &mut span.start } else { &mut span.end }) = moment;
             if code & !EVENT == TIED {
-                let lane = order.places[span.entry as usize].lane;
-                self.exact &= last_tied.is_none_or(|(then, other)| then != time || other == lane);
-                last_tied = Some((time, lane));
+                let thread_index = order.places[span.entry as usize].thread_index;
+                self.exact &=
+                    last_tied.is_none_or(|(then, other)| then != time || other == thread_index);
+                last_tied = Some((time, thread_index));
             }
         }
         self.moments = events.len() + 1;

@@ -45,16 +45,19 @@ impl Cover {
 
     /// Removes one of the ranges, which is not empty.
     pub(super) fn remove(&mut self, range: Range<u32>) {
-        let (mut from, mut to) =
-            (self.leaves + range.start as usize, self.leaves + range.end as usize);
-        let (mut first, mut last) = (from, to - 1);
+        let mut from = self.leaves + range.start as usize;
+        let mut to = self.leaves + range.end as usize;
+        let mut first = from;
+        let mut last = to - 1;
         while from < to {
             self.excess[from] -= (from % 2) as i32;
             self.excess[to - 1] -= (to % 2) as i32;
-            (from, to) = (from.div_ceil(2), to / 2);
+            from = from.div_ceil(2);
+            to /= 2;
         }
         while first != last {
-            (first, last) = (first / 2, last / 2);
+            first /= 2;
+            last /= 2;
             self.pull(first);
             self.pull(last);
         }
@@ -95,7 +98,8 @@ pub(super) struct Ranges {
 impl Ranges {
     pub(super) fn new(points: u32, mut ranges: Vec<(Range<u32>, u32)>) -> Self {
         sort::by_key(&mut ranges, |(range, _)| range.start.into());
-        let (mut from, mut to) = (0, 0);
+        let mut from = 0;
+        let mut to = 0;
         let candidates = (0..points).map(|point| {
             to += ranges[to..].iter().take_while(|(range, _)| range.start <= point).count();
             from += ranges[from..to].iter().take_while(|(range, _)| range.end <= point).count();
@@ -112,9 +116,10 @@ impl Ranges {
 
     /// Reports the label of each range that contains `point` and was not found before.
     pub(super) fn take_containing(&mut self, point: u32, found: &mut impl FnMut(u32)) {
-        let (leaves, candidates) = (self.labels.len(), &self.candidates[point as usize]);
-        let (mut from, mut to) =
-            (leaves + candidates.start as usize, leaves + candidates.end as usize);
+        let leaves = self.labels.len();
+        let candidates = &self.candidates[point as usize];
+        let mut from = leaves + candidates.start as usize;
+        let mut to = leaves + candidates.end as usize;
         while from < to {
             if from % 2 == 1 && self.ends[from] > point {
                 self.take_under(from, point, found);
@@ -122,7 +127,8 @@ impl Ranges {
             if to % 2 == 1 && self.ends[to - 1] > point {
                 self.take_under(to - 1, point, found);
             }
-            (from, to) = (from.div_ceil(2), to / 2);
+            from = from.div_ceil(2);
+            to /= 2;
         }
     }
 

@@ -94,7 +94,8 @@ impl Guide {
             self.first_need.push(self.needs.len());
             let Some(take) = role.taken_by else { continue };
             let comes_first = |&other: &usize| {
-                let (entry, role) = (plan.nodes[other].entry, roles[other]);
+                let entry = plan.nodes[other].entry;
+                let role = roles[other];
                 if family != Family::Stack {
                     return role.found_empty && before(entry, take)
                         || role.taken_by.is_some_and(|its_take| before(its_take, take));

@@ -60,6 +60,8 @@ pub(super) struct Search<S: Spec> {
     furthest: (usize, u32),
     /// The state there.
     furthest_state: Option<S::State>,
+    /// A run gives up once it has taken so many steps without coming any further.
+    pub patience: u64,
     /// Only there while an order is wanted.
     longest: Option<Longest>,
     frame_bytes: usize,
@@ -80,6 +82,7 @@ impl<S: Spec> Default for Search<S> {
             remaining: 0,
             furthest: (0, NONE),
             furthest_state: None,
+            patience: u64::MAX,
             longest: None,
             frame_bytes: 0,
         }
@@ -102,7 +105,15 @@ impl<S: Spec> Search<S> {
             self.frame_bytes += self.guide.bytes();
         }
         self.enter(problem, problem.spec.initial(), 0, meter)?;
+        let mut fewest = self.remaining;
+        let mut advanced_at = meter.used();
         while self.remaining > 0 {
+            if self.remaining < fewest {
+                fewest = self.remaining;
+                advanced_at = meter.used();
+            } else if meter.used() - advanced_at > self.patience {
+                return Err(Undecided::Steps);
+            }
             let Some(frame) = self.frames.last() else {
                 return if self.furthest.1 == NONE {
                     Err(Undecided::Malformed)
@@ -225,7 +236,8 @@ impl<S: Spec> Search<S> {
     ) -> Result<u64, Undecided> {
         let results = self.results.len();
         loop {
-            let (horizon, before) = (self.horizon(problem), self.remaining);
+            let horizon = self.horizon(problem);
+            let before = self.remaining;
             for chain in 0..self.plan.chains.len() {
                 while let head = self.plan.head(chain)
                     && head.observes
@@ -335,8 +347,8 @@ impl<S: Spec> Search<S> {
             }
         }
         self.results.truncate(kept);
-        (self.frames[top].current, self.frames[top].next_pending) =
-            (Move::Pending(index), index + 1);
+        self.frames[top].current = Move::Pending(index);
+        self.frames[top].next_pending = index + 1;
         true
     }
 

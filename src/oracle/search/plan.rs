@@ -42,7 +42,7 @@ impl Node {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Chain {
     pub thread: u32,
-    lane: u32,
+    thread_index: u32,
     first: u32,
     length: u32,
     /// The index of its first node that is not yet ordered.
@@ -77,7 +77,7 @@ pub(super) struct Plan<Op> {
     pub words: usize,
     parts: Vec<(Op, Option<Reply>)>,
     unsorted: Vec<Node>,
-    chain_of_lane: Vec<u32>,
+    chain_of_thread: Vec<u32>,
     /// If some members are optional, the values that the others mention.
     mentioned: Ledger,
 }
@@ -91,7 +91,7 @@ impl<Op> Default for Plan<Op> {
             words: 0,
             parts: Vec::new(),
             unsorted: Vec::new(),
-            chain_of_lane: Vec::new(),
+            chain_of_thread: Vec::new(),
             mentioned: Ledger::default(),
         }
     }
@@ -110,9 +110,9 @@ impl<Op> Plan<Op> {
         members: &[Member],
     ) {
         for chain in self.chains.drain(..) {
-            self.chain_of_lane[chain.lane as usize] = NONE;
+            self.chain_of_thread[chain.thread_index as usize] = NONE;
         }
-        self.chain_of_lane.resize(order.lanes.max(self.chain_of_lane.len()), NONE);
+        self.chain_of_thread.resize(order.threads.max(self.chain_of_thread.len()), NONE);
         self.pending.clear();
         self.parts.clear();
         self.unsorted.clear();
@@ -126,9 +126,12 @@ impl<Op> Plan<Op> {
             );
         }
         for &Member { entry: index, optional } in members {
-            let (entry, place) = (&history.entries[index as usize], order.places[index as usize]);
-            let chain = self.chain(place.lane, entry.thread);
-            let (rank, start, end) = (place.rank, place.start, place.end);
+            let entry = &history.entries[index as usize];
+            let place = order.places[index as usize];
+            let chain = self.chain(place.thread_index, entry.thread);
+            let rank = place.rank;
+            let start = place.start;
+            let end = place.end;
             let whole = Node { entry: index, chain, rank, start, end, optional, ..Node::LAST };
             let first_part = self.parts.len();
             spec.split(&entry.op, entry.reply.as_ref(), members.len(), &mut self.parts);
@@ -155,13 +158,13 @@ impl<Op> Plan<Op> {
         if mentioned.is_ok() { value } else { u64::MAX }
     }
 
-    fn chain(&mut self, lane: u32, thread: u32) -> u32 {
-        let chain = &mut self.chain_of_lane[lane as usize];
+    fn chain(&mut self, thread_index: u32, thread: u32) -> u32 {
+        let chain = &mut self.chain_of_thread[thread_index as usize];
         if *chain == NONE {
             *chain = self.chains.len() as u32;
             self.chains.push(Chain {
                 thread,
-                lane,
+                thread_index,
                 first: 0,
                 length: 0,
                 head: 0,
@@ -188,13 +191,18 @@ impl<Op> Plan<Op> {
     }
 
     fn sort_into_chains(&mut self) {
-        let (mut next, mut word, mut bit) = (0, 0, 0);
+        let mut next = 0;
+        let mut word = 0;
+        let mut bit = 0;
         for chain in &mut self.chains {
             let width = (chain.length | 1).ilog2() + 1;
             if bit + width > u64::BITS {
-                (word, bit) = (word + 1, 0);
+                word += 1;
+                bit = 0;
             }
-            (chain.head, chain.word, chain.unit) = (next + chain.length, word, 1 << bit);
+            chain.head = next + chain.length;
+            chain.word = word;
+            chain.unit = 1 << bit;
             chain.first = next;
             next += chain.length + 1;
             bit += width;

@@ -27,7 +27,8 @@ pub(super) fn by_value(problem: &dyn Facts, members: &[Member]) -> Vec<u32> {
     }
     sort::by_key(&mut mentions, |&(value, _)| value);
     for pair in mentions.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-        let (one, other) = (first(&mut groups, pair[0].1), first(&mut groups, pair[1].1));
+        let one = first(&mut groups, pair[0].1);
+        let other = first(&mut groups, pair[1].1);
         groups[one.max(other) as usize] = one.min(other);
     }
     for &(_, index) in &mentions {

@@ -59,7 +59,7 @@ impl<'a> Narrowing<'a> {
         Self { problem, search, source, trial_steps: 4 * effort + 100_000, meter }
     }
 
-    /// `None` if the search does not bear a monitor out. The one unguided search picks the
+    /// `None` if the search does not bear a monitor out. An unguided search picks the
     /// impossible entry.
     pub(super) fn run(mut self, members: &[Member], mut impossible: u32) -> Option<Violation> {
         let all = members;
@@ -78,9 +78,17 @@ impl<'a> Narrowing<'a> {
         }
         let problem = self.problem;
         let finished = |member: &Member| problem.reply(member.entry).is_some();
-        let mut culprits = vec![impossible as usize];
+        let mut culprits = Vec::new();
         if projected && members.iter().filter(|member| finished(member)).count() <= Self::SMALL {
+            let before = members.len();
             drop_idle_pending(problem, &mut members, impossible);
+            // The longest order must not rest on a member that is no longer listed.
+            let meter = &mut self.meter.allowance(self.trial_steps);
+            if members.len() < before
+                && let Ok(Finding::Stuck(entry)) = (self.search)(&members, false, meter)
+            {
+                impossible = entry;
+            }
         } else {
             culprits.extend(supplier(problem, if projected { &members } else { all }, impossible));
             self.excuse(&mut members, impossible, barrier);
@@ -98,6 +106,7 @@ impl<'a> Narrowing<'a> {
                 }
             }
         }
+        culprits.push(impossible as usize);
         culprits.extend(members.iter().map(|member| member.entry as usize));
         sort::by_key(&mut culprits, |&entry| entry as u64);
         culprits.dedup();
@@ -151,7 +160,8 @@ impl<'a> Narrowing<'a> {
                 return false;
             }
             let Some(Some(entry)) = self.trial(&plain, self.source) else { return false };
-            (*members, *impossible) = (plain, entry);
+            *members = plain;
+            *impossible = entry;
         }
         self.leave_out(&groups::by_value(problem, members), members, impossible);
         self.leave_out(&groups::by_observer(problem, members), members, impossible);
@@ -180,7 +190,8 @@ impl<'a> Narrowing<'a> {
                 live.iter().filter(|pair| stays(pair)).map(|pair| pair.0).collect();
             let Some(entry) = self.trial(&fewer, self.source)? else { return Some(false) };
             live.retain(stays);
-            (*members, *impossible) = (fewer, entry);
+            *members = fewer;
+            *impossible = entry;
             Some(true)
         });
     }

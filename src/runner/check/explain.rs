@@ -2,6 +2,7 @@
 //!
 //! The words mention only values that the listed operations have.
 
+use super::error::excerpt;
 use super::options::Settings;
 use super::parts::{Part, Step};
 use super::read::{Operation, Phase, Transcript};
@@ -66,7 +67,9 @@ impl<'a> Narrator<'a> {
         let cause = self.cause(&mut flaw);
         let Step { start, end, .. } = steps[impossible];
         let beside = (0..steps.len()).rev().filter(|index| {
-            steps[*index].start < end && start < steps[*index].end && !flaw.culprits.contains(index)
+            let other = &steps[*index];
+            let overlaps = other.start < end && start < other.end;
+            overlaps && !other.is_pending() && !flaw.culprits.contains(index)
         });
         let role =
             |index: usize| if index == impossible { Role::Impossible } else { Role::Culprit };
@@ -199,7 +202,14 @@ impl<'a> Narrator<'a> {
             let text = values.text(step.call.value);
             !text.is_empty() && !result.windows(text.len()).any(|window| *window == *text)
         };
-        let missing = self.listed(flaw).find(is_missing)?;
+        let Some(missing) = self.listed(flaw).find(is_missing) else {
+            return self.listed(flaw).find_map(|get| {
+                let Answer::Value(other) = get.answer else { return None };
+                let other = values.text(other);
+                let more = excerpt(other.strip_prefix(&*result).filter(|more| !more.is_empty())?);
+                Some(format!(" It lacks \"{more}\", which the get {} returned.", self.place(get)))
+            });
+        };
         let how = if missing.call.action == Action::Append { "appended" } else { "put" };
         let text = values.show(missing.call.value);
         Some(format!(" It lacks {text}, which was {how} {}.", self.place(missing)))
@@ -260,7 +270,7 @@ impl<'a> Narrator<'a> {
         }
         let mut sentences = String::new();
         let mut named = Vec::new();
-        for step in self.listed(&Flaw { culprits: flaw.culprits.clone(), ..Flaw::default() }) {
+        for step in flaw.culprits.clone().into_iter().map(|index| &steps[index]) {
             let lacked =
                 step.answer.items(values).iter().copied().find(|value| !has.contains(value));
             let element = lacked.unwrap_or(step.call.value);
@@ -269,13 +279,13 @@ impl<'a> Narrator<'a> {
             }
             named.push(element);
             let how = match (step.call.action, step.answer) {
-                (Action::Add, _) if step.start > read.end => "not added until",
+                (Action::Add, _) if step.start > read.end => "added only later,",
                 (Action::Add, _) => "added",
                 (Action::Remove, _) => "removed",
                 (Action::Read, _) | (_, Answer::Bool(true)) => "found",
                 _ => "found absent",
             };
-            let mut story = format!("{how} {}", self.place(step)).replace("until on", "until");
+            let mut story = format!("{how} {}", self.place(step));
             if how == "found"
                 && let Some((index, add)) =
                     adds().rfind(|(_, add)| add.call.value == element && add.start < step.end)

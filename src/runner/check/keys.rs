@@ -55,7 +55,7 @@ impl Keys {
     }
 
     /// Takes the keys out of `operation`: that of its tuples, and that of its field.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(
         self,
         operation: &mut Operation,
@@ -106,7 +106,7 @@ fn has_tuples(transcript: &Transcript, settings: &Settings) -> Result<bool, Read
         let is_plain = key != Value::NIL && values.items(key).is_none();
         match verb(operation).takes {
             Takes::Nothing => inner == Value::NIL,
-            Takes::Pair => is_plain && key != settings.initial && values.pair(inner).is_some(),
+            Takes::Pair => is_plain && values.pair(inner).is_some(),
             Takes::Accesses => is_plain,
             Takes::TextEntry => values.pair(inner).is_some(),
             Takes::Key if settings.spec == SpecName::Map => {
@@ -123,12 +123,17 @@ fn has_tuples(transcript: &Transcript, settings: &Settings) -> Result<bool, Read
     }
     let firm = operations.iter().filter(is_tuple).find(|other| verb(other).takes != Takes::Pair);
     let Some(firm) = firm else {
-        // A cas from a number to a pair is possible, but only if something wrote a number.
-        return Ok(operations.iter().all(|other| match verb(other).takes {
-            Takes::Pair => is_tuple(&other),
-            Takes::Nothing => !is_bare(&other) || !other.argument.is_given(),
-            _ => !is_bare(&other),
-        }));
+        // A cas from a number to a pair is possible, but only if the register can hold that number.
+        let expects_initial = |cas: &Operation| {
+            values.pair(cas.argument).is_some_and(|(key, _)| key == settings.initial)
+        };
+        let is_explained = operations.iter().filter(is_tuple).all(expects_initial);
+        return Ok(!is_explained
+            && operations.iter().all(|other| match verb(other).takes {
+                Takes::Pair => is_tuple(&other),
+                Takes::Nothing => !is_bare(&other) || !other.argument.is_given(),
+                _ => !is_bare(&other),
+            }));
     };
     let Some(bare) = operations.iter().find(is_bare) else { return Ok(true) };
     let cause = format!(

@@ -131,6 +131,10 @@ impl Reading {
             if place == parts.len() {
                 _ = fits(parts.len() + 1)?;
                 parts.push(Part { keys, steps: setup.clone(), unknown_from: None });
+                pages::reserve(
+                    &mut parts[place].steps,
+                    if is_one_part { operations.len() } else { 0 },
+                );
             }
             let start = operation.start + delay;
             let Some((call, answer)) = found else {
@@ -139,10 +143,6 @@ impl Reading {
                 continue;
             };
             let end = if is_ok { operation.end + delay } else { u32::MAX };
-            pages::reserve(
-                &mut parts[place].steps,
-                if is_one_part { operations.len() - index as usize } else { 1 },
-            );
             parts[place].steps.push(Step { operation: index, call, answer, start, end });
             tally.operations += 1;
             tally.pending += usize::from(!is_ok);
@@ -160,7 +160,7 @@ impl Reading {
         let Tally { operations, pending, ref mut warnings, .. } = self.tally;
         if transcript.operations.is_empty() {
             warnings.push("there are no client operations".to_owned());
-        } else if operations == pending {
+        } else if operations > 0 && operations == pending {
             warnings.push("no operation that was checked completed with ok".to_owned());
         }
         if let Some(line) = changed.iter().min() {
@@ -213,7 +213,7 @@ fn setup(settings: &Settings, values: &Values) -> Vec<Step> {
     elements.iter().zip((0..).step_by(2)).map(step).collect()
 }
 
-#[inline]
+#[inline(always)]
 fn decode(
     verb: &Verb,
     operation: &Operation,
@@ -239,7 +239,7 @@ fn decode(
 }
 
 /// Whether the invocation has nil, or nothing, where its argument should be.
-#[inline]
+#[inline(always)]
 fn lacks_argument(verb: &Verb, operation: &Operation, values: &Values) -> bool {
     match verb.takes {
         Takes::Nothing | Takes::Key => false,

@@ -7,11 +7,15 @@ use crate::oracle::{Budget, Undecided};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
+/// The steps for each entry that a part gets at first.
+const FIRST_TURN: u64 = 1024;
+
 /// What became of a part.
 pub(super) type Outcome = Result<Option<Flaw>, Undecided>;
 
 /// The outcome of each part of `reading`. One hard part must not hide a violation in another, so the
-/// parts take turns, each turn longer than the last. A limit of steps holds for each part.
+/// parts take turns, each turn longer than the last. A limit of steps holds for each part. Once a
+/// violation has settled the verdict, parts that are very hard stay undecided.
 pub(super) fn check(
     reading: &Reading,
     values: &Values,
@@ -36,8 +40,9 @@ pub(super) fn check(
     let mut open: Vec<usize> = (0..outcomes.len()).collect();
     let mut cramped = Vec::new();
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let mut steps_per_entry = 1024_u64;
-    while open.len() > 1 {
+    let mut steps_per_entry = FIRST_TURN;
+    let is_split = open.len() > 1;
+    while is_split && !open.is_empty() {
         // A thread is not worth starting for less than so many steps.
         const GRAIN: u64 = 1 << 20;
         let turn =
@@ -57,7 +62,11 @@ pub(super) fn check(
             Err(Undecided::Steps) => share(index) != budget.share(u64::MAX, workers),
             _ => false,
         });
-        steps_per_entry = steps_per_entry.saturating_mul(16);
+        let has_tried_enough = goal == Goal::Verdict || steps_per_entry > FIRST_TURN;
+        if has_tried_enough && outcomes.iter().any(|outcome| matches!(outcome, Ok(Some(_)))) {
+            return outcomes;
+        }
+        steps_per_entry = steps_per_entry.saturating_mul(8);
     }
     // What did not fit in its share of the memory gets all of it.
     for index in open.into_iter().chain(cramped) {

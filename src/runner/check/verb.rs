@@ -127,7 +127,7 @@ impl Access {
 
 impl Verb {
     /// The call that the fields `key` and `value` of an event make, or what they lack.
-    #[inline]
+    #[inline(always)]
     pub(super) fn call(&self, key: Value, value: Value, values: &Values) -> Result<Call, &str> {
         let named = || match values.pair(value) {
             _ if key.is_given() => Some(key),
@@ -163,7 +163,7 @@ impl Verb {
     }
 
     /// What the `ok` of `operation` says that `call` returned.
-    #[inline]
+    #[inline(always)]
     pub(super) fn answer(
         &self,
         call: Call,
@@ -202,7 +202,7 @@ impl Verb {
     }
 
     /// The result is in `value`, unless that only repeats the invocation and there is a `result`.
-    #[inline]
+    #[inline(always)]
     fn returned(
         &self,
         call: Call,

@@ -7,7 +7,7 @@
  * @typedef {[string | number, string, number, number, number, boolean, string, number | null]} Stored
  * @typedef {{key: string | null, fails: boolean, total: number, whole: boolean, bars: Stored[]}} Timeline
  * @typedef {{process: string | number, text: string, line: number, start: number, end: number,
- *   pending: boolean, role: string, place: number | null, point: number, row: number}} Bar
+ *   pending: boolean, role: string, place: number | null, point: number, row: number, room: number}} Bar
  * @typedef {{bars: Bar[], ordered: Bar[], rows: string[], first: number, last: number}} Layout
  */
 
@@ -15,7 +15,7 @@ const ROW = 28;
 const MARGIN = 92;
 const AXIS = 22;
 /** With more processes than this, operations share rows. */
-const MOST_ROWS = 40;
+const MOST_ROWS = 16;
 /** The fewest events in view. */
 const NARROWEST = 4;
 
@@ -40,19 +40,20 @@ function add(parent, name, attributes, text) {
  */
 function layOut(timeline) {
   const bars = timeline.bars.map(([process, text, line, start, end, pending, role, place]) => (
-    { process, text, line, start, end, pending, role, place, point: 0, row: 0 }));
+    { process, text, line, start, end, pending, role, place, point: 0, row: 0, room: Infinity }));
   const first = bars.reduce((time, bar) => Math.min(time, bar.start), Infinity) - 1;
   const last = bars.reduce((time, bar) => Math.max(time, bar.start + 1, bar.end), 0) + 1;
   const processes = [...new Set(bars.map((bar) => bar.process))];
   processes.sort((one, other) => String(one).localeCompare(String(other), "en", { numeric: true }));
   const shares = processes.length > MOST_ROWS;
-  /** @type {number[]} */
-  const busyUntil = [];
+  /** @type {Bar[]} */
+  const lastOfRow = [];
   for (const bar of bars) {
     bar.end ||= last;
-    bar.row = shares ? busyUntil.findIndex((time) => time < bar.start) : processes.indexOf(bar.process);
-    if (bar.row < 0) bar.row = busyUntil.length;
-    busyUntil[bar.row] = bar.end;
+    bar.row = shares ? lastOfRow.findIndex((other) => other.end < bar.start) : processes.indexOf(bar.process);
+    if (bar.row < 0) bar.row = lastOfRow.length;
+    if (lastOfRow[bar.row]) lastOfRow[bar.row].room = bar.start;
+    lastOfRow[bar.row] = bar;
   }
   const ordered = bars.filter((bar) => bar.place !== null);
   ordered.sort((one, other) => Number(one.place) - Number(other.place));
@@ -64,7 +65,7 @@ function layOut(timeline) {
     for (let at = from; at < to; at += 1) ordered[at].point = time + (at - from + 1) / (to - from + 1);
     from = to;
   }
-  const rows = shares ? busyUntil.map(() => "") : processes.map((process) => `process ${process}`);
+  const rows = shares ? lastOfRow.map((_, row) => `row ${row + 1}`) : processes.map((process) => `process ${process}`);
   return { bars, ordered, rows, first, last };
 }
 
@@ -116,7 +117,8 @@ function draw(svg, { bars, ordered, rows }, from, to) {
     const group = add(plot, "g", { class: kinds });
     add(group, "title", {}, describe(bar));
     add(group, "rect", { x: left, y: y(bar) + 2, width: Math.max(length, 3), height: ROW - 6, rx: 3 });
-    const fits = Math.floor((length - 8) / 7.3);
+    // A label may reach beyond its bar, up to the next one in the row.
+    const fits = Math.floor((Math.min(x(bar.room), width) - left - 8) / 7.3);
     const text = bar.text.length <= fits ? bar.text : `${bar.text.slice(0, fits - 1)}…`;
     if (fits >= 3) add(group, "text", { x: left + 5, y: y(bar) + 17 }, text);
   }
@@ -171,7 +173,7 @@ function setUp(panel) {
     const impossible = layout.bars.find((bar) => bar.role === "impossible");
     const near = layout.bars.indexOf(impossible ?? layout.bars[0]);
     const end = (impossible ?? layout.bars[Math.min(20, layout.bars.length - 1)])?.end ?? 0;
-    const start = (layout.bars[Math.max(near - 14, 0)]?.start ?? 0) - 1;
+    const start = (layout.bars[Math.max(near - 10, 0)]?.start ?? 0) - 1;
     show(start, 1.15 * (end - start) + 1);
   };
   const choose = () => {

@@ -85,6 +85,9 @@ pub(super) struct Pairing<'a> {
 }
 
 impl Pairing<'_> {
+    /// A long file gets memory for so many operations at a time.
+    const STRIDE: usize = 1 << 15;
+
     /// Asked now and then, so that a long file cannot outlast the budget.
     pub(super) fn within_budget(&self) -> Result<(), Undecided> {
         let bytes = self.transcript.bytes() + self.running.len() * 48;
@@ -116,8 +119,14 @@ impl Pairing<'_> {
             tally.ignore(Ignored::Note);
             return Ok(());
         }
+        let f = word(event.f);
+        let is_usual = |verb: &Verb| {
+            let name = verb.names[0].as_bytes();
+            name.first() == f.first() && name == f
+        };
         let is_verb = |verb: &Verb| verb.names.iter().any(|name| is_f(name));
-        let Some(verb) = self.verbs.iter().position(is_verb) else {
+        let usual = self.verbs.iter().position(is_usual);
+        let Some(verb) = usual.or_else(|| self.verbs.iter().position(is_verb)) else {
             return wrong(unknown_f(event, self.verbs));
         };
         self.events += 1;
@@ -140,7 +149,9 @@ impl Pairing<'_> {
                 }
             }
             *running = Some(operations.len() as u32);
-            pages::reserve(operations, 1);
+            if operations.len() % Self::STRIDE == Self::STRIDE - 1 {
+                pages::reserve(operations, Self::STRIDE);
+            }
             operations.push(Operation {
                 process,
                 verb: verb as u8,

@@ -51,13 +51,26 @@ fn token_length(text: &[u8]) -> usize {
 fn value_length(text: &[u8], json: bool) -> Option<usize> {
     match text {
         [b'"', content @ ..] => {
-            let length =
-                content.iter().position(|&byte| byte == b'"' || byte == b'\\' || byte < b' ')?;
+            let length = plain_length(content)?;
             (content[length] == b'"').then_some(length + 2)
         }
         [b'[' | b'{' | b'(' | b'#' | b'\\', ..] => compound_length(text, json),
         _ => Some(token_length(text)),
     }
+}
+
+/// How many bytes come before the first quote, backslash or control character, eight at a time.
+#[inline(always)]
+fn plain_length(text: &[u8]) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 0xff;
+    // The lowest bit that this sets is the top one of the first byte below `limit`.
+    let below = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word & (ONES << 7);
+    text.as_chunks().0.iter().zip((0..).step_by(8)).find_map(|(&chunk, at)| {
+        let word = u64::from_le_bytes(chunk);
+        let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
+        let stops = equal(b'"') | equal(b'\\') | below(word, b' '.into());
+        (stops != 0).then(|| at + stops.trailing_zeros() as usize / 8)
+    })
 }
 
 fn compound_length(text: &[u8], json: bool) -> Option<usize> {

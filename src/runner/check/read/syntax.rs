@@ -175,7 +175,7 @@ impl<'a> Parser<'a> {
         match first {
             b'"' => self.pass_string()?,
             b'[' | b'{' | b'(' | b'#' => self.nested(&mut Self::pass_compound)?,
-            _ => drop(self.token()?),
+            _ => _ = self.token()?,
         }
         Ok(&self.text[from..self.at])
     }

@@ -20,8 +20,7 @@ const CONTENTS: Contents<spec::Values> =
 pub(super) fn check(job: Job<'_>) -> Result<Found, Undecided> {
     match job.settings.spec {
         SpecName::Stack => {
-            let entries = job.entries(|step| Some(op(step, StackOp::Push, [StackOp::Pop; 3])));
-            job.solve(Stack, entries, CONTENTS)
+            job.monitor_or_solve(Stack, |step| op(step, StackOp::Push, [StackOp::Pop; 3]), CONTENTS)
         }
         SpecName::Lace => {
             let removals = [SplitOp::Pop, SplitOp::Steal, SplitOp::Steal];
@@ -38,7 +37,7 @@ pub(super) fn check(job: Job<'_>) -> Result<Found, Undecided> {
         }
         spec => {
             let deque = if spec == SpecName::Deque { Deque::lifo() } else { Deque::fifo() };
-            job.solve(deque, job.entries(|step| Some(deque_op(step))), CONTENTS)
+            job.monitor_or_solve(deque, deque_op, CONTENTS)
         }
     }
 }

@@ -3,14 +3,12 @@
 use super::{SpecName, collections, multi_register, registers, sets, strings};
 use crate::oracle::history::{Entry, History, Reply};
 use crate::oracle::spec::Spec;
-use crate::oracle::{AnomalyKind, Budget, Checker, Undecided, Verdict};
+use crate::oracle::{AnomalyKind, Budget, Checker, Undecided, Verdict, monitor};
 use crate::runner::check::options::Settings;
 use crate::runner::check::parts::{Part, Step};
 use crate::runner::check::value::{Value, Values};
 use crate::runner::check::verb::Answer;
 use crate::util::pages;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::time::Duration;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,7 +91,7 @@ impl Job<'_> {
         entries
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn reply(&self, answer: Answer) -> Option<Reply> {
         Some(match answer {
             Answer::Pending => return None,
@@ -103,10 +101,32 @@ impl Job<'_> {
             Answer::Retry => Reply::Retry,
             Answer::Bool(answer) => Reply::Bool(answer),
             Answer::Value(value) => Reply::Value(value.number()),
-            Answer::List(_) => {
-                Reply::Values(answer.items(self.values).iter().map(|item| item.number()).collect())
-            }
+            Answer::List(_) => numbers(answer.items(self.values)).into(),
         })
+    }
+
+    /// As [`solve`](Self::solve) with an entry for each step, but asks the monitor first, which saves
+    /// making the entries if all is well.
+    pub(super) fn monitor_or_solve<S: Spec>(
+        &self,
+        spec: S,
+        translate: impl Fn(&Step) -> S::Op,
+        contents: Contents<S::State>,
+    ) -> Result<Found, Undecided> {
+        let steps = &self.part.steps;
+        let call = |step: &Step| {
+            let act = spec.act(&translate(step), self.reply(step.answer).as_ref());
+            monitor::Call { start: step.start, end: step.end, act }
+        };
+        let batch = |index: u32| numbers(steps[index as usize].answer.items(self.values));
+        _ = self.budget.less(Duration::ZERO, steps.len() * monitor::BYTES_PER_MEMBER)?;
+        if self.goal != Goal::Order
+            && let Some(family) = spec.family()
+            && monitor::clears(family, &mut steps.iter().map(call), &batch)
+        {
+            return Ok(Found::Order(Vec::new()));
+        }
+        self.solve(spec, self.entries(|step| Some(translate(step))), contents)
     }
 
     pub(super) fn solve<S: Spec>(
@@ -143,6 +163,10 @@ impl Job<'_> {
     }
 }
 
+fn numbers(values: &[Value]) -> Vec<u64> {
+    values.iter().map(|value| value.number()).collect()
+}
+
 fn steps(entries: &[usize], origins: &[u32]) -> Vec<usize> {
     entries.iter().map(|&entry| origins[entry] as usize).collect()
 }
@@ -164,7 +188,7 @@ impl<Op> Entries<Op> {
     }
 
     /// Adds an entry with the times of `step`, whose index is `origin`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, origin: usize, step: &Step, op: Op, reply: Option<Reply>) {
         self.origins.push(origin as u32);
         self.history.entries.push(match reply {
@@ -188,26 +212,28 @@ impl<Op> Entries<Op> {
 /// search pays for each thread at each step.
 #[derive(Default)]
 struct Threads {
-    /// For each thread, when it is free again in the upper half, and its number in the lower.
-    free: BinaryHeap<Reverse<u64>>,
+    /// When the last entry of each thread ends.
+    ends: Vec<u32>,
+    /// The index of the thread that got the last entry. The next is the likeliest to be free.
+    last: usize,
 }
 
 impl Threads {
     /// Pending entries precede nothing, so one thread does for all.
     const PENDING: u32 = 0;
+    /// With so many threads busy, it does not pay to look for a free one.
+    const MOST_TRIED: usize = 256;
 
     #[inline]
     fn assign(&mut self, start: u32, end: u32) -> u32 {
-        let until = u64::from(end) << 32;
-        if let Some(mut first) = self.free.peek_mut()
-            && first.0 >> 32 < start.into()
-        {
-            let thread = first.0 as u32;
-            first.0 = until | u64::from(thread);
-            return thread;
+        for _ in 0..self.ends.len().min(Self::MOST_TRIED) {
+            self.last = if self.last + 1 < self.ends.len() { self.last + 1 } else { 0 };
+            if self.ends[self.last] < start {
+                self.ends[self.last] = end;
+                return self.last as u32 + 1;
+            }
         }
-        let thread = self.free.len() as u32 + 1;
-        self.free.push(Reverse(until | u64::from(thread)));
-        thread
+        self.ends.push(end);
+        self.ends.len() as u32
     }
 }

@@ -128,6 +128,7 @@ impl Spec for Strings<'_> {
                     && self.seen[place as usize].len() == state.length as usize
             }),
             Op::Put(string) => Some(string),
+            Op::Append(_) if state == Prefix::UNSEEN => Some(state),
             Op::Append(value) => Some(self.extended(state, value)),
         };
         // Whatever can follow an unseen string can follow any other, so no pending step need lead there.
