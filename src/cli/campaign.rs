@@ -2,7 +2,7 @@
 
 mod file;
 
-use super::output::{complain, progress_line, quoted, replay_command, say, say_json};
+use super::output::{complain, progress_line, quoted, replay_command, say, say_json, warn};
 use super::report::conclude;
 use super::status::Status;
 use super::subjects::Subjects;
@@ -15,7 +15,7 @@ use crate::runner::campaign::run::{Campaign, Event};
 use crate::runner::campaign::{known, store};
 use crate::runner::catalogue::{Expectation, Listing};
 use crate::scenario::Engine;
-use crate::util::{Error, Plain, Result, files, random};
+use crate::util::{Error, Plain, Result, random};
 use file::File;
 use indicatif::{HumanCount, ProgressBar};
 use std::path::{Path, PathBuf};
@@ -50,8 +50,13 @@ pub(super) struct Args {
     restart: bool,
 }
 
-pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status> {
-    let campaign = prepare(args, subjects)?;
+pub(super) fn run(
+    args: &Args,
+    subjects: &Subjects,
+    commit: Option<String>,
+    json: bool,
+) -> Result<Status> {
+    let campaign = prepare(args, subjects, commit)?;
     let folder = store::folder(&args.out, &campaign.header.plan, args.shard);
     let progress = progress_line(format!("shard {}", args.shard));
     let mut printer = Printer { header: &campaign.header, json, progress, runs: 0 };
@@ -87,7 +92,11 @@ pub(super) fn vet(text: &str, subjects: &Subjects) -> Result<()> {
 }
 
 /// Reads and checks everything, so that a mistake is refused before anything runs or is written.
-fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>> {
+fn prepare<'a>(
+    args: &Args,
+    subjects: &'a Subjects,
+    commit: Option<String>,
+) -> Result<Campaign<'a>> {
     let Args { shard, restart, .. } = *args;
     let mut file = File::read(&args.file)?;
     file.time = args.time.or(file.time);
@@ -105,7 +114,7 @@ fn prepare<'a>(args: &Args, subjects: &'a Subjects) -> Result<Campaign<'a>> {
         plan = yesterdays;
     }
     listings.iter().try_for_each(|listing| listing.subject().validate())?;
-    let machine = Machine::this(files::folder_of(&args.file));
+    let machine = Machine::this(commit);
     let targets = targets(&plan, &listings, &machine);
     if targets.is_empty() {
         return Err(blame("none of its engines can run any of its subjects here".to_owned()));
@@ -155,6 +164,7 @@ struct Printer<'a> {
 impl Printer<'_> {
     fn show(&mut self, event: Event<'_>) {
         match event {
+            Event::Repaired(account) => self.progress.suspend(|| warn(account)),
             Event::Opened(journal) => {
                 let Header { plan, shard, .. } = self.header;
                 let folder = shown(&journal.folder);

@@ -11,6 +11,7 @@
 
 mod campaign;
 mod check;
+mod commit;
 mod fences;
 mod hunt;
 mod line;
@@ -24,10 +25,13 @@ mod status;
 mod subjects;
 mod tour;
 
+pub use commit::set_commit;
+
 use crate::runner::catalogue::Listing;
 use crate::util::error::Error;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use status::Status;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 use subjects::Subjects;
@@ -56,25 +60,43 @@ enum Commands<E: Extension> {
     Own(Command),
     #[command(flatten)]
     Extension(E),
+    /// Print a script that makes a shell complete this program's arguments
+    #[command(
+        after_help = "Example:\n  lurcher completions bash > ~/.local/share/bash-completion/completions/lurcher"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(clap::Subcommand)]
 enum Command {
     /// List the subjects
+    #[command(after_help = "Example:\n  lurcher list --json")]
     List,
     /// Search subjects for failures, and shrink and save those found
+    #[command(after_help = "Example:\n  lurcher hunt chase-lev/no-fence --engine tso --time 30s")]
     Hunt(hunt::Args),
     /// Check a failure's evidence again, and run it again
+    #[command(after_help = "Example:\n  lurcher replay lurcher-failures/FILE.json")]
     Replay(replay::Args),
     /// Check that histories in files are linearizable
+    #[command(
+        after_help = "Examples:\n  lurcher check history.edn --spec cas-register --initial 0\n  lurcher check store/latest --spec set --html page.html"
+    )]
     Check(check::Args),
     /// Run litmus programs, and show their outcomes
+    #[command(after_help = "Example:\n  lurcher litmus programs.jsonl --engine c11")]
     Litmus(litmus::Args),
     /// Find by experiment which barriers a subject needs, or which it lacks
+    #[command(after_help = "Example:\n  lurcher fences chase-lev --engine tso --time 2m")]
     Fences(fences::Args),
     /// Run or resume a campaign of hunts, described in a TOML file
+    #[command(after_help = "Example:\n  lurcher campaign tonight.toml --shard 1/4 --out results")]
     Campaign(campaign::Args),
     /// Merge the results of campaigns, and write reports
+    #[command(after_help = "Example:\n  lurcher report results --out report")]
     Report(report::Args),
 }
 
@@ -95,26 +117,53 @@ impl Extension for NoExtension {
 
 /// Runs the command that the process's arguments name, with `subjects` as the catalogue. They are
 /// [`Subject`](crate::Subject)s, which count as sound, or [`Listing`]s.
+#[track_caller]
 pub fn main(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> ExitCode {
     main_with::<NoExtension>(subjects)
 }
 
 /// As [`main`], with the subcommands of `E` too.
+#[track_caller]
 pub fn main_with<E: Extension>(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> ExitCode {
-    let Cli { json, command } = Cli::<E>::parse();
-    let command = match command {
-        Commands::Own(command) => command,
-        Commands::Extension(command) => return command.run(json),
+    let main_file = std::panic::Location::caller().file();
+    let code = match Cli::<E>::try_parse() {
+        Ok(Cli { json, command: Commands::Own(command) }) => {
+            let listings = subjects.into_iter().map(Into::into).collect();
+            let status = run(&command, listings, main_file, json).unwrap_or_else(|error| {
+                output::complain(error);
+                Status::BadInput
+            });
+            status.code().into()
+        }
+        Ok(Cli { json, command: Commands::Extension(command) }) => command.run(json),
+        Ok(Cli { command: Commands::Completions { shell }, .. }) => {
+            print_completions(shell, Cli::<E>::command());
+            ExitCode::SUCCESS
+        }
+        Err(mistake) if mistake.use_stderr() => mistake.exit(),
+        Err(help) => {
+            output::note_write(help.print());
+            ExitCode::SUCCESS
+        }
     };
-    let status = run(&command, subjects.into_iter().map(Into::into).collect(), json);
-    let status = status.unwrap_or_else(|error| {
-        output::complain(error);
-        Status::BadInput
-    });
-    ExitCode::from(status.code())
+    if output::finish() { code } else { Status::BadInput.code().into() }
 }
 
-fn run(command: &Command, listings: Vec<Listing>, json: bool) -> Result<Status, Error> {
+/// The script is for the name by which this program was started, since a harness has its own.
+fn print_completions(shell: clap_complete::Shell, mut command: clap::Command) {
+    let program = PathBuf::from(std::env::args_os().next().unwrap_or_default());
+    let name = program.file_name().map_or("lurcher".into(), |name| name.to_string_lossy());
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut command, name, &mut script);
+    output::say(String::from_utf8_lossy(&script).trim_end());
+}
+
+fn run(
+    command: &Command,
+    listings: Vec<Listing>,
+    main_file: &str,
+    json: bool,
+) -> Result<Status, Error> {
     let subjects = Subjects::new(listings)?;
     match command {
         Command::List => Ok(subjects.list(json)),
@@ -122,7 +171,9 @@ fn run(command: &Command, listings: Vec<Listing>, json: bool) -> Result<Status, 
         Command::Replay(args) => replay::run(args, &subjects, json),
         Command::Check(args) => Ok(check::run(args, json)),
         Command::Fences(args) => fences::run(args, &subjects, json),
-        Command::Campaign(args) => campaign::run(args, &subjects, json),
+        Command::Campaign(args) => {
+            campaign::run(args, &subjects, commit::of_build(main_file), json)
+        }
         Command::Report(args) => report::run(args, json),
         Command::Litmus(args) => litmus::run(args, json),
     }

@@ -4,19 +4,38 @@ use crate::util::Plain;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, ErrorKind, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+static WRITE_FAILED: AtomicBool = AtomicBool::new(false);
 
 /// Prints a line on standard output. If the reader has gone, as `head` does, the line is dropped: the
 /// exit code still says what was found.
 pub(crate) fn say(line: impl Display) {
-    let _ = writeln!(io::stdout().lock(), "{line}");
+    note_write(writeln!(io::stdout().lock(), "{line}"));
+}
+
+/// Reports the first write to standard output that failed, unless only because its reader has gone.
+pub(crate) fn note_write(outcome: io::Result<()>) {
+    if let Err(error) = outcome
+        && error.kind() != ErrorKind::BrokenPipe
+        && !WRITE_FAILED.swap(true, Ordering::Relaxed)
+    {
+        complain(format_args!("cannot write to standard output: {error}"));
+    }
+}
+
+/// Flushes standard output, and says whether all that was meant for it got there or was not wanted.
+pub(crate) fn finish() -> bool {
+    note_write(io::stdout().flush());
+    !WRITE_FAILED.load(Ordering::Relaxed)
 }
 
 /// Prints `line` as one line of JSON.
 pub(crate) fn say_json(line: &impl Serialize) {
     match serde_json::to_string(line) {
         Ok(text) => say(text),
-        Err(error) => complain(error),
+        Err(error) => note_write(Err(error.into())),
     }
 }
 

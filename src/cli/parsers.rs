@@ -11,7 +11,7 @@ use crate::failure::{Failure, Recipe};
 use crate::oracle::Budget;
 use crate::runner::campaign::report::{Scope, Summary};
 use crate::runner::catalogue::Listing;
-use crate::runner::check::{Conclusion, Recording, SpecName};
+use crate::runner::check::{Options, Recording, SpecName};
 use crate::runner::hunt::Replay;
 use crate::runner::litmus::Program;
 use crate::subject::Subject;
@@ -54,13 +54,28 @@ fn prepare<'a>(recipe: &Recipe, listings: &'a [Listing]) -> Option<&'a Subject> 
 }
 
 /// Reads a spec's name from the first line and a history from the rest, and checks that briefly.
+/// Words after the name choose options: `independent`, `nil-unknown`, or else the initial value.
 pub fn history_file(bytes: &[u8]) -> bool {
     let (name, text) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n').unwrap_or(0));
-    let Ok(spec) = SpecName::from_str(&String::from_utf8_lossy(name), false) else { return false };
-    let Ok(recording) = Recording::read(text, spec, Budget::UNLIMITED) else { return false };
-    if let Conclusion::Violation(witness) = recording.check(Budget::UNLIMITED.steps(10_000)) {
-        assert_harmless(&witness.to_string());
+    let name = String::from_utf8_lossy(name);
+    let mut words = name.split(' ');
+    let Ok(spec) = SpecName::from_str(words.next().unwrap_or_default(), false) else {
+        return false;
+    };
+    let mut options = Options::default();
+    for word in words {
+        match word {
+            "independent" => options.independent = Some(true),
+            "nil-unknown" => options.nil_unknown = true,
+            _ => options.initial = Some(word.to_owned()),
+        }
     }
+    // A few bytes of gzip can stand for very many.
+    let budget = Budget::UNLIMITED.steps(10_000).memory(64 << 20);
+    let Ok(recording) = Recording::read_with(text, spec, &options, budget) else { return false };
+    let witnesses = recording.findings(budget).witnesses;
+    witnesses.iter().for_each(|witness| assert_harmless(&witness.to_string()));
+    black_box((recording.hints(&witnesses, budget), recording.timelines(&witnesses, budget)));
     true
 }
 

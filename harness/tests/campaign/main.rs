@@ -1,5 +1,6 @@
 //! `lurcher campaign` and `lurcher report`, run as their users run them.
 
+mod damage;
 mod input;
 mod report;
 mod resume;

@@ -1,5 +1,6 @@
 //! The commands `list`, `hunt` and `replay`, as a user runs them.
 
+mod manners;
 mod regressions;
 mod released;
 mod samples;

@@ -1,11 +1,12 @@
 //! A shard's journal: a header and then records, one JSON object a line.
 //!
 //! Lines are only ever appended, and one counts once its newline is there. So whatever stops the writer
-//! can leave nothing worse than the start of a last line, which readers pass over.
+//! can leave nothing worse than the start of a last line, which readers pass over. A disk or a person
+//! can do worse, so readers also take every whole record from among damaged lines.
 
 use super::machine::Machine;
 use super::paths::about;
-use super::record::{Header, Outcome, Record};
+use super::record::{Header, Outcome, Record, Task};
 use crate::util::error::Error;
 use serde::{Deserialize, Serialize};
 use std::fs::File;
@@ -62,18 +63,30 @@ pub(super) fn line(content: &impl Serialize) -> io::Result<Vec<u8>> {
 
 impl Journal {
     pub(super) fn read(path: &Path) -> Result<Self, Error> {
+        Self::salvage(path, None)
+    }
+
+    /// As [`read`](Self::read), but a lost header is no error if there is a `substitute`. The first
+    /// line then counts as damaged, and so does each result that is not of the substitute's work.
+    pub(super) fn salvage(
+        path: &Path,
+        substitute: Option<&dyn Fn() -> Header>,
+    ) -> Result<Self, Error> {
         let mut reader = BufReader::new(File::open(path).map_err(about(path))?);
+        // A line beyond the limit is read as several, all damaged.
         let mut next_line = || -> io::Result<Option<Vec<u8>>> {
             let mut line = Vec::new();
-            if (&mut reader).take(LONGEST_LINE).read_until(b'\n', &mut line)? as u64 == LONGEST_LINE
-            {
-                return Err(io::Error::other("a line is longer than the limit of 256 MiB"));
-            }
-            Ok(line.ends_with(b"\n").then_some(line))
+            let length = (&mut reader).take(LONGEST_LINE).read_until(b'\n', &mut line)?;
+            Ok((line.ends_with(b"\n") || length as u64 == LONGEST_LINE).then_some(line))
         };
         let first = next_line().map_err(about(path))?.unwrap_or_default();
-        let header = parse_header(&first)
-            .map_err(|problem| Error::Stored(format!("{}: {problem}", path.display())))?;
+        let (header, is_own) = match (parse_header(&first), substitute) {
+            (Ok(header), _) => (header, true),
+            (Err(BadHeader::Lost(_)), Some(substitute)) => (substitute(), false),
+            (Err(BadHeader::Lost(problem) | BadHeader::OtherVersion(problem)), _) => {
+                return Err(Error::Stored(format!("{}: {problem}", path.display())));
+            }
+        };
         let mut journal = Self {
             folder: path.parent().unwrap_or(path).to_owned(),
             machines: vec![header.machine.clone()],
@@ -83,15 +96,60 @@ impl Journal {
             damaged: Vec::new(),
             length: first.len() as u64,
         };
+        if !is_own {
+            journal.damaged.push(1);
+            journal.add_line(&first, is_own);
+        }
         for number in 2.. {
             let Some(line) = next_line().map_err(about(path))? else { break };
             journal.length += line.len() as u64;
-            match serde_json::from_slice(&line) {
-                Ok(record) => journal.add(record),
-                Err(_) => journal.damaged.push(number),
+            if !journal.add_line(&line, is_own) {
+                journal.damaged.push(number);
             }
         }
         Ok(journal)
+    }
+
+    /// Adds the whole records in `line`, and says whether it was one record and no more.
+    fn add_line(&mut self, line: &[u8], has_own_header: bool) -> bool {
+        let mut add = |text: &[u8]| {
+            let record = serde_json::from_slice(text).ok();
+            let record = record.filter(|record| has_own_header || self.is_planned(record));
+            record.map(|record| self.add(record)).is_some()
+        };
+        if add(line) {
+            return true;
+        }
+        // Damage that takes a newline leaves a whole record on one line with the debris.
+        for rest in (0..line.len()).map(|at| &line[at..]) {
+            let may_start =
+                rest.starts_with(br#"{"result":"#) || rest.starts_with(br#"{"machine":"#);
+            if may_start && let Some(length) = length_of_value(rest) {
+                add(&rest[..length]);
+            }
+        }
+        false
+    }
+
+    fn is_planned(&self, record: &Record) -> bool {
+        let Record::Result(outcome) = record else { return true };
+        match outcome.task {
+            Task::Replay(index) => self.header.replays().any(|own| own == index),
+            Task::Hunt(_) => self.header.targets.iter().any(|target| target.cell == outcome.cell),
+        }
+    }
+
+    /// The header and the results as a file has them, with no word of being finished.
+    pub(super) fn text(&self) -> io::Result<Vec<u8>> {
+        let mut text = first_line(&self.header)?;
+        let mut current = 0;
+        for (outcome, machine) in &self.outcomes {
+            if std::mem::replace(&mut current, *machine) != *machine {
+                text.extend(line(&Record::Machine(self.machines[*machine].clone()))?);
+            }
+            text.extend(line(&Record::Result(Box::new(outcome.clone())))?);
+        }
+        Ok(text)
     }
 
     pub(super) fn add(&mut self, record: Record) {
@@ -108,14 +166,25 @@ impl Journal {
     }
 }
 
-fn parse_header(line: &[u8]) -> Result<Header, String> {
+/// The length of the JSON value that starts `text`, if a whole one does.
+fn length_of_value(text: &[u8]) -> Option<usize> {
+    let mut values =
+        serde_json::Deserializer::from_slice(text).into_iter::<serde::de::IgnoredAny>();
+    values.next()?.ok().map(|_| values.byte_offset())
+}
+
+enum BadHeader {
+    Lost(String),
+    OtherVersion(String),
+}
+
+fn parse_header(line: &[u8]) -> Result<Header, BadHeader> {
     match serde_json::from_slice::<Stamp>(line).ok().filter(|stamp| stamp.format == FORMAT) {
-        Some(Stamp { version: VERSION, .. }) => {
-            serde_json::from_slice(line).map_err(|error| format!("its header is damaged: {error}"))
-        }
-        Some(Stamp { version, .. }) => Err(format!(
+        Some(Stamp { version: VERSION, .. }) => serde_json::from_slice(line)
+            .map_err(|error| BadHeader::Lost(format!("its header is damaged: {error}"))),
+        Some(Stamp { version, .. }) => Err(BadHeader::OtherVersion(format!(
             "its format is version {version}, and this Lurcher reads version {VERSION}"
-        )),
-        None => Err("it is not a campaign's journal".to_owned()),
+        ))),
+        None => Err(BadHeader::Lost("it is not a campaign's journal".to_owned())),
     }
 }

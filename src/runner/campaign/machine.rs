@@ -6,7 +6,6 @@ use crate::util::error::Error;
 use serde::{Deserialize, Serialize};
 use std::hash::Hasher;
 use std::path::Path;
-use std::process::{Command, Stdio};
 use std::{env, fs};
 
 const UNKNOWN: &str = "unknown";
@@ -27,8 +26,9 @@ pub(crate) struct Machine {
 }
 
 impl Machine {
-    /// This machine, not yet calibrated. The commit is that of the repository that holds `folder`.
-    pub(crate) fn this(folder: &Path) -> Self {
+    /// This machine, not yet calibrated. `commit` is that of the program's build, if it is known.
+    pub(crate) fn this(commit: Option<String>) -> Self {
+        let named = env::var("LURCHER_COMMIT").ok().filter(|commit| !commit.is_empty());
         let read = |path: &str| fs::read_to_string(path).unwrap_or_default().trim().to_owned();
         let (cpuinfo, kernel) = (read("/proc/cpuinfo"), read("/proc/sys/kernel/arch"));
         let declared = env::var_os("LURCHER_EMULATED").is_some_and(|value| value == "1");
@@ -39,7 +39,7 @@ impl Machine {
             cores: core_affinity::get_core_ids().map_or(1, |cores| cores.len()),
             emulated: declared || is_emulated(env::consts::ARCH, &kernel, &cpuinfo),
             compiler: option_env!("LURCHER_RUSTC").unwrap_or(UNKNOWN).to_owned(),
-            commit: commit(folder).unwrap_or_else(|| UNKNOWN.to_owned()),
+            commit: named.or(commit).unwrap_or_else(|| UNKNOWN.to_owned()),
             lurcher: env!("CARGO_PKG_VERSION").to_owned(),
             calibration: Vec::new(),
         }
@@ -97,17 +97,6 @@ fn is_emulated(program: &str, kernel: &str, cpuinfo: &str) -> bool {
     (!kernel.is_empty() && family(kernel) != family(program))
         || (on_x86 && !program.starts_with("x86"))
         || ["QEMU TCG", "VirtualApple"].iter().any(|name| cpuinfo.contains(name))
-}
-
-fn commit(folder: &Path) -> Option<String> {
-    let describe = |folder: &Path| {
-        let arguments = ["describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"];
-        let mut git = Command::new("git");
-        let output = git.args(arguments).current_dir(folder).stdin(Stdio::null()).output().ok()?;
-        output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
-    };
-    let declared = env::var("LURCHER_COMMIT").ok().filter(|commit| !commit.is_empty());
-    declared.or_else(|| describe(folder)).or_else(|| describe(env::current_exe().ok()?.parent()?))
 }
 
 #[cfg(test)]

@@ -29,6 +29,8 @@ pub(crate) struct Campaign<'a> {
 
 /// What a running shard tells its user.
 pub(crate) enum Event<'a> {
+    /// It set a damaged journal aside. The text says what was lost and what was kept.
+    Repaired(&'a str),
     /// It is about to go on from this journal.
     Opened(&'a Journal),
     /// It found the first failure of a cause on an engine, and is about to record it.
@@ -48,7 +50,7 @@ struct Attempt {
 impl Campaign<'_> {
     /// Works in `folder` until the shard is finished or a signal asks it to stop.
     pub(crate) fn run(&self, folder: &Path, tell: &mut dyn FnMut(Event<'_>)) -> Result<Journal> {
-        let mut store = self.open(folder)?;
+        let mut store = self.open(folder, tell)?;
         tell(Event::Opened(&store.journal));
         if !store.journal.finished {
             self.work(&mut store, tell)?;
@@ -56,13 +58,13 @@ impl Campaign<'_> {
         Ok(store.journal)
     }
 
-    fn open(&self, folder: &Path) -> Result<Store> {
+    fn open(&self, folder: &Path, tell: &mut dyn FnMut(Event<'_>)) -> Result<Store> {
         let claim = Claim::new(folder)?;
         let Header { plan, build, machine, .. } = &self.header;
-        let earlier = if self.restart { None } else { claim.journal()? };
-        let Some(journal) = earlier else {
-            let header = Header { machine: machine.calibrated(), ..self.header.clone() };
-            let journal = claim.begin(&header, self.max_disk)?;
+        let header = || Header { machine: machine.calibrated(), ..self.header.clone() };
+        let earlier = if self.restart { None } else { claim.journal(&header)? };
+        let Some(mut journal) = earlier else {
+            let journal = claim.begin(&header(), self.max_disk)?;
             return Store::open(claim, journal, self.max_disk);
         };
         let changes = [
@@ -74,6 +76,9 @@ impl Campaign<'_> {
                 "{} holds results from {change}; pass --restart to discard them, or another --out",
                 folder.display()
             )));
+        }
+        if let Some(account) = claim.repair(&mut journal)? {
+            tell(Event::Repaired(&account));
         }
         let moved = journal.machines.last().is_none_or(|last| !last.is_like(machine));
         let mut store = Store::open(claim, journal, self.max_disk)?;

@@ -74,10 +74,47 @@ impl Claim {
         Ok(Self { folder: folder.to_owned(), _lock: lock })
     }
 
-    /// The journal that is there already, if any.
-    pub(super) fn journal(&self) -> Result<Option<Journal>, Error> {
+    /// The journal that is there already, if any. If its header is lost, it gets a new `header`.
+    pub(super) fn journal(&self, header: &dyn Fn() -> Header) -> Result<Option<Journal>, Error> {
         let path = self.folder.join(journal::FILE);
-        path.exists().then(|| Journal::read(&path)).transpose()
+        path.exists().then(|| Journal::salvage(&path, Some(header))).transpose()
+    }
+
+    /// If `journal` is damaged, keeps a copy of its file, writes its whole records anew, and returns
+    /// an account of that. The shard is then unfinished, so that it makes up for what was lost.
+    pub(super) fn repair(&self, journal: &mut Journal) -> Result<Option<String>, Error> {
+        const MOST_LISTED: usize = 10;
+        if journal.damaged.is_empty() {
+            return Ok(None);
+        }
+        let path = self.folder.join(journal::FILE);
+        let copy = |number: u32| self.folder.join(format!("journal.damaged-{number}"));
+        let aside = copy((1..u32::MAX).find(|&number| !copy(number).exists()).unwrap_or(0));
+        // The journal stays in place until its successor is whole, whenever this is stopped.
+        let damaged = fs::read(&path).map_err(about(&path))?;
+        files::write_atomically(&aside, &damaged)?;
+        files::write_atomically(&path, &journal.text()?)?;
+        let lines: Vec<String> =
+            journal.damaged.iter().take(MOST_LISTED).map(usize::to_string).collect();
+        let more = if journal.damaged.len() > MOST_LISTED { " and more" } else { "" };
+        let fault = match lines.as_slice() {
+            _ if damaged.is_empty() => "is empty, so any results that it had are lost".to_owned(),
+            [line] => format!("is damaged at line {line}, which is lost"),
+            _ => format!("is damaged at lines {}{more}, which are lost", lines.join(", ")),
+        };
+        let doubt = if journal.damaged[0] == 1 && !journal.outcomes.is_empty() {
+            " With the header gone, the results are taken for this build's."
+        } else {
+            ""
+        };
+        let account = format!(
+            "{} {fault}. Kept {} results, and the damaged file as {}.{doubt}",
+            path.display(),
+            journal.outcomes.len(),
+            file_name(&aside),
+        );
+        *journal = Journal::read(&path)?;
+        Ok(Some(account))
     }
 
     /// Starts a journal, in place of any earlier one and its failures.
