@@ -28,7 +28,7 @@ mod tour;
 pub use commit::set_commit;
 
 use crate::runner::catalogue::Listing;
-use crate::util::error::Error;
+use crate::util::Error;
 use clap::{CommandFactory, Parser};
 use status::Status;
 use std::path::PathBuf;

@@ -2,8 +2,10 @@
 
 use crate::{expect, in_turn};
 
-/// For each spec, an operation that changes an object, one that shows it, and what a new one shows.
-const SPECS: [(&str, (&str, &str), (&str, &str, &str), &str); 13] = [
+/// A spec, an operation that changes an object, one that shows it, and what a new object shows.
+type Case<'a> = (&'a str, (&'a str, &'a str), (&'a str, &'a str, &'a str), &'a str);
+
+const SPECS: [Case<'_>; 13] = [
     ("register", ("write", "5"), ("read", "nil", "5"), "nil"),
     ("cas-register", ("cas", "[nil 5]"), ("read", "nil", "5"), "nil"),
     (
@@ -29,7 +31,7 @@ fn each_key_is_an_object_of_its_own_in_every_spec() {
     let tuple = |key: u32, value: &str| format!("[{key} {value}]");
     let field = |key: u32, value: &str| format!("{value} :key {key}");
     for (spec, (change, argument), (show, asked, shown), new) in SPECS {
-        let wrappers: [&dyn Fn(u32, &str) -> String; 2] = [&tuple, &field];
+        let wrappers = [tuple, field];
         // The `key` field of a map names its own key.
         for wrap in &wrappers[..if matches!(spec, "kv" | "map") { 1 } else { 2 }] {
             let changed = in_turn(&[(change, &wrap(1, argument), &wrap(1, argument))]);

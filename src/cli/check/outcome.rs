@@ -5,7 +5,7 @@ use crate::cli::status::Status;
 use crate::oracle::Undecided;
 use crate::runner::check::page::{Section, Timeline};
 use crate::runner::check::{Findings, ReadError, Shown, Tally, Witness, counted};
-use crate::util::text::Plain;
+use crate::util::Plain;
 use serde::Serialize;
 
 /// It is also the file's line of JSON.

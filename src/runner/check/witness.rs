@@ -1,7 +1,7 @@
 //! What the check of a file found, in the file's own terms.
 
 use crate::oracle::Undecided;
-use crate::util::text::Plain;
+use crate::util::Plain;
 use serde::Serialize;
 use std::fmt;
 

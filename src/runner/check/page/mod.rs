@@ -5,8 +5,8 @@ mod history;
 pub(crate) use history::Timeline;
 
 use super::witness::{Role, Shown, Witness};
+use crate::util::Plain;
 use crate::util::sort;
-use crate::util::text::Plain;
 use minijinja::{Environment, Value, context};
 use std::io;
 
