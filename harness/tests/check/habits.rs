@@ -123,10 +123,30 @@ fn a_drain_takes_everything_in_order() {
     expect("queue", drained("[1 2]"), "linearizable", &[]);
     expect("queue", drained("[2 1]"), "violation", &[]);
     expect("queue", drained("[1]"), "violation", &["It lacks 2, which was enqueued on line 3"]);
+    expect("queue", drained("#{1 2}"), "error", &["in the order"]);
     let event =
         |phase: &str| format!("{{:process 0 :type :{phase} :f :drain :value :exhausted}}\n");
     let dequeues = in_turn(&[("dequeue", "nil", "1"), ("dequeue", "nil", "2")]);
     expect("queue", enqueues + &event("invoke") + &dequeues + &event("ok"), "linearizable", &[]);
+}
+
+#[test]
+fn a_drain_finds_the_queue_empty_only_after_its_last_value() {
+    // The queue is empty when the drain begins, but has 3 from before 2 can come out.
+    let others = in_turn(&[
+        ("enqueue", "1", "1"),
+        ("enqueue", "2", "2"),
+        ("enqueue", "3", "3"),
+        ("dequeue", "nil", "1"),
+    ]);
+    let drained = |values: &str| {
+        format!(
+            "{{:process 1 :type :invoke :f :drain}}\n{others}{{:process 1 :type :ok :f :drain :value {values}}}"
+        )
+    };
+    expect("queue", drained("[2]"), "violation", &["It lacks 3"]);
+    expect("queue", drained("[2 3]"), "linearizable", &[]);
+    expect("queue", drained("[]"), "linearizable", &[]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! How a spec's operations are written in a file, and what their fields mean.
 
 use super::read::Operation;
-use super::value::{Value, Values};
+use super::value::{Shape, Value, Values};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Verb {
@@ -176,6 +176,7 @@ impl Verb {
         let value = self.returned(call, operation, values)?;
         let wrong =
             |what: &str| format!("{} returns {what}, not {}", self.names[0], values.show(value));
+        let is_set = || matches!(values.shape(value), Some(Shape::Set(_)));
         Ok(match (self.gives, value) {
             (Gives::Success, Value::FALSE) => Answer::Bool(false),
             (Gives::Success, _) => Answer::Done,
@@ -195,6 +196,9 @@ impl Verb {
             (Gives::Task, _) if values.word(value) == Some(b"retry") => Answer::Retry,
             (Gives::Batch, _) => match values.items(value).ok_or_else(|| wrong("a list"))? {
                 [] => Answer::Empty,
+                [_, _, ..] if self.action != Action::Read && is_set() => {
+                    return Err(wrong("a list in the order in which its values came out"));
+                }
                 _ => Answer::List(value),
             },
             _ => Answer::Value(value),

@@ -60,7 +60,8 @@ fn deque_op(step: &Step) -> DequeOp {
 /// The monitor knows no order among operations that overlap. But with distinct values, the order
 /// within a drain can be asked of their enqueues instead, whose intervals it narrows. Then the
 /// drain's dequeues may all overlap: swapping two of its values puts them right, and one that comes
-/// after the empty reply can move, with its enqueue, to just before that.
+/// after the empty reply can move, with its enqueue, to just before that. For this the empty reply
+/// must wait until the last of those enqueues has begun.
 fn check_drained(job: Job<'_>) -> Result<Found, Undecided> {
     let mut steps = job.part.steps.clone();
     let enqueues = steps.iter().zip(0..).filter(|(step, _)| step.call.action == Action::Add);
@@ -68,7 +69,7 @@ fn check_drained(job: Job<'_>) -> Result<Found, Undecided> {
         enqueues.clone().map(|(step, index)| (step.call.value, index)).collect();
     let mut spare = enqueues.count();
     let overlaps = enqueue_of.len() == spare && job.goal != Goal::Order;
-    // Each narrowed enqueue, the enqueue that narrowed it, and their drain.
+    // Each narrowed step, the enqueue that narrowed it, and their drain.
     let mut causes: Vec<[usize; 3]> = Vec::new();
     for (drain, step) in job.part.steps.iter().enumerate().filter(|_| overlaps) {
         let drained =
@@ -87,9 +88,15 @@ fn check_drained(job: Job<'_>) -> Result<Found, Undecided> {
             (0..std::mem::take(&mut spare))
                 .for_each(|_| entries.push(index, step, DequeOp::Pop, None));
         } else {
-            let taken =
-                step.answer.items(job.values).iter().map(|value| Reply::Value(value.number()));
-            for (count, reply) in taken.chain([Reply::Empty]).enumerate() {
+            let taken = step.answer.items(job.values);
+            let last = taken.last().and_then(|value| enqueue_of.get(value)).filter(|_| overlaps);
+            let mut ending = *step;
+            if let Some(&last) = last.filter(|&&last| steps[last].start > step.start) {
+                ending.start = steps[last].start.min(step.end);
+                causes.push([index, last, index]);
+            }
+            let dequeues = taken.iter().map(|value| (step, Reply::Value(value.number())));
+            for (count, (step, reply)) in dequeues.chain([(&ending, Reply::Empty)]).enumerate() {
                 if overlaps || count == 0 {
                     entries.push(index, step, DequeOp::Pop, Some(reply));
                 } else {
