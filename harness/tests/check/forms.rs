@@ -20,7 +20,8 @@ INFO  jepsen.util - 1   :ok     :read   nil
 ";
 
 fn assert_stale_read(text: impl AsRef<[u8]>, line: u32) {
-    let (found, text) = (outcome("register", &text), String::from_utf8_lossy(text.as_ref()));
+    let found = outcome("register", &text);
+    let text = String::from_utf8_lossy(text.as_ref());
     assert_eq!(found["operations"], 2, "{found} for {text}");
     assert_eq!(found["witness"][1]["operation"], "read -> nil", "{found} for {text}");
     assert_eq!(found["witness"][1]["line"], line, "{found} for {text}");
@@ -104,6 +105,7 @@ fn a_log_may_have_any_stamps_and_may_quote_its_history_in_the_analysis() {
         "INFO [w] jepsen.util: [ 100 ]",
         "INFO [2024-01-02 03:04:05,678] jepsen worker 0 - jepsen.print",
         "2024-01-02T03:04:05.678Z",
+        "Jan  2 03:04:05 control java[81]:",
         "17",
     ] {
         let log = LOG.replace("INFO  jepsen.util -", prefix);

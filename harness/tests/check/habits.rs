@@ -165,6 +165,10 @@ fn a_transaction_is_one_step() {
         "violation",
         &[],
     );
+    let read = ("txn", "[[:r :x nil]]", "[[:r :x 1]]");
+    expect("multi-register", in_turn(&[("txn", "[[:w :x 1]]", "nil"), read]), "linearizable", &[]);
+    expect("multi-register", in_turn(&[("txn", "[[:r :x nil]]", "nil")]), "error", &["line 2"]);
+    expect("multi-register", in_turn(&[("txn", "[[:w :x 1]]", "[]")]), "error", &["lacks a write"]);
     expect("multi-register", "0 :invoke :txn [[:append 1 2]]", "error", &["[:r key value]"]);
 }
 

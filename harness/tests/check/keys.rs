@@ -56,6 +56,9 @@ fn a_cas_within_a_pair_leaves_no_doubt() {
     let text = in_turn(&[("write", "[1 5]", "[1 5]"), ("cas", "[1 [5 7]]", "[1 [5 7]]")]);
     expect("cas-register", &text, "linearizable", &[r#""keys":1"#]);
     expect("cas-register --no-independent", &text, "violation", &[]);
+    // A register that starts at 1 can also go from 1 to the pair [5 7].
+    expect("cas-register --initial 1", &text, "error", &["say --independent"]);
+    expect("cas-register --initial 1 --independent", &text, "linearizable", &[]);
 }
 
 #[test]

@@ -118,22 +118,24 @@ fn has_tuples(transcript: &Transcript, settings: &Settings) -> Result<bool, Read
     let is_bare = |operation: &&Operation| {
         operation.phase != Phase::Fail && values.pair(operation.argument).is_none()
     };
-    if !operations.iter().any(|operation| is_tuple(&operation)) {
-        return Ok(false);
-    }
+    let Some(first) = operations.iter().find(is_tuple) else { return Ok(false) };
     let firm = operations.iter().filter(is_tuple).find(|other| verb(other).takes != Takes::Pair);
     let Some(firm) = firm else {
         // A cas from a number to a pair is possible, but only if the register can hold that number.
         let expects_initial = |cas: &Operation| {
             values.pair(cas.argument).is_some_and(|(key, _)| key == settings.initial)
         };
-        let is_explained = operations.iter().filter(is_tuple).all(expects_initial);
-        return Ok(!is_explained
-            && operations.iter().all(|other| match verb(other).takes {
-                Takes::Pair => is_tuple(&other),
-                Takes::Nothing => !is_bare(&other) || !other.argument.is_given(),
-                _ => !is_bare(&other),
-            }));
+        let all_fit = operations.iter().all(|other| match verb(other).takes {
+            Takes::Pair => is_tuple(&other),
+            Takes::Nothing => !is_bare(&other) || !other.argument.is_given(),
+            _ => !is_bare(&other),
+        });
+        if all_fit && operations.iter().filter(is_tuple).all(expects_initial) {
+            let cause = "the first item of this cas may be its key, or the initial value that it \
+                         expects; say --independent or --no-independent";
+            return Err(malformed(first.line, cause.to_owned()));
+        }
+        return Ok(all_fit);
     };
     let Some(bare) = operations.iter().find(is_bare) else { return Ok(true) };
     let cause = format!(

@@ -7,7 +7,7 @@ use super::read::{Operation, Phase, Transcript};
 use super::specs::SpecName;
 use super::tally::{Ignored, Tally, counted};
 use super::value::{Value, Values};
-use super::verb::{Action, Answer, Call, Gives, Takes, Verb};
+use super::verb::{Access, Action, Answer, Call, Gives, Takes, Verb};
 use crate::oracle::Budget;
 use crate::util::pages;
 use rustc_hash::FxHashMap;
@@ -222,8 +222,11 @@ fn decode(
     let invoked = verb.call(operation.key, operation.argument, values);
     let is_ok = operation.phase == Phase::Ok;
     // As in Knossos, the `ok` fills in what the invoke leaves open, such as what a transaction read.
+    let only_writes =
+        || invoked.is_ok_and(|call| Access::all(call.value, values).all(|access| access.writes));
     let call = if is_ok && verb.takes == Takes::Accesses {
-        verb.call(operation.key, operation.value, values)
+        let completed = verb.call(operation.key, operation.value, values);
+        if completed.is_err() && only_writes() { invoked } else { completed }
     } else if is_ok && verb.takes != Takes::Key && lacks_argument(verb, operation, values) {
         verb.call(operation.key, operation.value, values).or(invoked)
     } else if is_ok && invoked.is_err() && values.pair(operation.value).is_some() {
@@ -234,8 +237,21 @@ fn decode(
     };
     let line = if is_ok && invoked.is_ok() { operation.end_line } else { operation.line };
     let call = call.map_err(|lack| malformed(line, format!("{} needs {lack}", verb.names[0])))?;
+    if is_ok && verb.takes == Takes::Accesses && drops_write(operation.argument, call, values) {
+        let cause = format!("the ok lacks a write of its invoke, on line {}", operation.line);
+        return Err(malformed(operation.end_line, cause));
+    }
     let answer = if is_ok { verb.answer(call, operation, values) } else { Ok(Answer::Pending) };
     Ok((call, answer.map_err(|cause| malformed(operation.end_line, cause))?))
+}
+
+/// Whether a transaction was `invoked` with a write that the `completed` call does not have.
+fn drops_write(invoked: Value, completed: Call, values: &Values) -> bool {
+    let writes = |list: Value| Access::all(list, values).filter(|access| access.writes);
+    let mut done = writes(completed.value);
+    !writes(invoked)
+        .filter(|write| write.value.is_given())
+        .all(|write| done.any(|one| one == write))
 }
 
 /// Whether the invocation has nil, or nothing, where its argument should be.

@@ -38,7 +38,8 @@ pub(super) fn fields(line: &[u8]) -> Option<&[u8]> {
         }
         let is_logger = word.starts_with(b"jepsen.util") || word.starts_with(b"jepsen.print");
         from_jepsen |= is_logger;
-        may_start = is_logger || word == b"-" || may_start && is_stamp(word);
+        let ends_prefix = word == b"-" || word.ends_with(b"]:");
+        may_start = is_logger || ends_prefix || may_start && is_stamp(word);
     }
     None
 }
