@@ -52,6 +52,25 @@ fn a_hint_names_an_initial_value_only_if_that_helps() {
 }
 
 #[test]
+fn a_hint_also_fills_a_collection_holds_a_lock_or_joins_two_options() {
+    for (spec, operations, hint) in [
+        ("set", &[("add", "1", "1"), ("read", "nil", "[0 1]")][..], "--initial '[0]',"),
+        ("queue", &[("dequeue", "nil", "5"), ("dequeue", "nil", "4")], "--initial '[5 4]',"),
+        ("stack", &[("pop", "nil", "5"), ("pop", "nil", "4")], "--initial '[4 5]',"),
+        ("mutex", &[("release", "nil", "nil")], "--initial true,"),
+        (
+            "register",
+            &[("read", "nil", "0"), ("read", "nil", "nil")],
+            "--initial 0 and --nil-unknown",
+        ),
+    ] {
+        expect(spec, in_turn(operations), "violation", &[hint]);
+    }
+    let late = in_turn(&[("dequeue", "nil", "nil"), ("dequeue", "nil", "4")]);
+    assert!(expect("queue", late, "violation", &[])["hints"].is_null());
+}
+
+#[test]
 fn a_read_of_nil_is_unknown_only_on_request() {
     for (spec, text) in [
         ("register", in_turn(&[("write", "1", "1"), ("read", "nil", "nil")])),

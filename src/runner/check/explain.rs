@@ -11,6 +11,7 @@ use super::tally::counted;
 use super::value::{Value, Values};
 use super::verb::{Access, Action, Answer};
 use super::witness::{Process, Role, Shown, Witness};
+use crate::oracle::AnomalyKind;
 use crate::util::sort;
 use rustc_hash::FxHashSet;
 
@@ -98,11 +99,13 @@ impl<'a> Narrator<'a> {
             }
             (.., Some((value, kind))) => {
                 let failure = self.failure(value).unwrap_or_default();
-                Some(format!(
-                    " The value {} {}.{failure}",
-                    self.values().show(value),
-                    kind.predicate()
-                ))
+                let predicate = match kind {
+                    AnomalyKind::Invented if !self.settings.spec.is_collection() => {
+                        "was never written"
+                    }
+                    kind => kind.predicate(),
+                };
+                Some(format!(" The value {} {predicate}.{failure}", self.values().show(value)))
             }
         };
         cause.or_else(|| self.of_last_change(flaw)).unwrap_or_default()

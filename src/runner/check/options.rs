@@ -31,6 +31,8 @@ pub(super) struct Settings {
     pub initial: Value,
     /// Keys that start as something else, sorted.
     pub initial_by_key: Vec<[Value; 2]>,
+    /// What a collection starts with, oldest first.
+    pub initial_elements: Vec<Value>,
 }
 
 impl Settings {
@@ -45,6 +47,7 @@ impl Settings {
             nil_unknown: options.nil_unknown,
             initial: Value::ABSENT,
             initial_by_key: Vec::new(),
+            initial_elements: Vec::new(),
         };
         let Some(text) = &options.initial else { return Ok(settings) };
         let wrong =
@@ -61,6 +64,9 @@ impl Settings {
                 settings.initial_by_key = items.as_chunks().0.to_vec();
             }
             _ => {}
+        }
+        if spec.is_collection() {
+            settings.initial_elements = values.items(settings.initial).unwrap_or_default().to_vec();
         }
         let mut all =
             settings.initial_by_key.iter().map(|entry| entry[1]).chain([settings.initial]);

@@ -71,7 +71,7 @@ impl Reading {
     ) -> Result<Self, ReadError> {
         let Transcript { operations, values, tally } = transcript;
         let keys = Keys::of(transcript, &settings)?;
-        let setup = setup(&settings, values);
+        let setup = setup(&settings);
         let delay = 2 * setup.len() as u32;
         let verbs = settings.spec.verbs();
         let has_keys = settings.spec.has_keys();
@@ -197,11 +197,10 @@ impl Reading {
 }
 
 /// The steps that give a collection its initial elements, or take a lock that starts held.
-fn setup(settings: &Settings, values: &Values) -> Vec<Step> {
+fn setup(settings: &Settings) -> Vec<Step> {
     let elements = match settings.initial {
-        list if settings.spec.is_collection() => values.items(list).unwrap_or_default(),
         Value::TRUE if settings.spec == SpecName::Mutex => &[Value::ABSENT],
-        _ => &[],
+        _ => settings.initial_elements.as_slice(),
     };
     let step = |(&value, start): (&Value, u32)| Step {
         operation: Step::SETUP,

@@ -95,15 +95,18 @@ impl Witness {
 impl fmt::Display for Witness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let width = self.culprits().map(|shown| shown.lines().len()).fold(5, usize::max);
+        let process = |shown: &Shown| shown.process.to_string();
+        let process_width =
+            self.culprits().map(|shown| process(shown).chars().count()).fold(7, usize::max);
         if let Some(key) = &self.key {
             writeln!(f, "  key {}:", Plain(key))?;
         }
-        writeln!(f, "  {:width$}  process  operation", "lines")?;
+        writeln!(f, "  {:width$}  {:process_width$}  operation", "lines", "process")?;
         for shown in self.culprits() {
             let mark = if shown.part == Role::Impossible { "   <- impossible" } else { "" };
             writeln!(
                 f,
-                "  {:width$}  {:<7}  {}{mark}",
+                "  {:width$}  {:<process_width$}  {}{mark}",
                 shown.lines(),
                 shown.process,
                 Plain(&shown.operation)
