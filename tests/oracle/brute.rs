@@ -56,7 +56,8 @@ pub fn orderable<S: Spec>(
 fn precedence<Op>(history: &History<Op>) -> Vec<Vec<bool>> {
     let entries = &history.entries;
     let directly = |first: usize, second: usize| {
-        let (before, after) = (&entries[first], &entries[second]);
+        let before = &entries[first];
+        let after = &entries[second];
         let siblings = entries[..first].iter().filter(|other| other.thread == before.thread);
         let rank = siblings.filter(|other| other.reply.is_some()).count() as u32;
         before.reply.is_some()

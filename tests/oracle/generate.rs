@@ -87,7 +87,8 @@ pub fn valid<M: Model>(
     let mut entries: Vec<Entry<Op<M>>> = Vec::with_capacity(shape.operations);
     let mut clocks = (shape.timing == Timing::HappensBefore).then(|| Clocks::new(count));
     let mut crashed: Vec<usize> = Vec::new();
-    let (mut events, mut turn) = (0, 0);
+    let mut events = 0;
+    let mut turn = 0;
     while entries.len() < shape.operations || threads.iter().any(|thread| thread.running.is_some())
     {
         if !random.random_bool(shape.stickiness) {
@@ -179,8 +180,10 @@ pub fn disturb<Op: Clone>(random: &mut impl Rng, history: &mut History<Op>) {
         return;
     }
     let place = random.random_range(0..among.len());
-    let (one, near) = (among[place], among[place.saturating_sub(random.random_range(1..4))]);
-    let (reply, other_reply) = (entries[one].reply.clone(), entries[near].reply.clone());
+    let one = among[place];
+    let near = among[place.saturating_sub(random.random_range(1..4))];
+    let reply = entries[one].reply.clone();
+    let other_reply = entries[near].reply.clone();
     match (change, reply) {
         (0..7, Some(Reply::Bool(answer))) => entries[one].reply = Some(Reply::Bool(!answer)),
         (0, Some(Reply::Values(mut values))) => {

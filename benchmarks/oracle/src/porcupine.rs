@@ -80,7 +80,8 @@ fn operations<M: Model>(
     events: impl Iterator<Item = Vec<String>>,
     op: impl Fn(&[String], Option<&[String]>) -> Option<M::Op>,
 ) -> Vec<Operation<M>> {
-    let (mut running, mut history) = (HashMap::new(), Vec::new());
+    let mut running = HashMap::new();
+    let mut history = Vec::new();
     let mut add = |(call_time, invoke): (i64, Vec<String>), return_time, ok: Option<&[String]>| {
         history.extend(op(&invoke[2..], ok).map(|op| Operation {
             client_id: None,

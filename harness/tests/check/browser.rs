@@ -14,7 +14,8 @@ const look = () => ({
   points: all(".point").length,
   impossible: all("g.impossible").map((bar) => bar.querySelector("title").textContent.split("\n")[0]),
   inside: all(".point").every((point) => all("g.operation").some((bar) => {
-    const [box, x] = [bar.querySelector("rect").getBBox(), point.cx.baseVal.value];
+    const box = bar.querySelector("rect").getBBox();
+    const x = point.cx.baseVal.value;
     const title = (element) => element.querySelector("title").textContent;
     return title(bar) === title(point) && box.x <= x && x <= box.x + box.width;
   })),

@@ -30,7 +30,8 @@ impl Machine {
     pub(crate) fn this(commit: Option<String>) -> Self {
         let named = env::var("LURCHER_COMMIT").ok().filter(|commit| !commit.is_empty());
         let read = |path: &str| fs::read_to_string(path).unwrap_or_default().trim().to_owned();
-        let (cpuinfo, kernel) = (read("/proc/cpuinfo"), read("/proc/sys/kernel/arch"));
+        let cpuinfo = read("/proc/cpuinfo");
+        let kernel = read("/proc/sys/kernel/arch");
         let declared = env::var_os("LURCHER_EMULATED").is_some_and(|value| value == "1");
         Self {
             host: read("/proc/sys/kernel/hostname"),
@@ -70,7 +71,8 @@ pub(super) fn architecture() -> &'static str {
 
 /// A checksum of the running program.
 pub(crate) fn build() -> Result<String, Error> {
-    let (path, mut hasher) = (Path::new("/proc/self/exe"), rustc_hash::FxHasher::default());
+    let path = Path::new("/proc/self/exe");
+    let mut hasher = rustc_hash::FxHasher::default();
     hasher.write(&fs::read(path).map_err(about(path))?);
     Ok(format!("{:016x}", hasher.finish()))
 }

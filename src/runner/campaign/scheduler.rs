@@ -75,7 +75,8 @@ impl<'a> Scheduler<'a> {
     /// Takes account of a job that has ended.
     pub(super) fn record(&mut self, outcome: &Outcome) {
         // With counted runs nothing retires: what a shard does must not depend on what it found.
-        let (Task::Hunt(_), Some(allotted)) = (outcome.task, outcome.allotted) else { return };
+        let Task::Hunt(_) = outcome.task else { return };
+        let Some(allotted) = outcome.allotted else { return };
         let Some(index) = self.index_of(outcome) else { return };
         let failed = outcome.verdict == Verdict::Bug;
         let state = &mut self.states[index];

@@ -41,7 +41,8 @@ pub(super) struct Store {
 
 /// Where under `out` a shard keeps its results. Shards and architectures can share one `out`.
 pub(crate) fn folder(out: &Path, plan: &Plan, shard: Shard) -> PathBuf {
-    let (name, architecture) = (files::stem(&plan.name), machine::architecture());
+    let name = files::stem(&plan.name);
+    let architecture = machine::architecture();
     out.join(format!("{name}-{}-{architecture}-{}-of-{}", plan.seed, shard.index, shard.count))
 }
 
@@ -119,7 +120,8 @@ impl Claim {
 
     /// Starts a journal, in place of any earlier one and its failures.
     pub(super) fn begin(&self, header: &Header, limit: u64) -> Result<Journal, Error> {
-        let (path, line) = (self.folder.join(journal::FILE), journal::first_line(header)?);
+        let path = self.folder.join(journal::FILE);
+        let line = journal::first_line(header)?;
         if line.len() as u64 > limit {
             return Err(over_limit(&self.folder, limit));
         }
@@ -145,7 +147,8 @@ impl Store {
                 used += fs::metadata(&path).map_err(about(&path))?.len();
             }
         }
-        let (mut simplest, mut seen) = (BTreeMap::new(), BTreeMap::<_, Coverage>::new());
+        let mut simplest = BTreeMap::new();
+        let mut seen = BTreeMap::<_, Coverage>::new();
         for (outcome, _) in &journal.outcomes {
             seen.entry(outcome.cell.subject.clone()).or_default().absorb(&outcome.coverage);
             if let Some(finding) = outcome.finding.as_ref().filter(|found| found.file.is_some()) {

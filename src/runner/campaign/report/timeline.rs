@@ -1,4 +1,4 @@
-//! Lays a failure out as bars, one lane a thread, in columns that keep which operations overlap.
+//! Lays a failure out as bars, one row a thread, in columns that keep which operations overlap.
 
 use crate::failure::Failure;
 use crate::failure::table::{Phase, ShownCall};
@@ -99,20 +99,21 @@ fn abridge(bars: &[Bar]) -> Vec<Bar> {
 
 /// Merges the threads' starts and ends by time. A new column begins when a start follows an end.
 fn place(bars: &mut [Bar], threads: usize) {
-    let mut lanes: Vec<VecDeque<(usize, bool)>> = vec![VecDeque::new(); threads];
+    // The starts and ends that each thread has left: a bar's index, and whether it is the end.
+    let mut by_thread: Vec<VecDeque<(usize, bool)>> = vec![VecDeque::new(); threads];
     for (index, bar) in bars.iter().enumerate() {
-        lanes[bar.thread].extend([(index, false), (index, true)]);
+        by_thread[bar.thread].extend([(index, false), (index, true)]);
     }
     let mut column = 0;
     let mut after_end = false;
     loop {
         // Among equal times, the thread with the most left to do goes first.
-        let order = |lane: &&mut VecDeque<(usize, bool)>| {
-            let (index, is_end) = lane[0];
+        let order = |events: &&mut VecDeque<(usize, bool)>| {
+            let (index, is_end) = events[0];
             let bar = &bars[index];
-            (bar.phase, bar.times[usize::from(is_end)], is_end, usize::MAX - lane.len())
+            (bar.phase, bar.times[usize::from(is_end)], is_end, usize::MAX - events.len())
         };
-        let earliest = lanes.iter_mut().filter(|lane| !lane.is_empty()).min_by_key(order);
+        let earliest = by_thread.iter_mut().filter(|events| !events.is_empty()).min_by_key(order);
         let Some((index, is_end)) = earliest.and_then(VecDeque::pop_front) else { return };
         if is_end {
             bars[index].to = column + 1;
