@@ -56,8 +56,9 @@ fn prepare<'a>(recipe: &Recipe, listings: &'a [Listing]) -> Option<&'a Subject> 
 /// Reads a spec's name from the first line and a history from the rest, and checks that briefly.
 /// Words after the name choose options: `independent`, `nil-unknown`, or else the initial value.
 pub fn history_file(bytes: &[u8]) -> bool {
-    let (name, text) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n').unwrap_or(0));
-    let name = String::from_utf8_lossy(name);
+    let mut pieces = bytes.splitn(2, |&byte| byte == b'\n');
+    let name = String::from_utf8_lossy(pieces.next().unwrap_or_default());
+    let text = pieces.next().unwrap_or_default();
     let mut words = name.split(' ');
     let Ok(spec) = SpecName::from_str(words.next().unwrap_or_default(), false) else {
         return false;

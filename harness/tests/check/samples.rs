@@ -1,6 +1,7 @@
-//! The files in `../shared/cases/histories`, each of which stands for a kind that users have.
+//! The files in `samples/`, each of which stands for a kind that users have.
 
-use crate::{expect, shared::shared};
+use crate::expect;
+use std::path::Path;
 
 const SAMPLES: [(&str, &str, &str, &[&str]); 21] = [
     ("result-key.json", "queue", "violation", &["dequeue -> 9"]),
@@ -28,7 +29,7 @@ const SAMPLES: [(&str, &str, &str, &[&str]); 21] = [
 
 #[test]
 fn each_sample_gets_its_right_answer() {
-    let Some(folder) = shared("cases/histories") else { return };
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/check/samples");
     for (file, spec, verdict, phrases) in SAMPLES {
         let found = expect(spec, std::fs::read(folder.join(file)).unwrap(), verdict, phrases);
         assert!(found["witness"].as_array().map_or(0, Vec::len) <= 4, "{found}");
