@@ -1,6 +1,6 @@
 //! Files as people save them, and as they break them.
 
-use crate::{expect, outcome};
+use crate::{expect, in_turn, outcome};
 
 /// The same stale read in each form.
 const EDN: &str = "{:process 0, :type :invoke, :f :write, :value 1}
@@ -118,6 +118,29 @@ fn a_log_may_have_any_stamps_and_may_quote_its_history_in_the_analysis() {
     }
     let unsure = format!("{LOG}WARN client retries 1 :invoke :read nil\n");
     expect("register", unsure, "violation", &["skipped 1 line(s)"]);
+}
+
+#[test]
+fn an_event_is_not_misread_for_being_like_an_earlier_one() {
+    let write = |invoke: &str| {
+        format!(
+            "{{:process 0 :type :invoke :f :write {invoke}}}\n{{:process 0 :type :ok :f :write}}\n"
+        )
+    };
+    let read = in_turn(&[("read", "nil", "9")]);
+    for (first, second, line) in [
+        (":value[1]", ":values 2 :value 3", 5),
+        (":value 1", ":value #_ 9 2", 5),
+        (":value 1", ":value  2", 5),
+        (":value\n 1\n", ":value\n 2\n", 9),
+        (":value [1]", ":value [\n2]", 6),
+        (":a-name-that-is-long 9 :value 1", ":a-name-that-is-longer 9 :value 1", 5),
+    ] {
+        let found = expect("register", write(first) + &write(second) + &read, "violation", &[]);
+        assert_eq!(found["witness"][0]["line"], line, "{found}");
+    }
+    let twice = write(":value 1") + &write(":value 1 :value 2") + &read;
+    expect("register", twice, "error", &["line 3", "appears twice"]);
 }
 
 #[test]

@@ -100,13 +100,14 @@ impl Ranges {
         sort::by_key(&mut ranges, |(range, _)| range.start.into());
         let mut from = 0;
         let mut to = 0;
-        let candidates = (0..points).map(|point| {
+        let mut candidates = pages::with_capacity(points as usize);
+        candidates.extend((0..points).map(|point| {
             to += ranges[to..].iter().take_while(|(range, _)| range.start <= point).count();
             from += ranges[from..to].iter().take_while(|(range, _)| range.end <= point).count();
             from as u32..to as u32
-        });
-        let candidates = candidates.collect();
-        let mut ends = vec![0; ranges.len()];
+        }));
+        let mut ends = pages::with_capacity(2 * ranges.len());
+        ends.resize(ranges.len(), 0);
         ends.extend(ranges.iter().map(|(range, _)| range.end));
         for node in (1..ranges.len()).rev() {
             ends[node] = ends[2 * node].max(ends[2 * node + 1]);

@@ -23,6 +23,9 @@ impl Phase {
     }
 }
 
+/// The names of the fields that matter.
+pub(super) const FIELDS: [&[u8]; 6] = [b"process", b"type", b"f", b"key", b"value", b"result"];
+
 /// The text of each field that matters, or none if the event leaves it out. Only a field that is
 /// needed is parsed, so the others may hold whatever Clojure prints.
 #[derive(Debug, Default)]
@@ -37,17 +40,11 @@ pub(super) struct Event<'a> {
 }
 
 impl<'a> Event<'a> {
-    #[inline]
-    pub(super) fn slot(&mut self, key: &[u8]) -> Option<&mut &'a [u8]> {
-        Some(match word(key) {
-            b"process" => &mut self.process,
-            b"type" => &mut self.phase,
-            b"f" => &mut self.f,
-            b"key" => &mut self.key,
-            b"value" => &mut self.value,
-            b"result" => &mut self.result,
-            _ => return None,
-        })
+    /// `fields` are in the order of [`FIELDS`], and then comes one that does not matter.
+    #[inline(always)]
+    pub(super) fn new(fields: &[&'a [u8]; FIELDS.len() + 1], json: bool) -> Self {
+        let &[process, phase, f, key, value, result, _] = fields;
+        Self { process, phase, f, key, value, result, json }
     }
 
     #[inline]

@@ -1,10 +1,10 @@
 //! From bytes to operations: a window over the text, events within it, and pairs of events.
 
 mod event;
+mod layouts;
 mod literal;
 mod log;
 mod pairing;
-mod plain;
 mod stream;
 mod syntax;
 mod window;

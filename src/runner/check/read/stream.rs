@@ -1,10 +1,10 @@
 //! Finds the events in a file, among wrappers, comments and other people's log lines.
 
-use super::event::Event;
+use super::layouts::{Layouts, Match};
 use super::pairing::Pairing;
-use super::syntax::{Parsed, Parser, ends_line, line_length, too_deep};
+use super::syntax::{Parsed, Parser, Spot, ends_line, line_length, too_deep};
 use super::window::Window;
-use super::{DEEPEST, LARGEST_EVENT, contains, log, plain};
+use super::{DEEPEST, LARGEST_EVENT, contains, log};
 use crate::runner::check::error::{ReadError, excerpt, malformed};
 use std::io::Read;
 
@@ -34,6 +34,9 @@ struct Stream {
     in_analysis: bool,
     /// The first skipped line that mentions an event, and how many do.
     suspects: Option<(u32, usize)>,
+    layouts: Layouts,
+    /// The values of the map that was parsed last.
+    spots: Vec<Spot>,
 }
 
 /// Hands each event to `sink`, and returns a warning if there is one.
@@ -115,15 +118,9 @@ impl Stream {
 
     #[inline]
     fn map(&mut self, text: &[u8], sink: &mut Pairing<'_>) -> Parsed<usize> {
-        let mut event = Event::default();
-        let (length, last_line) = match plain::event(text, &mut event) {
-            Some(length) => (length, self.line),
-            None => {
-                let mut parser = Parser::new(text, self.line);
-                event = Event::default();
-                parser.event(&mut event)?;
-                (parser.at, parser.line)
-            }
+        let Match { event, length, line_ends } = match self.layouts.recognise(text) {
+            Some(found) => found,
+            None => self.parse(text)?,
         };
         if event.is_meant() {
             // A log may open with a test's settings, in which operations have no process yet.
@@ -135,9 +132,20 @@ impl Stream {
             self.skip(&text[..length]);
         }
         let ends_line = text.get(length) == Some(&b'\n');
-        self.line = last_line.saturating_add(ends_line.into());
+        self.line = self.line.saturating_add(line_ends + u32::from(ends_line));
         self.within_line = !ends_line;
         Ok(length + usize::from(ends_line))
+    }
+
+    /// Reads a map whose layout is new.
+    #[inline(never)]
+    fn parse<'a>(&mut self, text: &'a [u8]) -> Parsed<Match<'a>> {
+        let mut parser = Parser::new(text, self.line);
+        let event = parser.event(&mut self.spots)?;
+        if event.is_meant() {
+            self.layouts.learn(&text[..parser.at], &self.spots, event.json);
+        }
+        Ok(Match { event, length: parser.at, line_ends: parser.line - self.line })
     }
 
     fn other_line(&mut self, text: &[u8], sink: &mut Pairing<'_>) -> Parsed<usize> {

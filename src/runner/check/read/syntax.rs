@@ -1,9 +1,10 @@
 //! Finds where the fields of an event begin and end. One parser reads EDN and JSON, since they differ
 //! only in punctuation, and events need their line numbers and limits.
 
-use super::event::{Event, word};
+use super::event::{Event, FIELDS, word};
 use super::{DEEPEST, LARGEST_EVENT};
 use crate::runner::check::error::{ReadError, excerpt, malformed};
+use std::ops::Range;
 
 /// Boxed, so that the results of the hot paths stay small.
 pub(super) type Parsed<T> = Result<T, Box<ReadError>>;
@@ -19,6 +20,13 @@ pub(super) const ENDS_TOKEN: [bool; 256] = {
     }
     table
 };
+
+/// Where an event has one of its values.
+pub(super) struct Spot {
+    /// Its place in [`FIELDS`], or the one after them all.
+    pub place: usize,
+    pub range: Range<usize>,
+}
 
 pub(super) struct Parser<'a> {
     text: &'a [u8],
@@ -37,14 +45,15 @@ impl<'a> Parser<'a> {
         Self { text, at: 0, line, json: false, first_line: line, depth: 1 }
     }
 
-    /// A map, which may have a tag. It is JSON if its first key is a string.
-    pub(super) fn event(&mut self, event: &mut Event<'a>) -> Parsed<()> {
+    /// A map, which may have a tag. It is JSON if its first key is a string. `spots` gets each value.
+    pub(super) fn event(&mut self, spots: &mut Vec<Spot>) -> Parsed<Event<'a>> {
+        let mut fields: [&[u8]; FIELDS.len() + 1] = Default::default();
+        spots.clear();
         while self.peek()? != b'{' {
             self.at += 1;
         }
         self.at += 1;
         self.json = self.next()? == b'"';
-        event.json = self.json;
         let mut first = true;
         while self.has_item(b'}', std::mem::take(&mut first))? {
             if self.json && self.next()? != b'"' {
@@ -53,13 +62,13 @@ impl<'a> Parser<'a> {
             let key = self.field()?;
             self.colon()?;
             let field = self.field()?;
-            if let Some(slot) = event.slot(key)
-                && !std::mem::replace(slot, field).is_empty()
-            {
+            let place = FIELDS.iter().position(|&name| name == word(key)).unwrap_or(FIELDS.len());
+            spots.push(Spot { place, range: self.at - field.len()..self.at });
+            if !std::mem::replace(&mut fields[place], field).is_empty() && place < FIELDS.len() {
                 return Err(self.error(format!("the key {} appears twice", excerpt(word(key)))));
             }
         }
-        Ok(())
+        Ok(Event::new(&fields, self.json))
     }
 
     #[cold]
