@@ -19,6 +19,10 @@ pub(crate) fn folder_of(path: &Path) -> &Path {
 /// Writes `content` to `path`, making its folder if need be. The file appears whole or not at all.
 pub(crate) fn write_atomically(path: &Path, content: &[u8]) -> Result<(), Error> {
     let write = || -> io::Result<()> {
+        // A device or a pipe, such as `/dev/stdout`, must be written to and not replaced.
+        if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+            return fs::write(path, content);
+        }
         let folder = folder_of(path);
         fs::create_dir_all(folder)?;
         // The umask narrows this, as it does for any other file.

@@ -115,6 +115,45 @@ fn a_witness_has_only_the_pending_operations_that_play_a_part() {
 }
 
 #[test]
+fn a_witness_says_when_a_value_came_before_its_write() {
+    for (spec, operations, said) in [
+        (
+            "cas-register",
+            &[("write", "1", "1"), ("read", "nil", "2"), ("cas", "[1 2]", "[1 2]")][..],
+            "The value 2 was written only later, on line 5.",
+        ),
+        (
+            "set",
+            &[("remove", "1", "1"), ("read", "nil", "[2]"), ("add", "2", "2")],
+            "It has 2, which was added only later, on line 5.",
+        ),
+        (
+            "multi-register",
+            &[("txn", "nil", "[[:r :x 2] [:w :x 2]]")],
+            "It reads 2 from :x, but nobody had written that.",
+        ),
+        (
+            "kv",
+            &[("get", "[1 nil]", "[1 2]"), ("put", "[1 2]", "[1 2]")],
+            "put or appended in time",
+        ),
+    ] {
+        expect(spec, in_turn(operations), "violation", &[said]);
+    }
+}
+
+#[test]
+fn a_page_that_cannot_be_written_is_an_error() {
+    let folder = tempfile::tempdir().unwrap();
+    let page = folder.path().join("page.html");
+    std::os::unix::fs::symlink("/dev/full", &page).unwrap();
+    let arguments = ["--spec", "register", "--html", page.to_str().unwrap()];
+    let output = run(&arguments, in_turn(&[("write", "1", "1")]));
+    assert_eq!(output.status.code(), Some(2), "{output:?}");
+    assert!(page.is_symlink());
+}
+
+#[test]
 fn a_witness_mentions_only_the_values_of_its_operations() {
     let text = "2 :invoke :write 33\n0 :invoke :cas [22 11]\n1 :invoke :write 22\n0 :ok :cas [22 11]\n\
                 3 :invoke :read nil\n3 :ok :read 22\n";

@@ -95,7 +95,8 @@ impl<'a> Narrator<'a> {
             (SpecName::MultiRegister, ..) => self.of_transaction(flaw),
             (SpecName::Kv, ..) => self.of_string(flaw),
             (SpecName::Mutex, ..) | (.., None) => {
-                self.of_drain(flaw).or_else(|| self.of_state(flaw))
+                let cause = self.of_drain(flaw).or_else(|| self.of_early_value(flaw));
+                cause.or_else(|| self.of_state(flaw))
             }
             (.., Some((value, kind))) => {
                 let failure = self.failure(value).unwrap_or_default();
@@ -165,6 +166,21 @@ impl<'a> Narrator<'a> {
         Some(format!(" In the longest order that works, {state} when this is due."))
     }
 
+    /// A register cannot have a value before any write of it has begun.
+    fn of_early_value(self, flaw: &Flaw) -> Option<String> {
+        let step = &self.part.steps[flaw.impossible];
+        let found = match (step.call.action, step.answer) {
+            (Action::Read | Action::Clear, Answer::Value(value)) => value,
+            (Action::Cas, Answer::Done | Answer::Bool(true)) => step.call.first,
+            _ => return None,
+        };
+        let is_given = found.is_given() && found != self.settings.initial_of(self.part.keys[2]);
+        let first = self.part.steps.iter().find(|write| write.call.value == found);
+        let first = first.filter(|write| is_given && write.start > step.end)?;
+        let value = self.values().show(found);
+        Some(format!(" The value {value} was written only later, {}.", self.place(first)))
+    }
+
     fn of_last_change(self, flaw: &Flaw) -> Option<String> {
         let start = self.part.steps[flaw.impossible].start;
         let changes = flaw.culprits.iter().copied().filter(|&index| {
@@ -199,8 +215,17 @@ impl<'a> Narrator<'a> {
 
     fn of_string(self, flaw: &Flaw) -> Option<String> {
         let values = self.values();
-        let Answer::Value(result) = self.part.steps[flaw.impossible].answer else { return None };
+        let get = &self.part.steps[flaw.impossible];
+        let Answer::Value(result) = get.answer else { return None };
         let result = values.text(result);
+        let ends_it = |step: &Step| {
+            let text = values.text(step.call.value);
+            step.start < get.end && !text.is_empty() && result.ends_with(&text)
+        };
+        let initial = values.text(self.settings.initial_of(self.part.keys[2]));
+        if !result.is_empty() && result != initial && !self.part.steps.iter().any(ends_it) {
+            return Some(" It ends with nothing that was put or appended in time.".to_owned());
+        }
         let is_missing = |step: &&Step| {
             let text = values.text(step.call.value);
             !text.is_empty() && !result.windows(text.len()).any(|window| *window == *text)
@@ -224,11 +249,18 @@ impl<'a> Narrator<'a> {
         let step = &self.part.steps[flaw.impossible];
         let counts =
             |read: &Access| !(read.writes || self.settings.nil_unknown && read.value == Value::NIL);
+        let others = || {
+            self.part
+                .steps
+                .iter()
+                .filter(|other| other.start < step.end && other.start != step.start)
+        };
         let unwritten = accesses(step).filter(counts).find_map(|read| {
             let write = Access { writes: true, ..read };
             let is_written = read.value == self.settings.initial_of(read.key)
-                || self.part.steps.iter().flat_map(accesses).any(|access| access == write);
-            (!is_written).then(|| (read, "nobody wrote that".to_owned()))
+                || accesses(step).take_while(|&own| own != read).any(|own| own == write)
+                || others().flat_map(accesses).any(|access| access == write);
+            (!is_written).then(|| (read, "nobody had written that".to_owned()))
         });
         let overwritten = || {
             let pairs =
@@ -270,6 +302,14 @@ impl<'a> Narrator<'a> {
                 " It has {}, which was never added.{failure}",
                 values.show(stranger)
             ));
+        }
+        let in_time = adds().filter(|(_, add)| add.start < read.end);
+        let in_time: FxHashSet<Value> = in_time.map(|(_, add)| add.call.value).collect();
+        let is_early = |value: &Value| has.contains(value) && !in_time.contains(value);
+        if let Some((index, _)) = adds().find(|(_, add)| is_early(&add.call.value))
+            && !flaw.culprits.contains(&index)
+        {
+            flaw.culprits.push(index);
         }
         let mut sentences = String::new();
         let mut named = Vec::new();
