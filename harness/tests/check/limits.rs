@@ -38,14 +38,14 @@ fn the_time_limit_ends_a_wait_for_input() {
 
 #[test]
 fn deep_nesting_and_long_lines_are_refused() {
-    let long = "x".repeat(5 << 20);
+    let long = "x".repeat(33 << 20);
     for (text, cause) in [
         ("[".repeat(100_000), "limit of 64 levels"),
         (format!("{{:value {}", "[".repeat(100_000)), "limit of 64 levels"),
         (format!("{{:value {}", "#a ".repeat(100_000)), "limit of 64 levels"),
         ("{\"a\":".repeat(100_000), "limit of 64 levels"),
-        (format!("{{:value \"{long}\"}}"), "limit of 4 MiB"),
-        (long, "limit of 4 MiB"),
+        (format!("{{:value \"{long}\"}}"), "limit of 32 MiB"),
+        (long, "limit of 32 MiB"),
     ] {
         let found = outcome("queue", text);
         assert!(found["reason"].as_str().unwrap().contains(cause), "{found}");
@@ -67,6 +67,18 @@ fn a_file_longer_than_the_window_keeps_its_events_and_lines() {
     let text = in_turn(&[("write", &*padded, "1"); 200]) + &in_turn(&[("read", "nil", "2")]);
     let found = outcome("register", text.replace('\n', "\r\n"));
     assert!(found["operations"] == 201 && found["witness"][0]["line"] == 401, "{found}");
+}
+
+#[test]
+fn an_event_longer_than_the_window_is_read_whole() {
+    let long = format!("\"{}\"", "x".repeat(17 << 20));
+    let maps = in_turn(&[("write", "1", "1"), ("read", "nil", &format!("2 :note {long}"))]);
+    let log =
+        format!("0 :invoke :write 1\n0 :ok :write 1\n0 :invoke :read nil\n0 :ok :read {long}");
+    for text in [maps, log] {
+        let found = outcome("register", text);
+        assert!(found["operations"] == 2 && found["witness"][0]["end_line"] == 4, "{found}");
+    }
 }
 
 #[test]

@@ -18,7 +18,7 @@ use super::value::{Value, Values};
 /// The most bytes in a file, after decoding.
 const LARGEST_FILE: u64 = 4 << 30;
 /// The most bytes in one event, or in a line that is not one.
-const LARGEST_EVENT: usize = 4 << 20;
+const LARGEST_EVENT: usize = 32 << 20;
 /// The most levels of nesting.
 const DEEPEST: usize = 64;
 

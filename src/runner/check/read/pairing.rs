@@ -88,9 +88,10 @@ impl Pairing<'_> {
     /// A long file gets memory for so many operations at a time.
     const STRIDE: usize = 1 << 15;
 
-    /// Asked now and then, so that a long file cannot outlast the budget.
-    pub(super) fn within_budget(&self) -> Result<(), Undecided> {
-        let bytes = self.transcript.bytes() + self.running.len() * 48;
+    /// Asked now and then, so that a long file cannot outlast the budget. The reader is about to
+    /// need `extra` bytes.
+    pub(super) fn within_budget(&self, extra: usize) -> Result<(), Undecided> {
+        let bytes = self.transcript.bytes() + self.running.len() * 48 + extra;
         self.budget.less(self.began.elapsed(), bytes).map(drop)
     }
 

@@ -3,7 +3,7 @@
 use super::layouts::{Layouts, Match};
 use super::pairing::Pairing;
 use super::syntax::{Parsed, Parser, Spot, ends_line, line_length, too_deep};
-use super::window::Window;
+use super::window::{LOOKAHEAD, Window};
 use super::{DEEPEST, LARGEST_EVENT, contains, log};
 use crate::runner::check::error::{ReadError, excerpt, malformed};
 use std::io::Read;
@@ -34,6 +34,10 @@ struct Stream {
     in_analysis: bool,
     /// The first skipped line that mentions an event, and how many do.
     suspects: Option<(u32, usize)>,
+    /// Whether the window has the rest of the file.
+    has_all: bool,
+    /// Whether the last step failed only because it came to the end of the window.
+    needs_more: bool,
     layouts: Layouts,
     /// The values of the map that was parsed last.
     spots: Vec<Spot>,
@@ -50,14 +54,21 @@ pub(super) fn read(
     let mut checked = 0;
     loop {
         let (text, ended) = window.slide(std::mem::take(&mut used))?;
-        let safe = if ended { text.len() } else { text.len() - LARGEST_EVENT - 1 };
+        let safe = if ended { text.len() } else { text.len() - LOOKAHEAD };
+        stream.has_all = ended;
         while used < safe {
             if used.abs_diff(checked) > 1 << 16 {
-                sink.within_budget().map_err(ReadError::Exhausted)?;
+                sink.within_budget(0).map_err(ReadError::Exhausted)?;
                 checked = used;
             }
             used += match stream.step(&text[used..], sink) {
                 Ok(length) => length,
+                Err(_) if std::mem::take(&mut stream.needs_more) => {
+                    // The text grows, and so do the values in it as they are parsed.
+                    let extra = 4 * (text.len() - used + 2 * LOOKAHEAD);
+                    sink.within_budget(extra).map_err(ReadError::Exhausted)?;
+                    break;
+                }
                 Err(error) => stream.resume_at_log(&text[used..]).ok_or(*error)?,
             };
         }
@@ -107,13 +118,19 @@ impl Stream {
         if holds { Ok(()) } else { Err(malformed(self.line, cause()).into()) }
     }
 
-    fn whole_line<'a>(&self, text: &'a [u8]) -> Parsed<&'a [u8]> {
+    /// Whether to have read `length` bytes of `text` is to have run out of it before the limit.
+    fn runs_out(&self, text: &[u8], length: usize) -> bool {
+        !self.has_all && length >= text.len() && text.len() <= LARGEST_EVENT
+    }
+
+    fn whole_line<'a>(&mut self, text: &'a [u8]) -> Parsed<&'a [u8]> {
         let line = &text[..line_length(&text[..text.len().min(LARGEST_EVENT + 1)])];
         let binary = || "this is binary data, not text in UTF-8 or UTF-16".to_owned();
         self.require(!line.contains(&0), binary)?;
         let too_long =
             || format!("the line is longer than the limit of {} MiB", LARGEST_EVENT >> 20);
-        self.require(line.len() <= LARGEST_EVENT, too_long).map(|()| line)
+        self.needs_more = self.runs_out(text, line.len());
+        self.require(line.len() <= LARGEST_EVENT && !self.needs_more, too_long).map(|()| line)
     }
 
     #[inline]
@@ -141,7 +158,9 @@ impl Stream {
     #[inline(never)]
     fn parse<'a>(&mut self, text: &'a [u8]) -> Parsed<Match<'a>> {
         let mut parser = Parser::new(text, self.line);
-        let event = parser.event(&mut self.spots)?;
+        let event = parser.event(&mut self.spots);
+        self.needs_more = event.is_err() && self.runs_out(text, parser.at);
+        let event = event?;
         if event.is_meant() {
             self.layouts.learn(&text[..parser.at], &self.spots, event.json);
         }

@@ -1,10 +1,13 @@
 //! A window that slides over a file, so that the whole text is never held.
 
-use super::{LARGEST_EVENT, require_size};
+use super::require_size;
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 use std::io::{self, Cursor, Read};
+
+/// How much text lies ahead of each event. For a longer one, the window has to grow.
+pub(super) const LOOKAHEAD: usize = 4 << 20;
 
 pub(super) struct Window<'a> {
     source: Box<dyn Read + 'a>,
@@ -32,9 +35,9 @@ impl<'a> Window<'a> {
     }
 
     /// Drops the first `used` bytes and reads on. Returns the text, and whether the file ends with
-    /// it; if not, it holds the largest event several times.
+    /// it; if not, it has grown by twice the lookahead.
     pub(super) fn slide(&mut self, used: usize) -> io::Result<(&[u8], bool)> {
-        const STRIDE: usize = 2 * LARGEST_EVENT;
+        const STRIDE: usize = 2 * LOOKAHEAD;
         self.buffer.drain(..used);
         if !self.ended {
             let read = (&mut self.source).take(STRIDE as u64).read_to_end(&mut self.buffer)?;
