@@ -75,6 +75,8 @@ fn an_event_longer_than_the_window_is_read_whole() {
     let maps = in_turn(&[("write", "1", "1"), ("read", "nil", &format!("2 :note {long}"))]);
     let log =
         format!("0 :invoke :write 1\n0 :ok :write 1\n0 :invoke :read nil\n0 :ok :read {long}");
+    let late_log = format!("{{:a {{:b) {long}\n0 :invoke :write 1\n0 :invoke :read nil");
+    assert_eq!(outcome("register", late_log)["line"], 3);
     for text in [maps, log] {
         let found = outcome("register", text);
         assert!(found["operations"] == 2 && found["witness"][0]["end_line"] == 4, "{found}");

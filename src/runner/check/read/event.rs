@@ -37,6 +37,8 @@ pub(super) struct Event<'a> {
     pub value: &'a [u8],
     pub result: &'a [u8],
     pub json: bool,
+    /// A small number that it shares only with events of the same `type` and `f`.
+    pub layout: Option<usize>,
 }
 
 impl<'a> Event<'a> {
@@ -44,7 +46,7 @@ impl<'a> Event<'a> {
     #[inline(always)]
     pub(super) fn new(fields: &[&'a [u8]; FIELDS.len() + 1], json: bool) -> Self {
         let &[process, phase, f, key, value, result, _] = fields;
-        Self { process, phase, f, key, value, result, json }
+        Self { process, phase, f, key, value, result, json, layout: None }
     }
 
     #[inline]

@@ -1,8 +1,8 @@
 //! A short cut for events that are laid out as an earlier one was.
 //!
-//! A program writes the same text between the values of every event, such as `,"type":`. Once the
-//! [`Parser`] has accepted that text, it only has to be recognised. The layouts seen so far form a
-//! tree, whose edges are these gaps. Anything else, wrong or not, is left to the parser.
+//! A program writes the same text between the values of its events, such as `,"type":"ok","value":`.
+//! Once the [`Parser`] has accepted such a gap, it only has to be recognised. The layouts seen so far
+//! form a tree, whose edges are the gaps. Anything else, wrong or not, is left to the parser.
 
 use super::LARGEST_EVENT;
 use super::event::{Event, FIELDS};
@@ -10,24 +10,45 @@ use super::syntax::{ENDS_TOKEN, Parser, Spot, ends_line};
 
 /// The most gaps that are remembered, and the most that can follow one value.
 const MOST_GAPS: usize = 1024;
-const MOST_CHOICES: usize = 8;
+const MOST_CHOICES: usize = 32;
 const LONGEST_GAP: usize = 256;
+/// So many bytes of a gap are compared at once.
+const HEAD: usize = 48;
 
-/// The text before a value, or after the last.
+/// The text before a value, or after the last. A `type` or an `f` has so few values that it is part
+/// of a gap.
 struct Gap {
     text: Box<[u8]>,
-    /// Its first 16 bytes, and a mask of as many as it has.
-    head: u128,
-    mask: u128,
+    /// Its first bytes, and a mask of as many as it has.
+    head: [u8; HEAD],
+    mask: [u8; HEAD],
+    /// The `type` and the `f`, if they are in it.
+    within: Vec<Spot>,
     line_ends: u32,
     json: bool,
-    /// The value's place in [`FIELDS`], and the node after it. `None` where the event ends.
-    next: Option<(usize, usize)>,
+    /// The place in [`FIELDS`] of the value after it. `None` where the event ends.
+    place: Option<usize>,
+    /// The node that it leads to.
+    next: usize,
+}
+
+impl Gap {
+    #[inline(always)]
+    fn starts(&self, head: &[u8; HEAD], text: &[u8]) -> bool {
+        let difference = |at: usize| head[at] & self.mask[at] ^ self.head[at];
+        (0..HEAD).fold(0, |all, at| all | difference(at)) == 0
+            && (self.text.len() <= HEAD || text.starts_with(&self.text))
+    }
 }
 
 /// For each node of the tree, the gaps that can come next, longest first. Events start at node 0.
-#[derive(Default)]
 pub(super) struct Layouts(Vec<Vec<Gap>>);
+
+impl Default for Layouts {
+    fn default() -> Self {
+        Self(vec![Vec::new()])
+    }
+}
 
 /// An event, with the bytes and the line endings that it takes.
 pub(super) struct Match<'a> {
@@ -47,70 +68,65 @@ impl Layouts {
         let mut node = 0;
         let mut line_ends = 0;
         loop {
-            let head = u128::from_le_bytes(*rest.first_chunk()?);
-            let fits = |gap: &&Gap| {
-                head & gap.mask == gap.head && (gap.text.len() <= 16 || rest.starts_with(&gap.text))
-            };
-            let gap = self.0.get(node)?.iter().find(fits)?;
+            let head = rest.first_chunk()?;
+            let gap = self.0[node].iter().find(|gap| gap.starts(head, rest))?;
+            for spot in &gap.within {
+                fields[spot.place] = &rest[spot.range.clone()];
+            }
             rest = &rest[gap.text.len()..];
             line_ends += gap.line_ends;
-            let Some((place, next)) = gap.next else {
-                let event = Event::new(&fields, gap.json);
+            node = gap.next;
+            let Some(place) = gap.place else {
+                let event = Event { layout: Some(node), ..Event::new(&fields, gap.json) };
                 return Some(Match { event, length: text.len() - rest.len(), line_ends });
             };
             let length = value_length(rest, gap.json).filter(|&length| length > 0)?;
             (fields[place], rest) = rest.split_at_checked(length)?;
-            node = next;
         }
     }
 
     /// Remembers the layout of `text`, an event whose values the parser found at `spots`.
     pub(super) fn learn(&mut self, text: &[u8], spots: &[Spot], json: bool) {
+        let is_fixed = |spot: &Spot| matches!(FIELDS.get(spot.place), Some(&(b"type" | b"f")));
         let mut node = 0;
         let mut from = 0;
-        for spot in spots.iter().map(Some).chain([None]) {
-            let gap = &text[from..spot.map_or(text.len(), |spot| spot.range.start)];
+        for value in spots.iter().filter(|spot| !is_fixed(spot)).map(Some).chain([None]) {
+            let range = from..value.map_or(text.len(), |value| value.range.start);
+            let gap = &text[range.clone()];
             // `:value` before `[1]` would also be the start of `:values`.
-            let is_closed = spot.is_none() || gap.ends_with(b" ") || json && gap.ends_with(b":");
-            if !is_closed || gap.len() > LONGEST_GAP || self.0.len() >= MOST_GAPS {
+            let is_closed = value.is_none() || gap.ends_with(b" ") || json && gap.ends_with(b":");
+            let choices = &self.0[node];
+            if let Some(known) = choices.iter().find(|known| *known.text == *gap) {
+                node = known.next;
+            } else if is_closed
+                && gap.len() <= LONGEST_GAP
+                && choices.len() < MOST_CHOICES
+                && self.0.len() <= MOST_GAPS
+            {
+                let within = spots.iter().filter(|spot| range.contains(&spot.range.start));
+                let shifted = |spot: &Spot| Spot {
+                    place: spot.place,
+                    range: spot.range.start - from..spot.range.end - from,
+                };
+                let gap = Gap {
+                    text: gap.into(),
+                    head: std::array::from_fn(|at| gap.get(at).copied().unwrap_or(0)),
+                    mask: std::array::from_fn(|at| if at < gap.len() { 0xff } else { 0 }),
+                    within: within.map(shifted).collect(),
+                    line_ends: (0..gap.len()).filter(|&at| ends_line(gap, at)).count() as u32,
+                    json,
+                    place: value.map(|value| value.place),
+                    next: self.0.len(),
+                };
+                let turn = choices.partition_point(|other| other.text.len() > gap.text.len());
+                self.0[node].insert(turn, gap);
+                node = self.0.len();
+                self.0.push(Vec::new());
+            } else {
                 return;
             }
-            if self.0.is_empty() {
-                self.0.push(Vec::new());
-            }
-            let known = self.0[node].iter().find(|known| *known.text == *gap).map(|gap| gap.next);
-            let next = match known {
-                Some(next) => next,
-                None if self.0[node].len() == MOST_CHOICES => return,
-                None => self.add(node, gap, spot.map(|spot| spot.place), json),
-            };
-            let Some(((_, next), spot)) = next.zip(spot) else { return };
-            node = next;
-            from = spot.range.end;
+            from = value.map_or(text.len(), |value| value.range.end);
         }
-    }
-
-    fn add(
-        &mut self,
-        node: usize,
-        text: &[u8],
-        place: Option<usize>,
-        json: bool,
-    ) -> Option<(usize, usize)> {
-        let next = place.map(|place| (place, self.0.len()));
-        self.0.push(Vec::new());
-        let start = text.iter().take(16).rev();
-        let gap = Gap {
-            text: text.into(),
-            head: start.clone().fold(0, |head, &byte| head << 8 | u128::from(byte)),
-            mask: start.fold(0, |mask, _| mask << 8 | 0xff),
-            line_ends: (0..text.len()).filter(|&at| ends_line(text, at)).count() as u32,
-            json,
-            next,
-        };
-        let choices = &mut self.0[node];
-        choices.insert(choices.partition_point(|other| other.text.len() > text.len()), gap);
-        next
     }
 }
 

@@ -59,7 +59,8 @@ impl Transcript {
             ignored,
             budget,
             began: Instant::now(),
-            running: FxHashMap::default(),
+            running: Running::default(),
+            meanings: Vec::new(),
             events: 0,
         };
         let warning = stream::read(source, &mut pairing)?;
@@ -73,14 +74,47 @@ impl Transcript {
     }
 }
 
+/// What an event's `type` and `f` say.
+#[derive(Clone, Copy)]
+struct Meaning {
+    phase: Option<Phase>,
+    verb: Option<u8>,
+    is_ignored: bool,
+}
+
+/// The operation that each process is running, if any.
+#[derive(Default)]
+struct Running {
+    /// For the processes that are small numbers.
+    numbered: Vec<Option<u32>>,
+    others: FxHashMap<Value, Option<u32>>,
+}
+
+impl Running {
+    const SMALL: u32 = 1 << 16;
+
+    #[inline(always)]
+    fn of(&mut self, process: Value) -> &mut Option<u32> {
+        if process.0 >= Self::SMALL {
+            return self.others.entry(process).or_default();
+        }
+        let number = process.0 as usize;
+        if number >= self.numbered.len() {
+            self.numbered.resize(number + 1, None);
+        }
+        &mut self.numbered[number]
+    }
+}
+
 pub(super) struct Pairing<'a> {
     transcript: &'a mut Transcript,
     verbs: &'a [Verb],
     ignored: &'a [String],
     budget: Budget,
     began: Instant,
-    /// The operation that each process is running, if any.
-    running: FxHashMap<Value, Option<u32>>,
+    running: Running,
+    /// By an event's layout.
+    meanings: Vec<Option<Meaning>>,
     events: u32,
 }
 
@@ -91,12 +125,30 @@ impl Pairing<'_> {
     /// Asked now and then, so that a long file cannot outlast the budget. The reader is about to
     /// need `extra` bytes.
     pub(super) fn within_budget(&self, extra: usize) -> Result<(), Undecided> {
-        let bytes = self.transcript.bytes() + self.running.len() * 48 + extra;
+        let bytes = self.transcript.bytes() + self.running.others.len() * 48 + extra;
         self.budget.less(self.began.elapsed(), bytes).map(drop)
+    }
+
+    #[inline(never)]
+    fn meaning(&mut self, event: &Event<'_>) -> Meaning {
+        let is_f = |name: &str| word(event.f).eq_ignore_ascii_case(name.as_bytes());
+        let verb = self.verbs.iter().position(|verb| verb.names.iter().any(|name| is_f(name)));
+        let meaning = Meaning {
+            phase: Phase::of(event.phase),
+            verb: verb.map(|verb| verb as u8),
+            is_ignored: self.ignored.iter().any(|name| is_f(name.trim_start_matches(':'))),
+        };
+        if let Some(layout) = event.layout {
+            self.meanings.resize(self.meanings.len().max(layout + 1), None);
+            self.meanings[layout] = Some(meaning);
+        }
+        meaning
     }
 
     #[inline(always)]
     pub(super) fn event(&mut self, event: &Event<'_>, line: u32) -> Parsed<()> {
+        let known = event.layout.and_then(|layout| *self.meanings.get(layout)?);
+        let meaning = known.unwrap_or_else(|| self.meaning(event));
         let Transcript { operations, values, tally } = &mut *self.transcript;
         let wrong = |cause: String| Err(Box::new(malformed(line, cause)));
         if event.is_nemesis() {
@@ -107,10 +159,9 @@ impl Pairing<'_> {
         if !process.is_given() {
             return wrong("the event has no process".to_owned());
         }
-        let Some(phase) = Phase::of(event.phase) else { return wrong(unknown_type(event)) };
-        let running = self.running.entry(process).or_default();
-        let is_f = |name: &str| word(event.f).eq_ignore_ascii_case(name.as_bytes());
-        if self.ignored.iter().any(|name| is_f(name.trim_start_matches(':'))) {
+        let Some(phase) = meaning.phase else { return wrong(unknown_type(event)) };
+        let running = self.running.of(process);
+        if meaning.is_ignored {
             if phase == Phase::Invoke {
                 tally.ignore(Ignored::Asked);
             }
@@ -120,14 +171,7 @@ impl Pairing<'_> {
             tally.ignore(Ignored::Note);
             return Ok(());
         }
-        let f = word(event.f);
-        let is_usual = |verb: &Verb| {
-            let name = verb.names[0].as_bytes();
-            name.first() == f.first() && name == f
-        };
-        let is_verb = |verb: &Verb| verb.names.iter().any(|name| is_f(name));
-        let usual = self.verbs.iter().position(is_usual);
-        let Some(verb) = usual.or_else(|| self.verbs.iter().position(is_verb)) else {
+        let Some(verb) = meaning.verb.map(usize::from) else {
             return wrong(unknown_f(event, self.verbs));
         };
         self.events += 1;

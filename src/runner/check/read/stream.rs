@@ -61,15 +61,16 @@ pub(super) fn read(
                 sink.within_budget(0).map_err(ReadError::Exhausted)?;
                 checked = used;
             }
-            used += match stream.step(&text[used..], sink) {
+            let rest = &text[used..];
+            let step = stream.step(rest, sink);
+            used += match step.or_else(|error| stream.resume_at_log(rest).ok_or(error)) {
                 Ok(length) => length,
                 Err(_) if std::mem::take(&mut stream.needs_more) => {
-                    // The text grows, and so do the values in it as they are parsed.
-                    let extra = 4 * (text.len() - used + 2 * LOOKAHEAD);
-                    sink.within_budget(extra).map_err(ReadError::Exhausted)?;
+                    // The text doubles, and its values take room as they are parsed.
+                    sink.within_budget(6 * rest.len()).map_err(ReadError::Exhausted)?;
                     break;
                 }
-                Err(error) => stream.resume_at_log(&text[used..]).ok_or(*error)?,
+                Err(error) => return Err(*error),
             };
         }
         if ended {
@@ -96,7 +97,9 @@ impl Stream {
             [b'{', ..] => self.map(text, sink),
             [b'#', b'_', ..] => {
                 let mut parser = Parser::new(&text[2..], self.line);
-                parser.field()?;
+                parser
+                    .field()
+                    .inspect_err(|_| self.needs_more = self.runs_out(text, 2 + parser.at))?;
                 self.line = parser.line;
                 Ok(2 + parser.at)
             }
@@ -161,7 +164,7 @@ impl Stream {
         let event = parser.event(&mut self.spots);
         self.needs_more = event.is_err() && self.runs_out(text, parser.at);
         let event = event?;
-        if event.is_meant() {
+        if event.is_meant() && !event.is_nemesis() {
             self.layouts.learn(&text[..parser.at], &self.spots, event.json);
         }
         Ok(Match { event, length: parser.at, line_ends: parser.line - self.line })
@@ -214,17 +217,22 @@ impl Stream {
     /// A text log may open with anything. After an error in that, finds its first event.
     #[cold]
     fn resume_at_log(&mut self, text: &[u8]) -> Option<usize> {
+        if self.form != Form::Unknown || self.needs_more {
+            return None;
+        }
         let mut at = 0;
-        while self.form == Form::Unknown && at < text.len() {
-            let line = self.whole_line(&text[at..]).ok()?;
+        let mut number = self.line;
+        while at < text.len() {
+            let line = &text[at..at + line_length(&text[at..])];
             if log::fields(line).is_some() {
                 self.form = Form::Log;
+                self.line = number;
                 return Some(at);
             }
             at += line.len() + 1;
-            self.line =
-                self.line.saturating_add((at <= text.len() && ends_line(text, at - 1)).into());
+            number = number.saturating_add((at <= text.len() && ends_line(text, at - 1)).into());
         }
+        self.needs_more = self.runs_out(text, at) && !text.contains(&0);
         None
     }
 

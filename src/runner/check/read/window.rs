@@ -7,7 +7,7 @@ use flate2::read::MultiGzDecoder;
 use std::io::{self, Cursor, Read};
 
 /// How much text lies ahead of each event. For a longer one, the window has to grow.
-pub(super) const LOOKAHEAD: usize = 4 << 20;
+pub(super) const LOOKAHEAD: usize = 64 << 10;
 
 pub(super) struct Window<'a> {
     source: Box<dyn Read + 'a>,
@@ -35,13 +35,13 @@ impl<'a> Window<'a> {
     }
 
     /// Drops the first `used` bytes and reads on. Returns the text, and whether the file ends with
-    /// it; if not, it has grown by twice the lookahead.
+    /// it; if not, it holds more than the lookahead, and at least twice what was left.
     pub(super) fn slide(&mut self, used: usize) -> io::Result<(&[u8], bool)> {
-        const STRIDE: usize = 2 * LOOKAHEAD;
         self.buffer.drain(..used);
+        let stride = self.buffer.len().max(8 * LOOKAHEAD);
         if !self.ended {
-            let read = (&mut self.source).take(STRIDE as u64).read_to_end(&mut self.buffer)?;
-            self.ended = read < STRIDE;
+            let read = (&mut self.source).take(stride as u64).read_to_end(&mut self.buffer)?;
+            self.ended = read < stride;
             self.total += read as u64;
         }
         require_size(self.total)?;
