@@ -345,8 +345,9 @@ impl<S: Spec> Solver<S> {
         source: Source,
         meter: &Meter,
     ) -> Option<Violation> {
+        let bare = || Violation { culprits: Vec::new(), impossible: entry as usize };
         if !self.wants_witness && matches!(source, Source::Search | Source::Monitor) {
-            return Some(Violation { culprits: Vec::new(), impossible: entry as usize });
+            return Some(bare());
         }
         let mut search = |members: &[Member], guided: bool, meter: &mut Meter| {
             let finding = self.search.run(problem, members, guided, meter)?;
@@ -355,7 +356,10 @@ impl<S: Spec> Solver<S> {
             }
             Ok(finding)
         };
-        Narrowing::new(problem, &mut search, source, self.members.len(), meter)
-            .run(&self.members, entry)
+        let mut narrowing = Narrowing::new(problem, &mut search, source, self.members.len(), meter);
+        if !self.wants_witness && source == Source::Hunch {
+            return narrowing.has_window(&self.members, entry).then(bare);
+        }
+        narrowing.run(&self.members, entry)
     }
 }

@@ -113,6 +113,11 @@ impl<'a> Narrowing<'a> {
         Some(Violation { culprits, impossible: impossible as usize })
     }
 
+    /// Whether a hunch is right, at no cost for a witness.
+    pub(super) fn has_window(&mut self, members: &[Member], suspect: u32) -> bool {
+        self.window(members, suspect).is_some()
+    }
+
     /// A short stretch before `suspect` that is a violation by itself, if one is needed and found.
     fn window(&mut self, members: &[Member], suspect: u32) -> Option<Window> {
         let is_needed = match self.source {

@@ -39,7 +39,6 @@ pub(super) fn check(
     let mut outcomes: Vec<Outcome> = reading.parts.iter().map(|_| Err(Undecided::Steps)).collect();
     let mut open: Vec<usize> = (0..outcomes.len()).collect();
     let mut cramped = Vec::new();
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let mut steps_per_entry = FIRST_TURN;
     let is_split = open.len() > 1;
     while is_split && !open.is_empty() {
@@ -48,8 +47,10 @@ pub(super) fn check(
         let turn =
             |index: usize| steps_per_entry.saturating_mul(reading.parts[index].steps.len() as u64);
         let work = open.iter().map(|&index| turn(index)).fold(0, u64::saturating_add);
-        let workers =
-            cores.min(open.len()).min(usize::try_from(work / GRAIN).unwrap_or(cores).max(1));
+        let useful = open.len().min(usize::try_from(work / GRAIN).unwrap_or(usize::MAX));
+        // To count the cores takes longer than to check a short history.
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let workers = if useful > 1 { useful.min(cores()) } else { 1 };
         let share = |index: usize| budget.share(turn(index), workers);
         for (index, outcome) in in_parallel(&open, workers, &|index| run(index, share(index))) {
             outcomes[index] = outcome;

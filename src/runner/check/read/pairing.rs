@@ -131,7 +131,8 @@ impl Pairing<'_> {
 
     #[inline(never)]
     fn meaning(&mut self, event: &Event<'_>) -> Meaning {
-        let is_f = |name: &str| word(event.f).eq_ignore_ascii_case(name.as_bytes());
+        let f = word(event.f);
+        let is_f = |name: &str| f == name.as_bytes() || f.eq_ignore_ascii_case(name.as_bytes());
         let verb = self.verbs.iter().position(|verb| verb.names.iter().any(|name| is_f(name)));
         let meaning = Meaning {
             phase: Phase::of(event.phase),
