@@ -169,6 +169,24 @@ fn a_drain_finds_the_queue_empty_only_after_its_last_value() {
 }
 
 #[test]
+fn a_pending_append_counts_wherever_its_text_can_be_a_piece() {
+    let appends: String = (1..)
+        .zip(["a", "ab", "bc", "cd"])
+        .map(|(process, text)| format!("{process} :invoke :append [1 \"{text}\"]\n"))
+        .collect();
+    for (got, verdict) in [
+        ("xabcd", "linearizable"),
+        ("xabc", "linearizable"),
+        ("xbcaab", "linearizable"),
+        ("xabcdd", "violation"),
+        ("xb", "violation"),
+    ] {
+        let text = format!("{appends}0 :invoke :get [1 nil]\n0 :ok :get [1 \"{got}\"]");
+        expect("kv --initial x", text, verdict, &[]);
+    }
+}
+
+#[test]
 fn a_transaction_is_one_step() {
     let write =
         "0 :invoke :write [[:w :x 1] [:w :y 1]]\n1 :invoke :read [[:r :x nil] [:r :y nil]]\n";

@@ -11,7 +11,7 @@ use crate::oracle::spec::{Ledger, Spec};
 use crate::runner::check::parts::Step;
 use crate::runner::check::value::{Value, Values};
 use crate::runner::check::verb::{Action, Answer};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use std::borrow::Cow;
 
 struct Strings<'a> {
@@ -51,7 +51,7 @@ pub(super) fn check(job: Job<'_>) -> Result<Found, Undecided> {
     seen.sort_unstable();
     seen.dedup();
     let spec = Strings { values, seen, initial: job.settings.initial_of(part.keys[2]) };
-    let unseen = spec.unseen_appends(&part.steps);
+    let pieces = spec.pieces(&part.steps);
     let entries = job.entries(|step| match step.call.action {
         Action::Read => {
             let text = values.text(result(step)?);
@@ -60,13 +60,13 @@ pub(super) fn check(job: Job<'_>) -> Result<Found, Undecided> {
         Action::Write => Some(spec.string(step.call.value))
             .filter(|&string| !step.is_pending() || string != Prefix::UNSEEN)
             .map(Op::Put),
-        _ if step.is_pending() && unseen.contains(&step.call.value) => None,
+        _ if step.is_pending() && !pieces.contains(&values.text(step.call.value)) => None,
         _ => Some(Op::Append(step.call.value)),
     });
     job.solve(spec, entries, None)
 }
 
-impl Strings<'_> {
+impl<'a> Strings<'a> {
     fn string(&self, value: Value) -> Prefix {
         self.extended(Prefix { from: 0, to: self.seen.len() as u32, length: 0 }, value)
     }
@@ -84,32 +84,48 @@ impl Strings<'_> {
         }
     }
 
-    /// The values of pending appends that are in no string that a get returned. Such an append can
-    /// only be in the way.
-    fn unseen_appends(&self, steps: &[Step]) -> FxHashSet<Value> {
-        /// Each length costs a pass over the strings, so texts of further lengths count as seen.
-        const MOST_LENGTHS: usize = 32;
-        let mut lengths = Vec::new();
-        let mut unseen: FxHashMap<Cow<'_, [u8]>, Value> = FxHashMap::default();
-        for step in
-            steps.iter().filter(|step| step.is_pending() && step.call.action == Action::Append)
-        {
-            let text = self.values.text(step.call.value);
-            if lengths.len() < MOST_LENGTHS && !text.is_empty() && !lengths.contains(&text.len()) {
-                lengths.push(text.len());
-            }
-            if lengths.contains(&text.len()) {
-                unseen.insert(text, step.call.value);
-            }
+    /// The texts that can be a piece of a string that a get returned, where each piece starts at
+    /// the end of another. A pending append of any other text can only be in the way.
+    fn pieces(&self, steps: &[Step]) -> FxHashSet<Cow<'a, [u8]>> {
+        let is_doubtful = |step: &Step| step.is_pending() && step.call.action == Action::Append;
+        if !steps.iter().any(is_doubtful) {
+            return FxHashSet::default();
         }
+        let written = steps.iter().map(|step| step.call.value).chain([self.initial]);
+        let mut texts: Vec<Cow<'a, [u8]>> = written.map(|value| self.values.text(value)).collect();
+        texts.retain(|text| !text.is_empty());
+        texts.sort_unstable();
+        texts.dedup();
+        let mut is_piece = vec![false; texts.len()];
         for (index, string) in self.seen.iter().enumerate() {
-            if self.seen.get(index + 1).is_none_or(|next| !next.starts_with(string)) {
-                for window in lengths.iter().flat_map(|&length| string.windows(length)) {
-                    unseen.remove(window);
+            if self.seen.get(index + 1).is_some_and(|next| next.starts_with(string)) {
+                continue;
+            }
+            let mut is_joint = vec![false; string.len() + 1];
+            for at in 0..string.len() {
+                if at == 0 || is_joint[at] {
+                    each_prefix(&texts, &string[at..], &mut |piece| {
+                        is_piece[piece] = true;
+                        is_joint[at + texts[piece].len()] = true;
+                    });
                 }
             }
         }
-        unseen.into_values().collect()
+        texts.into_iter().zip(is_piece).filter(|&(_, is)| is).map(|(text, _)| text).collect()
+    }
+}
+
+/// Reports the index of each of `texts`, which are sorted and not empty, that `string` starts with.
+fn each_prefix(mut texts: &[Cow<'_, [u8]>], mut string: &[u8], found: &mut dyn FnMut(usize)) {
+    // No prefix sorts after the string, or is longer than what it shares with the text just before.
+    while let Some(index) = texts.partition_point(|text| **text <= *string).checked_sub(1) {
+        let text = &texts[index];
+        let shared = text.iter().zip(string).take_while(|(one, other)| one == other).count();
+        if shared == text.len() {
+            found(index);
+        }
+        texts = &texts[..index];
+        string = &string[..shared.min(text.len() - 1)];
     }
 }
 
