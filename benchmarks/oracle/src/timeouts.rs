@@ -75,7 +75,9 @@ fn spoil(history: &mut [Operation], shape: &Shape) -> Option<()> {
     let earlier = telling.filter(|other| other.key == last.key).nth(distance)?;
     match (shape.values, shape.workload) {
         (Some(values), _) => last.result.as_mut()?[0] = values + 1,
-        (None, Workload::Stack | Workload::Queue) => std::mem::swap(&mut last.result, &mut earlier.result),
+        (None, Workload::Stack | Workload::Queue) => {
+            std::mem::swap(&mut last.result, &mut earlier.result)
+        }
         (None, _) => last.result = earlier.result.clone(),
     }
     Some(())
