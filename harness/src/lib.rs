@@ -10,6 +10,8 @@ mod catalogue;
 pub mod families;
 #[cfg(feature = "catalogue")]
 mod models;
+#[cfg(feature = "prove")]
+pub mod proofs;
 #[cfg(feature = "catalogue")]
 mod properties;
 #[cfg(feature = "catalogue")]

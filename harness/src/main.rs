@@ -11,5 +11,9 @@ const COMMIT: &str = git_version::git_version!(
 
 fn main() -> std::process::ExitCode {
     lurcher::cli::set_commit(COMMIT);
-    lurcher::cli::main(lurcher_harness::catalogue())
+    #[cfg(not(feature = "prove"))]
+    use lurcher::cli::main as run;
+    #[cfg(feature = "prove")]
+    let run = lurcher::cli::main_with::<lurcher_harness::proofs::Command>;
+    run(lurcher_harness::catalogue())
 }

@@ -22,7 +22,7 @@ macro_rules! require {
         }
     };
 }
-use require;
+pub(crate) use require;
 
 /// The stepping thread's entry in a table that has one for each thread.
 fn own<'a, T: Default>(table: &'a mut Vec<T>, moment: &lurcher::watch::Moment<'_>) -> &'a mut T {

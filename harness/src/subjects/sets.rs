@@ -105,7 +105,7 @@ pub(crate) fn skiplist_operations(
         .leak_free()
 }
 
-fn well_formed<S: Linked>(description: Description<S>) -> Description<S> {
+pub(crate) fn well_formed<S: Linked>(description: Description<S>) -> Description<S> {
     description
         .watch("the shape predicate", |(), set, now| shape(set.chain(), now))
         .watch("the region predicate", |r, set, now| region(r, set.chain(), now))
