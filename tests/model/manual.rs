@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 /// Text in backticks that starts with one of these is a path in the repository.
 const FOLDERS: &str = ".ci/ benchmarks/ campaigns/ cargo-lurcher/ compatibility/ docs/ examples/ fuzz/ \
-    harness/ results/ scripts/ src/ tests/ unedited/";
+    harness/ prove/ results/ scripts/ src/ tests/ unedited/";
 /// These are in the reader's own crate, or are made by a run.
 const NOT_OURS: [&str; 3] = ["tests/stack.rs", "src/collector.rs", "fuzz/artifacts/"];
 
