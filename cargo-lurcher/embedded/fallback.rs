@@ -18,6 +18,7 @@ const FENCE: u32 = 4;
 const PLAIN: u32 = 8;
 const VOLATILE: u32 = 16;
 const COPY: u32 = 32;
+const ODD_SIZE: u32 = 64;
 
 fn reach(kind: u32) {
     if REACHED.load(Relaxed) != 0 {
@@ -98,6 +99,21 @@ macro_rules! plain {
 plain!("read" PLAIN, "write" PLAIN, "unaligned_read" PLAIN, "unaligned_write" PLAIN);
 plain!("volatile_read" VOLATILE, "volatile_write" VOLATILE);
 plain!("unaligned_volatile_read" VOLATILE, "unaligned_volatile_write" VOLATILE);
+
+macro_rules! odd_sizes {
+    ($($name:literal $kind:expr),*) => {$(
+        const _: () = {
+            #[unsafe(export_name = concat!("__asan_", $name))]
+            pub extern "C" fn hook() {
+                reach($kind);
+            }
+        };
+    )*};
+}
+
+odd_sizes!("load1" 0, "load2" 0, "load4" 0, "load8" 0, "load16" 0, "loadN" ODD_SIZE);
+odd_sizes!("store1" 0, "store2" 0, "store4" 0, "store8" 0, "store16" 0, "storeN" ODD_SIZE);
+odd_sizes!("handle_no_return" 0);
 
 hook!(["memcpy"], COPY, |to: *mut u8, from: *const u8, size: usize| -> () {
     // SAFETY: the hook stands for this copy.

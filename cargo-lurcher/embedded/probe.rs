@@ -15,6 +15,7 @@ const FENCE: u32 = 4;
 const PLAIN: u32 = 8;
 const VOLATILE: u32 = 16;
 const COPY: u32 = 32;
+const ODD_SIZE: u32 = 64;
 
 /// Sets the record of hooks to its top bit and returns what it held, without calling a hook.
 fn take() -> u32 {
@@ -51,6 +52,7 @@ fn main() {
     unsafe {
         expect("a plain write", PLAIN, move || plain.write(1));
         expect("a volatile read", VOLATILE, move || plain.read_volatile());
+        expect("a read of 3 bytes", ODD_SIZE | COPY, move || plain.cast::<[u8; 3]>().read_volatile());
     }
     expect("a copy", COPY, || black_box(&mut one).copy_from_slice(&other));
     expect("the atomics inside std", ATOMIC, || condvar.notify_one());

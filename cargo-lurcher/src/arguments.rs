@@ -13,6 +13,7 @@ Options:
       --allow-race <WHERE>  Allow data races in a crate (NAME), a file (FILE.rs) or a line
                             (FILE.rs:LINE). May be repeated
       --volatile-races      Report races with volatile accesses too
+      --no-spurious         Let no wait end, and no weak compare-exchange fail, for no reason
   -h, --help                Print this text
   -V, --version             Print the version
 
@@ -34,6 +35,7 @@ pub(crate) struct Arguments {
     pub subcommand: String,
     pub allow_races: Vec<String>,
     pub volatile_races: bool,
+    pub no_spurious: bool,
     pub target: Option<String>,
     pub target_dir: Option<String>,
     pub quiet: bool,
@@ -62,6 +64,7 @@ pub(crate) fn parse(words: impl Iterator<Item = OsString>) -> Result<Request> {
             }
             "--allow-race" => arguments.allow_races.push(value()?),
             "--volatile-races" if attached.is_none() => arguments.volatile_races = true,
+            "--no-spurious" if attached.is_none() => arguments.no_spurious = true,
             "--target" => arguments.target = Some(value()?),
             "--target-dir" => arguments.target_dir = Some(value()?),
             _ if SHARED_OPTIONS.contains(&name) => {

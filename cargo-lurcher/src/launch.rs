@@ -63,6 +63,7 @@ pub(crate) fn cargo(arguments: &Arguments) -> Result<Infallible> {
             .args(&arguments.shared)
             .args(&arguments.rest)
             .env("LURCHER_ALLOW_RACES", allowed)
+            .envs(arguments.no_spurious.then_some(("LURCHER_SPURIOUS", "0")))
             .env("LURCHER_VOLATILE_RACES", if volatile_races { "1" } else { "0" }),
     )
 }

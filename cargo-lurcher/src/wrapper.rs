@@ -30,12 +30,23 @@ const HOOK_FLAGS: [&str; 6] = [
     "-Clto=off",
     // The pass skips `fetch_max` and `fetch_min`. `atomic-expand` makes compare-exchange loops of
     // them, for a second pass to hook. It cannot go first: it hides other operations in intrinsics.
-    "-Cpasses=forceattrs tsan atomic-expand tsan",
+    "-Cpasses=forceattrs tsan atomic-expand tsan asan",
     "-Cllvm-args=-simplifycfg-hoist-common=false",
     "-Cllvm-args=-simplifycfg-sink-common=false",
-    // An access of more than 16 bytes gets no hook.
+    // A vector's accesses would have the line of only one element's.
     "-Cno-vectorize-loops",
     "-Cno-vectorize-slp",
+];
+
+/// ThreadSanitizer's pass skips accesses of odd sizes and of more than 16 bytes. AddressSanitizer's is
+/// run for their sake, and is told to insert calls and to do nothing else.
+const ODD_SIZE_OPTIONS: [&str; 6] = [
+    "-force-attribute=sanitize_address",
+    "-asan-instrumentation-with-call-threshold=0",
+    "-asan-opt=0",
+    "-asan-stack=0",
+    "-asan-globals=0",
+    "-asan-constructor-kind=none",
 ];
 
 /// For every crate of the target, hooked or not.
@@ -90,7 +101,8 @@ pub(crate) fn flags(sysroot: &Path, given: &[OsString], hooked: bool) -> Vec<OsS
     }
     if hooked {
         flags.extend(HOOK_FLAGS.map(OsString::from));
-        flags.extend(LLVM_OPTIONS.map(|option| format!("-Cllvm-args={option}").into()));
+        let options = LLVM_OPTIONS.iter().chain(&ODD_SIZE_OPTIONS);
+        flags.extend(options.map(|option| format!("-Cllvm-args={option}").into()));
     } else if setting(given, "opt-level=") != Some("3") {
         // Below level 2 a crate lends its instances of generic functions to others, which would
         // then run code with no hooks. The engines need the speed, too.
@@ -119,11 +131,22 @@ fn without_lto(given: Vec<OsString>) -> Vec<OsString> {
     kept
 }
 
+/// Drops the remapping of paths, by which Lurcher tells the user's code from `std`'s and finds its source.
+fn without_remapping(mut given: Vec<OsString>) -> Vec<OsString> {
+    let mut is_value = false;
+    given.retain(|word| {
+        let is_option = word.as_encoded_bytes().starts_with(b"--remap-path-");
+        let takes_value = is_option && !word.as_encoded_bytes().contains(&b'=');
+        !std::mem::replace(&mut is_value, takes_value) && !is_option
+    });
+    given
+}
+
 /// Runs the compiler that comes first in `given`, through the user's wrapper if there is one.
 pub(crate) fn rustc(given: Vec<OsString>) -> Result<Infallible> {
     let plan = Plan::inherited()?;
     let added = plan.additions(&given, plan.hooks_current_crate());
-    let given = if added.is_empty() { given } else { without_lto(given) };
+    let given = if added.is_empty() { given } else { without_remapping(without_lto(given)) };
     let mut words = plan.wrapper.map(OsString::from).into_iter().chain(given).chain(added);
     exec(Command::new(words.next().context("no compiler was named")?).args(words))
 }
@@ -173,6 +196,14 @@ mod tests {
         let given = "rustc --crate-name lto -C lto -Clto=thin -C linker-plugin-lto -C panic=abort";
         let kept = without_lto(given.split(' ').map(OsString::from).collect());
         assert_eq!(kept, ["rustc", "--crate-name", "lto", "-C", "panic=abort"]);
+    }
+
+    #[test]
+    fn the_remapping_of_paths_is_dropped_however_it_is_spelt() {
+        let given =
+            "rustc --remap-path-prefix /a= x.rs --remap-path-prefix=/b=c --remap-path-scope=all -O";
+        let kept = without_remapping(given.split(' ').map(OsString::from).collect());
+        assert_eq!(kept, ["rustc", "x.rs", "-O"]);
     }
 
     #[test]

@@ -89,6 +89,15 @@ pub(crate) struct Found {
 }
 
 impl Found {
+    /// Keeps a run's note, unless it is known or there are enough of its sort.
+    pub(crate) fn note(&mut self, note: String) {
+        const MOST_ALIKE: usize = 3;
+        let is_alike = |known: &&String| known.split(' ').take(3).eq(note.split(' ').take(3));
+        if !self.notes.contains(&note) && self.notes.iter().filter(is_alike).count() < MOST_ALIKE {
+            self.notes.push(note);
+        }
+    }
+
     pub(crate) fn failed(failure: Failure) -> Self {
         Self { failure: Some(failure), ..Self::default() }
     }

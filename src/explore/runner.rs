@@ -118,7 +118,11 @@ impl<'a> Runner<'a> {
         let outcome = self.execute(program, case, source, None, Some(&tracer));
         let Judgement::Failed(fault) = &outcome.judgement else { return (outcome, None) };
         let mut witness = Witness::new(program, case, self.decisions().to_vec(), fault.clone());
-        witness.failure.trace = tracer.into_inner().finish(outcome.has_halted);
+        let tracer = tracer.into_inner();
+        if let Some(event) = tracer.spurious_event() {
+            witness.failure.fault.message.insert_str(0, &format!("after {event}, "));
+        }
+        witness.failure.trace = tracer.finish(outcome.has_halted);
         (outcome, Some(witness))
     }
 

@@ -285,6 +285,7 @@ impl Search<'_, '_> {
         self.runs += 1;
         self.accesses += outcome.accesses;
         self.found.usage |= outcome.usage;
+        outcome.notes.drain(..).for_each(|note| self.found.note(note));
         if matches!(outcome.judgement, Judgement::Failed(_)) {
             self.examine(case, &mut outcome);
         }

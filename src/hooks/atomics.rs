@@ -1,12 +1,12 @@
 //! The hooks that stand in for atomic operations and fences.
 //!
 //! Operands arrive in whole registers, whose upper bits mean nothing. No hook is told whether a
-//! compare-exchange is weak, so none fails spuriously.
+//! compare-exchange is weak, but the line tables name the function that makes it.
 
 use super::processor::{self, Caller};
-use super::sites::as_subject_at;
-use super::{run, unwinding};
-use crate::seam::{self, Access, Kind, Outcome, Site, Update};
+use super::sites::{Origin, as_subject_at};
+use super::{breakpoints, run, unwinding};
+use crate::seam::{self, Access, Kind, Outcome, Shape, Site, Update};
 use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
@@ -41,7 +41,13 @@ fn offer<T>(place: *const T, kind: Kind, order: u32) -> Offered {
     submit(Caller::of_hook(), place.expose_provenance(), size_of::<T>(), kind, ordering(order))
 }
 
-fn submit(caller: Caller, address: usize, size: usize, kind: Kind, ordering: Ordering) -> Offered {
+fn submit(
+    caller: Caller,
+    address: usize,
+    size: usize,
+    mut kind: Kind,
+    ordering: Ordering,
+) -> Offered {
     let heard = as_subject_at(caller, |origin| {
         if origin.counts_panics {
             // The count is not put back after the run: Lurcher's own code may lower it.
@@ -53,14 +59,31 @@ fn submit(caller: Caller, address: usize, size: usize, kind: Kind, ordering: Ord
             }
             return Err(ordering);
         }
-        let mut access =
-            Access { ordering, ..Access::new(kind, address, size, Site::code(origin.site)) };
+        // `std`'s own loops only try again, so a spurious failure there would show nothing.
+        let success_test = origin.success_test.filter(|_| origin.site.through.is_none());
+        if let Kind::CompareExchange { weak, .. } = &mut kind {
+            *weak = success_test.is_some();
+        }
+        let mut access = describe(origin, address, size, kind, ordering);
+        if kind.may_write() && super::absent::spawn_site().is_some() {
+            run::with_current(|run| run.note_atomic_write(address, origin.site));
+        }
         let outcome = seam::submit(&mut access);
+        if let (Kind::CompareExchange { expected, .. }, Some(test)) = (kind, success_test)
+            && outcome == Some(Outcome { value: expected, success: false })
+        {
+            breakpoints::fail_comparison(test);
+        }
         let updates = matches!(kind, Kind::Update(..) | Kind::CompareExchange { .. });
         HAS_JUST_LOCKED.set(updates && access.ordering == SeqCst);
         outcome.ok_or(access.ordering)
     });
     heard.unwrap_or(Err(ordering))
+}
+
+fn describe(origin: Origin, address: usize, size: usize, kind: Kind, ordering: Ordering) -> Access {
+    let shape = if origin.may_race { Shape::Racy } else { Shape::Bytes };
+    Access { address, size, kind, ordering, shape, site: Site::code(origin.site) }
 }
 
 macro_rules! atomics {
@@ -115,19 +138,27 @@ atomics! {
 }
 
 // The only 16-byte atomic of stable Rust is the intrinsic for this instruction. An engine's values
-// have 8 bytes, so it is shown a count of the operations, which orders them as they are ordered.
+// have 8 bytes, so the hook makes the instruction itself, and the simulator takes note of each half.
 hook!(
     ["atomic128_compare_exchange_val"],
     fn(place: *mut u128, expected: u128, new: u128, success: u32, failure: u32) -> u128 {
-        let stand_in = run::with_current(|run| run.stand_in(place.addr()));
-        let order = if ordering(success) == Relaxed { failure } else { success.max(failure) };
-        let _ = match stand_in {
-            Some(count) => offer(count, Kind::Update(Update::Add, 1), order),
-            None => offer(place, Kind::Pause, order),
-        };
-        run::with_current(|run| run.before_write(place.addr(), size_of::<u128>()));
+        let caller = Caller::of_hook();
         // SAFETY: the hook stands for this very instruction.
-        unsafe { processor::exchange_wide(place, expected, new) }
+        let exchange = || unsafe { processor::exchange_wide(place, expected, new) };
+        let Some(run) = run::of_subject() else {
+            let _ = offer(place, Kind::Pause, success);
+            return exchange();
+        };
+        let simulate = |origin| {
+            let access = |kind, order| describe(origin, place.addr(), 16, kind, ordering(order));
+            let swap = access(Kind::Update(Update::Swap, 0), success);
+            run.host().take_turn(&swap);
+            let old = exchange();
+            let made = if old == expected { swap } else { access(Kind::Load, failure) };
+            run.host().account_for(&made, &old.to_le_bytes());
+            old
+        };
+        as_subject_at(caller, simulate).unwrap_or_else(exchange)
     }
 );
 

@@ -10,11 +10,14 @@
 
 #![cfg(all(feature = "hooks", lurcher_instrumented))]
 
-/// Defines the function that the compiler calls by `__tsan_` and these parts of a name.
+/// Defines the function that the compiler calls by these parts of a name, after a prefix or `__tsan_`.
 macro_rules! hook {
-    ([$($name:expr),*], fn($($argument:ident: $type:ty),*) $(-> $result:ty)? $body:block) => {
+    ([$($name:expr),*], $($function:tt)*) => {
+        hook!("__tsan_", [$($name),*], $($function)*);
+    };
+    ($prefix:literal, [$($name:expr),*], fn($($argument:ident: $type:ty),*) $(-> $result:ty)? $body:block) => {
         const _: () = {
-            #[unsafe(export_name = concat!("__tsan_", $($name),*))]
+            #[unsafe(export_name = concat!($prefix, $($name),*))]
             #[inline(never)]
             unsafe extern "C" fn hook($($argument: $type),*) $(-> $result)? $body
         };
@@ -35,17 +38,21 @@ macro_rules! original {
     }};
 }
 
+mod absent;
 mod arena;
+mod assembly;
 mod atomics;
+mod breakpoints;
 mod image;
 pub(crate) mod locals;
 mod plain;
-mod processor;
-mod races;
+mod policy;
+pub(crate) mod processor;
 pub(crate) mod run;
 mod sites;
 mod symbols;
 mod system;
+mod unhooked;
 mod unwinding;
 
 use std::sync::{Mutex, MutexGuard};
@@ -62,8 +69,15 @@ pub(crate) fn prepare() -> io::Result<MutexGuard<'static, bool>> {
         let set_up = || drop((thread::current(), io::stdout(), std::hash::RandomState::new()));
         let _ = thread::Builder::new().spawn(set_up)?.join();
     }
-    sites::get().map_err(io::Error::other)?.catch_up();
+    let sites = sites::get().map_err(io::Error::other)?;
+    sites.catch_up();
+    absent::prepare(sites);
     Ok(is_prepared)
+}
+
+/// Whether `cargo lurcher` was not told `--no-spurious`.
+pub(crate) fn allows_spurious() -> bool {
+    !crate::seam::is_hooked() || sites::get().is_ok_and(|sites| sites.policy.allows_spurious)
 }
 
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu")))]

@@ -2,6 +2,7 @@
 
 use std::arch::asm;
 use std::mem::MaybeUninit;
+use std::ptr;
 use std::sync::LazyLock;
 
 /// A place in a function that has made a call.
@@ -33,6 +34,11 @@ impl Caller {
         Self { address, frame }
     }
 
+    /// The function that a signal has interrupted just before `address`, with this frame pointer.
+    pub(super) fn at(address: usize, frame: usize) -> Self {
+        Self { address, frame: ptr::with_exposed_provenance(frame) }
+    }
+
     /// The caller of this caller.
     ///
     /// # Safety
@@ -43,6 +49,48 @@ impl Caller {
         // SAFETY: a frame starts with the caller's frame and the return address.
         let [frame, address] = unsafe { *self.frame };
         Self { address, frame: frame as _ }
+    }
+}
+
+/// One call of a function: where its frame is, and where it returns to. Its variables lie below.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Frame {
+    address: usize,
+    return_address: usize,
+}
+
+impl Frame {
+    /// The frame of the function into which this is inlined.
+    #[inline(always)]
+    pub(crate) fn current() -> Self {
+        let return_address = Caller::of_hook().address;
+        let address;
+        let local = MaybeUninit::<u8>::uninit();
+        // SAFETY: this only copies a register. The local is named as in `Caller::of_hook`.
+        unsafe {
+            asm!("mov {}, rbp /* {} */", lateout(reg) address, in(reg) local.as_ptr(), options(nostack, nomem, preserves_flags))
+        };
+        Self { address, return_address }
+    }
+
+    pub(crate) fn address(self) -> usize {
+        self.address
+    }
+
+    /// The caller's frame, unless that would lie beyond `last` or is plainly none.
+    ///
+    /// # Safety
+    ///
+    /// The stack must be mapped from this frame to the one at `last`.
+    #[inline]
+    pub(crate) unsafe fn outer(self, last: usize) -> Option<Self> {
+        // SAFETY: the caller's promise, and only aligned words between the two frames are read.
+        let word = |address: usize| unsafe {
+            ptr::with_exposed_provenance::<usize>(address).read_volatile()
+        };
+        let address = word(self.address);
+        let is_frame = self.address < address && address <= last && address.is_multiple_of(16);
+        is_frame.then(|| Self { address, return_address: word(address + 8) })
     }
 }
 

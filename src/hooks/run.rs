@@ -4,11 +4,9 @@
 use super::arena::{self, Arena};
 use super::image::Image;
 use super::locals::Locals;
-use super::sites;
-use super::system;
-use crate::seam::{self, Listener, Scheduler, UndoLog};
+use super::{absent, breakpoints, sites, system};
+use crate::seam::{self, Access, CodeSite, Listener, Scheduler, Site, UndoLog};
 use crate::util::panics;
-use rustc_hash::FxHashMap;
 use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::ops::Range;
@@ -22,6 +20,18 @@ pub(crate) trait Host: Listener + Scheduler {
     fn spawn_background(&self) -> Option<usize>;
     /// Ends the run as one that the simulator cannot make.
     fn refuse(&self, reason: String);
+    /// Adds to what the reader of a verdict on this run has to know.
+    fn note(&self, note: String);
+    /// Whether memory shows, for now, what the thread's last plain read has read in the memory model.
+    fn shows_racy_read(&self) -> bool;
+    /// Lets other threads run before an access that the caller will make on real memory.
+    fn take_turn(&self, access: &Access);
+    /// Takes into the memory model the access that has just been made on real memory, and so has seen the
+    /// newest value. If it has written, the bytes there were `old`.
+    fn account_for(&self, access: &Access, old: &[u8]);
+    /// Makes a full fence that is part of the last turn's step.
+    fn full_fence(&self);
+    fn fence_every_thread(&self);
 }
 
 /// A simulated thread.
@@ -47,7 +57,8 @@ pub(crate) struct Run {
     current: Cell<usize>,
     /// What has to wait until the run's writes are undone: above all, the giving back of memory.
     deferred: RefCell<Vec<Box<dyn FnOnce()>>>,
-    stand_ins: RefCell<FxHashMap<usize, *const u64>>,
+    /// Whether the run has signalled through memory that is older than itself.
+    has_signalled_outside: Cell<bool>,
     /// How many times the run has asked for random bytes.
     pub(super) random_calls: Cell<u64>,
 }
@@ -71,8 +82,9 @@ pub(super) fn of_subject() -> Option<&'static Run> {
 }
 
 /// Calls `drive`, which makes one run on `host`, and then puts memory back as it was. What the run
-/// allocated can be read until the next one starts.
-pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<(), String> {
+/// allocated can be read until the next one starts. Returns where a thread was spawned that the run
+/// may have tried to reach, but that the fork has left behind.
+pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<Option<Site>, String> {
     struct End(&'static Run);
     impl Drop for End {
         fn drop(&mut self) {
@@ -84,7 +96,6 @@ pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<(), Strin
     }
     let run = MADE.get().map_or_else(Run::new, Ok)?;
     run.arena.reset();
-    run.stand_ins.borrow_mut().clear();
     run.random_calls.set(0);
     for thread in run.threads.borrow_mut().iter_mut() {
         thread.has_started = false;
@@ -96,7 +107,7 @@ pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<(), Strin
     let _end = End(run);
     CURRENT.set(Some(run));
     drive();
-    Ok(())
+    Ok(absent::spawn_site().filter(|_| run.has_signalled_outside.take()).map(Site::code))
 }
 
 impl Run {
@@ -106,9 +117,10 @@ impl Run {
                           the heap; put #[cfg(not(lurcher_instrumented))] on it";
             return Err(reason.to_owned());
         }
-        let image = sites::get()?.image.clone();
+        let sites = sites::get()?;
+        breakpoints::install(sites).map_err(|error| format!("cannot set breakpoints: {error}"))?;
         Arena::map().map_err(|error| format!("cannot map the simulated heap: {error}"))?;
-        let run = Box::leak(Box::new(Self { image, ..Self::default() }));
+        let run = Box::leak(Box::new(Self { image: sites.image.clone(), ..Self::default() }));
         MADE.set(Some(run));
         Ok(run)
     }
@@ -195,7 +207,7 @@ impl Run {
 
     /// Waits for `thread`, and returns its result.
     pub(super) fn join(&self, thread: usize) -> *mut c_void {
-        self.host().join(thread, seam::Site::caller());
+        self.host().join(thread, Site::caller());
         self.threads.borrow()[thread].result
     }
 
@@ -203,19 +215,26 @@ impl Run {
         self.deferred.borrow_mut().push(Box::new(call));
     }
 
+    #[inline]
+    fn is_older(&self, address: usize) -> bool {
+        let holds = |thread: &Thread| thread.stack.contains(&address);
+        !arena::holds(address) && !self.threads.borrow().iter().any(holds)
+    }
+
     /// Saves the bytes that the subject is about to write, if they outlive the run.
     #[inline]
     pub(crate) fn before_write(&self, address: usize, size: usize) {
-        let holds = |thread: &Thread| thread.stack.contains(&address);
-        if !arena::holds(address) && !self.threads.borrow().iter().any(holds) {
+        if self.is_older(address) {
             // SAFETY: no memory is given back while a run is under way.
             unsafe { self.undo_log.borrow_mut().save(address, size) };
         }
     }
 
-    /// A word that an engine can be shown in place of the wider atomic at `address`.
-    pub(super) fn stand_in(&self, address: usize) -> *const u64 {
-        let new = || system::allocate(self, size_of::<u64>(), 1).cast_const().cast();
-        *self.stand_ins.borrow_mut().entry(address).or_insert_with(new)
+    /// Notes a write that another thread could be waiting for. No thread waits for an `Arc`'s count.
+    pub(super) fn note_atomic_write(&self, address: usize, site: &CodeSite) {
+        let is_count = site.through.as_ref().is_some_and(|place| place.starts_with("alloc/"));
+        if site.is_users && !is_count && self.is_older(address) {
+            self.has_signalled_outside.set(true);
+        }
     }
 }

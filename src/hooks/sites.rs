@@ -3,14 +3,16 @@
 //! Each code address is looked up in the line tables once. After that, finding a site takes a few
 //! loads for each frame, with no lock and no barrier that could hide a reordering on hardware.
 
+use super::assembly;
+use super::breakpoints::Target;
 use super::image::Image;
+use super::policy::Policy;
 use super::processor::Caller;
-use super::races::Policy;
 use super::symbols::{Author, Frame, Symbols};
 use crate::seam::{self, CodeSite, census::shared_zeros};
 use crate::util::locked;
 use memmap2::{MmapMut, MmapRaw};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock};
 use std::{mem, ptr, slice};
@@ -27,12 +29,16 @@ const HOUSEKEEPING: [&str; 5] = [
     "std/src/thread/id.rs",
     "std/src/thread/lifecycle.rs",
 ];
+/// The name of the function in `core` that makes a weak compare-exchange.
+const WEAK: &str = "compare_exchange_weak";
 /// How many addresses the workers can pass on to the process that forks them.
 const SHARED_LOOKUPS: usize = 1 << 18;
 
 pub(super) struct Sites {
     pub image: Image,
     pub policy: Policy,
+    /// The instructions that need a breakpoint for want of a hook, by address.
+    pub unhooked: FxHashMap<usize, Target>,
     /// What is known of each return address.
     codes: &'static [AtomicPtr<Code>],
     symbols: Mutex<Symbols>,
@@ -44,18 +50,21 @@ pub(super) struct Sites {
 
 /// What is at one return address.
 struct Code {
-    /// The innermost frame by [`Author::Std`], and the first that is outside the library.
+    /// The innermost and the outermost frame by [`Author::Std`], and the first that is outside the library.
     inside: Option<Frame>,
+    entry: Option<Frame>,
     outside: Option<Frame>,
     is_foreign: bool,
     is_volatile: bool,
     is_precompiled: bool,
+    success_test: Option<usize>,
     /// The sites that end here, one for each part of `std` that this code has been seen to call.
     origins: OnceLock<Box<Link>>,
 }
 
 struct Link {
-    inside: *const Frame,
+    /// The addresses of the frames `inside` and `entry`.
+    key: [usize; 2],
     origin: Origin,
     next: OnceLock<Box<Link>>,
 }
@@ -68,8 +77,12 @@ pub(super) struct Origin {
     /// already, and `std`'s housekeeping is none of its business.
     pub is_ignored: bool,
     pub counts_panics: bool,
-    /// Whether a plain access here goes unchecked for races.
+    /// Whether the user allows races here.
     pub may_race: bool,
+    /// Whether the code came compiled with the toolchain.
+    pub is_precompiled: bool,
+    /// For a weak compare-exchange that can be made to fail, the end of the instruction that tests it.
+    pub success_test: Option<usize>,
     /// Whether a copy made here is a volatile access, which the hook for copies is not told.
     pub is_volatile: bool,
 }
@@ -110,6 +123,7 @@ impl Sites {
         }
         let calls = image.code.len() / CALL_SPACING + 1;
         Ok(Self {
+            unhooked: super::unhooked::find(&symbols, image.bias),
             image,
             policy: Policy::from_environment(),
             // SAFETY: zeros are null pointers.
@@ -129,12 +143,30 @@ impl Sites {
         }
     }
 
+    /// The site of a spawn with these return addresses on its stack, unless it is Lurcher's or libtest's.
+    pub(super) fn users_spawn(&self, callers: &[usize]) -> Option<&'static CodeSite> {
+        let callers = callers.iter().filter(|address| self.image.code.contains(address));
+        let frames = callers
+            .flat_map(|address| locked(&self.symbols).at((address - 1 - self.image.bias) as u64).0);
+        let frames: Vec<Frame> = frames.skip_while(|frame| frame.author != Author::Std).collect();
+        let is_spawner =
+            |frame: &&Frame| frame.author == Author::User || frame.file.starts_with("test/src/");
+        let spawner =
+            frames.iter().find(is_spawner).filter(|frame| frame.author == Author::User)?;
+        // Every real thread starts in a function of Lurcher's, which says nothing of who spawns.
+        let is_lurchers = frames
+            .iter()
+            .any(|frame| frame.author == Author::Lurcher && frame.function != "run_real_thread");
+        (!is_lurchers).then(|| self.combine(None, None, Some(spawner)).site)
+    }
+
     /// Where `caller` is, or `None` if it is not Rust code.
     #[inline]
     fn origin(&self, mut caller: Caller) -> Option<Origin> {
         let first = self.code(caller.address).filter(|code| !code.is_foreign)?;
         let mut last = first;
         let mut inside = first.inside.as_ref();
+        let mut entry = first.entry.as_ref();
         while last.outside.is_none() {
             // SAFETY: `last` is Rust code, and is waiting for the hook to return.
             caller = unsafe { caller.outer() };
@@ -143,22 +175,22 @@ impl Sites {
             };
             last = outer;
             inside = inside.or(outer.inside.as_ref());
+            entry = outer.entry.as_ref().or(entry);
         }
-        let key = inside.map_or(ptr::null(), ptr::from_ref);
+        let key = [inside, entry].map(|frame| frame.map_or(0, |frame| ptr::from_ref(frame).addr()));
         let mut slot = &last.origins;
         let origin = loop {
             let link = slot.get_or_init(|| {
-                let origin = self.combine(inside, last.outside.as_ref());
-                Box::new(Link { inside: key, origin, next: OnceLock::new() })
+                let origin = self.combine(inside, entry, last.outside.as_ref());
+                Box::new(Link { key, origin, next: OnceLock::new() })
             });
-            if link.inside == key {
+            if link.key == key {
                 break link.origin;
             }
             slot = &link.next;
         };
-        // The toolchain's code was optimised before it got hooks, and may read ahead of a check.
-        let may_race = origin.may_race || first.is_precompiled;
-        Some(Origin { may_race, is_volatile: first.is_volatile, ..origin })
+        let &Code { is_volatile, is_precompiled, success_test, .. } = first;
+        Some(Origin { is_volatile, is_precompiled, success_test, ..origin })
     }
 
     #[inline]
@@ -185,22 +217,38 @@ impl Sites {
         let (frames, is_precompiled) = symbols.at(offset);
         let in_library = |frame: &&Frame| matches!(frame.author, Author::Primitive | Author::Std);
         let mut outside = frames.iter().filter(|frame| !in_library(frame));
-        let mut inside = frames.iter().take_while(in_library);
+        let mut inside =
+            frames.iter().take_while(in_library).filter(|frame| frame.author == Author::Std);
+        let is_in = |frames: &[Frame], name| {
+            frames.first().is_some_and(|frame| {
+                frame.author == Author::Primitive && frame.function.contains(name)
+            })
+        };
+        // SAFETY: a call returns to an instruction.
+        let test =
+            is_in(&frames, WEAK).then(|| unsafe { assembly::success_test(address) }).flatten();
+        let test =
+            test.filter(|test| is_in(&symbols.at((test.start - self.image.bias) as u64).0, WEAK));
         Box::leak(Box::new(Code {
-            inside: inside.find(|frame| frame.author == Author::Std).cloned(),
+            entry: inside.clone().last().cloned(),
+            inside: inside.next().cloned(),
             // Code that the optimiser has moved may have no line, while the call around it has.
             outside: outside.clone().find(|frame| frame.line != 0).or(outside.next()).cloned(),
-            is_foreign: frames
-                .last()
-                .map_or_else(|| !symbols.is_rust(offset), |frame| frame.author == Author::Foreign),
-            is_volatile: frames.first().is_some_and(|frame| frame.is_volatile),
+            is_foreign: symbols.is_foreign(offset, &frames),
+            is_volatile: is_in(&frames, "volatile"),
+            success_test: test.map(|test| test.end),
             is_precompiled,
             origins: OnceLock::new(),
         }))
     }
 
     #[cold]
-    fn combine(&self, inside: Option<&Frame>, outside: Option<&Frame>) -> Origin {
+    fn combine(
+        &self,
+        inside: Option<&Frame>,
+        entry: Option<&Frame>,
+        outside: Option<&Frame>,
+    ) -> Origin {
         let users = outside.filter(|frame| frame.author == Author::User);
         // Where Lurcher calls `std`, as when it drops a subject, the line in `std` says more.
         let shown = users.or(inside).or(outside);
@@ -209,6 +257,7 @@ impl Sites {
             line: shown.map_or(0, |frame| frame.line),
             column: shown.map_or(0, |frame| frame.column),
             through: users.and(inside).map(|frame| format!("{}:{}", frame.file, frame.line)),
+            call: entry.map(|frame| format!("{} {}", frame.file, frame.function)),
             is_users: users.is_some(),
         };
         let mut interned = locked(&self.interned);
@@ -221,6 +270,8 @@ impl Sites {
             counts_panics: inside.is_some_and(|frame| frame.file == PANIC_COUNT),
             may_race: users.is_some_and(|frame| self.policy.allows(&frame.path, frame.line)),
             is_volatile: false,
+            is_precompiled: false,
+            success_test: None,
         }
     }
 }

@@ -2,13 +2,14 @@
 
 use addr2line::Context;
 use addr2line::gimli::{Dwarf, EndianSlice, NativeEndian};
-use object::{Object, ObjectSection, ObjectSymbol};
+use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 use std::error::Error;
 use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
-type Reader = EndianSlice<'static, NativeEndian>;
+pub(super) type Reader = EndianSlice<'static, NativeEndian>;
 
 /// Whose source a file is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,14 +35,15 @@ pub(super) struct Frame {
     pub file: String,
     pub line: u32,
     pub column: u32,
-    pub is_volatile: bool,
+    /// The function's name, without its path and its generic arguments.
+    pub function: String,
 }
 
 pub(super) struct Symbols {
+    dwarf: Arc<Dwarf<Reader>>,
     lines: Context<Reader>,
-    /// The toolchain's functions, by their symbols. The compiler's shims have no lines, nor have `std`'s
-    /// dependencies, whose instances of generic functions any crate may use.
-    toolchains: Vec<Range<u64>>,
+    /// Where each function is, and its symbol.
+    functions: Vec<(Range<u64>, &'static str)>,
 }
 
 impl Symbols {
@@ -54,17 +56,32 @@ impl Symbols {
             let data = section.map_or(Ok(&[][..]), |section| section.data());
             data.map(|data| Reader::new(data, NativeEndian)).map_err(|error| error.to_string())
         })?;
-        let toolchains = elf.symbols().filter(|symbol| {
-            symbol.name().is_ok_and(|name| name.starts_with("_R") || name.starts_with("__rust_"))
-        });
-        let toolchains = toolchains
-            .map(|function| function.address()..function.address() + function.size())
+        let functions = elf.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
+        let functions = functions
+            .map(|it| (it.address()..it.address() + it.size(), it.name().unwrap_or_default()))
             .collect();
-        Ok(Self { lines: Context::from_dwarf(dwarf)?, toolchains })
+        let dwarf = Arc::new(dwarf);
+        Ok(Self { lines: Context::from_arc_dwarf(Arc::clone(&dwarf))?, dwarf, functions })
     }
 
-    pub(super) fn is_rust(&self, offset: u64) -> bool {
-        self.toolchains.iter().any(|function| function.contains(&offset))
+    pub(super) fn dwarf(&self) -> &Dwarf<Reader> {
+        &self.dwarf
+    }
+
+    pub(super) fn functions(&self) -> &[(Range<u64>, &'static str)] {
+        &self.functions
+    }
+
+    /// Whether the code at `offset` is in another language. The compiler's shims have no lines, nor have
+    /// `std`'s dependencies, whose instances of generic functions any crate may use; their symbols tell.
+    pub(super) fn is_foreign(&self, offset: u64, frames: &[Frame]) -> bool {
+        let is_toolchains = |(code, name): &(Range<u64>, &str)| {
+            code.contains(&offset) && (name.starts_with("_R") || name.starts_with("__rust_"))
+        };
+        frames.last().map_or_else(
+            || !self.functions.iter().any(is_toolchains),
+            |frame| frame.author == Author::Foreign,
+        )
     }
 
     /// What was inlined at `offset` in the executable, innermost first, and whether that code came
@@ -87,13 +104,27 @@ impl Symbols {
                     file: file.to_owned(),
                     line: location.line.unwrap_or(0),
                     column: location.column.unwrap_or(0),
-                    is_volatile: author == Author::Primitive
-                        && name.is_some_and(|name| name.contains("volatile")),
+                    function: bare_name(&name.unwrap_or_default()),
                 });
             }
         }
-        (frames, home.is_empty() || is_toolchains(&home))
+        (frames, unit.is_none() || is_toolchains(&home))
     }
+}
+
+/// The last part of a function's `name`, which may be mangled.
+fn bare_name(name: &str) -> String {
+    let mut bare = String::new();
+    let mut depth = 0_usize;
+    for character in format!("{:#}", rustc_demangle::demangle(name)).replace("->", "").chars() {
+        match character {
+            '<' => depth += 1,
+            '>' => depth = depth.saturating_sub(1),
+            _ if depth == 0 => bare.push(character),
+            _ => {}
+        }
+    }
+    bare.rsplit("::").find(|part| !part.is_empty()).unwrap_or_default().to_owned()
 }
 
 fn is_toolchains(path: &str) -> bool {
@@ -101,7 +132,7 @@ fn is_toolchains(path: &str) -> bool {
 }
 
 /// Whose file `path` is, and its short name, in a crate that was compiled in the directory `home`.
-fn attribute<'a>(path: &'a str, home: &str) -> (Author, &'a str) {
+pub(super) fn attribute<'a>(path: &'a str, home: &str) -> (Author, &'a str) {
     let after = |marker, levels| path.split_once(marker)?.1.splitn(levels + 1, '/').nth(levels);
     // With the `rust-src` component installed, the compiler names that copy of the library.
     let in_library = after("/rustlib/src/rust/library/", 0).or_else(|| {

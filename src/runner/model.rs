@@ -99,6 +99,11 @@ pub struct Builder {
     /// Whether an [`Arc`](crate::sync::Arc) or a [tracked](alloc) value that outlives the run is a
     /// failure. The default is yes.
     pub check_leaks: bool,
+    /// Whether a wait may end, and a weak compare-exchange fail, for no reason. The default is yes.
+    pub spurious: bool,
+    /// Under `cargo lurcher`, whether a run goes on until every thread has ended, so that one left blocked
+    /// is a deadlock. By default it ends with the closure, and a note names the threads left blocked.
+    pub join_all_threads: bool,
     /// The search runs in a forked process. If it finds nothing and this is set, as it is by default,
     /// its runs are made again in this process, so that the caller sees what they recorded.
     pub repeat_in_process: bool,
@@ -134,6 +139,8 @@ impl Builder {
             max_threads: MAX_THREADS,
             seed: 0,
             check_leaks: true,
+            spurious: true,
+            join_all_threads: false,
             repeat_in_process: true,
             expect_explicit_explore: false,
             log: false,
@@ -171,8 +178,9 @@ impl Builder {
         self.search("model", &body, size_of::<F>() > 0)
     }
 
-    /// As [`Subject::model`], with this builder's `max_branches`, `max_threads`, `check_leaks` and
-    /// `expect_explicit_explore`. The engine and the search are for whoever uses the subject to choose.
+    /// As [`Subject::model`], with this builder's `max_branches`, `max_threads`, `check_leaks`,
+    /// `spurious`, `join_all_threads` and `expect_explicit_explore`. The engine and the search are for
+    /// whoever uses the subject to choose.
     pub fn subject(&self, name: &str, body: impl Fn() + Send + Sync + 'static) -> Subject {
         Subject::model_with(name, Box::new(body), self.rules())
     }
@@ -200,6 +208,8 @@ impl Builder {
             max_branches: self.max_branches,
             max_threads: self.max_threads,
             checks_leaks: self.check_leaks,
+            allows_spurious: self.spurious,
+            joins_all: self.join_all_threads,
             starts_exploring: !self.expect_explicit_explore,
         }
     }

@@ -24,6 +24,8 @@ pub(crate) struct CodeSite {
     pub column: u32,
     /// Where in `std` the access is, if a lock, a channel or an `Arc` makes it for that place.
     pub through: Option<String>,
+    /// If `std` makes the access, its outermost function on the way there, as `FILE NAME`.
+    pub call: Option<String>,
     /// Whether the place is in the user's code or in a dependency.
     pub is_users: bool,
 }
@@ -62,6 +64,13 @@ impl Site {
     #[inline(always)]
     pub(crate) fn through(self) -> Option<&'static str> {
         self.hook()?.through.as_deref()
+    }
+
+    /// The function of `std` that has been called here, if that makes the access. An example is
+    /// `alloc/src/sync.rs clone`.
+    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
+    pub(crate) fn call(self) -> Option<&'static str> {
+        self.hook()?.call.as_deref()
     }
 
     /// A number that no other site has, in this process. One site may have several.
@@ -185,9 +194,15 @@ pub(crate) enum Shape {
     /// A word that is also accessed in parts, which Rust's memory model gives no meaning.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     Mixed,
-    /// Bytes that are accessed racily on purpose, and checked only for having been freed.
+    /// Bytes that are accessed racily on purpose. A plain access to them counts as a `Relaxed` one.
     #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
     Racy,
+    /// As `Racy`, for a plain access that is a step even if no other thread has come near those bytes yet.
+    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
+    Volatile,
+    /// Bytes whose plain access is checked only for their having been freed.
+    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
+    Unchecked,
     /// A cell, which is only ever accessed whole, and may contain other cells.
     Cell,
 }

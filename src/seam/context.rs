@@ -19,10 +19,15 @@ pub(crate) fn become_worker() {
     IS_WORKER.store(true, Relaxed);
 }
 
+#[inline]
+pub(crate) fn is_worker() -> bool {
+    IS_WORKER.load(Relaxed)
+}
+
 /// Whether this process has compiler hooks, and they act.
 #[inline]
 pub(crate) fn is_hooked() -> bool {
-    cfg!(lurcher_instrumented) && IS_WORKER.load(Relaxed)
+    cfg!(lurcher_instrumented) && is_worker()
 }
 
 /// Whether the hooks should act on what this thread does now.

@@ -28,9 +28,9 @@ pub(crate) use scheduler::{Manner, Scheduler, is_static, scheduler, signal};
 pub(crate) use {access::CodeSite, context::in_subject, listener::CURRENT as CONNECTION};
 #[cfg(feature = "hooks")]
 pub(crate) use {
-    context::{become_worker, is_hooked, own, subject},
+    context::{become_worker, is_hooked, is_worker, own, subject},
     listener::{Listener, any_scheduler, hush, is_hushed, listen, submit, unheard, with_listener},
-    scheduler::{Exploring, Storage, THREAD_ADDRESSES},
+    scheduler::{Exploring, SIMULATED_CORES, Storage, THREAD_ADDRESSES},
     undo::UndoLog,
 };
 

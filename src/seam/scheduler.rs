@@ -5,6 +5,7 @@
 use super::{Access, Kind, Site};
 use std::any::Any;
 use std::cell::RefCell;
+use std::num::NonZero;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -26,6 +27,9 @@ pub(crate) enum Manner {
 /// A signal's object is a thread, and its address that thread's number, if the address is below this.
 pub(crate) const THREAD_ADDRESSES: usize = 4096;
 
+/// How many cores a simulated program is told of, whatever the machine has.
+pub(crate) const SIMULATED_CORES: NonZero<usize> = NonZero::new(2).unwrap();
+
 /// What a model can say about the choices that follow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Exploring {
@@ -35,7 +39,7 @@ pub(crate) enum Exploring {
     Over,
 }
 
-/// The simulator, as the running thread sees it. Only `wait` and `join` let other threads run.
+/// The simulator, as the running thread sees it. Only the methods that block let other threads run.
 pub(crate) trait Scheduler {
     /// The number of the running thread.
     fn thread(&self) -> usize;
@@ -44,6 +48,9 @@ pub(crate) trait Scheduler {
     fn spawn(&self, body: Box<dyn FnOnce()>, stack: usize, site: Site) -> usize;
 
     fn join(&self, thread: usize, site: Site);
+
+    /// Blocks until `thread`'s closure has returned. Its thread-locals may be destroyed after that.
+    fn await_return(&self, thread: usize, site: Site);
 
     /// Ends the run as a failure, because of the panic that is so described.
     fn fail(&self, panic: &str);
@@ -62,6 +69,8 @@ pub(crate) trait Scheduler {
 
     /// Moves the run's clock on by `time`, and reads it.
     fn pass(&self, time: Duration) -> Duration;
+
+    fn sleep(&self, time: Duration, site: Site);
 
     /// Whether the wait that is about to start ends for no reason.
     fn wakes_spuriously(&self) -> bool;
@@ -106,6 +115,10 @@ impl Storage {
             Some(value)
         });
         Some(value?.downcast().expect("a key has values of one type"))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.borrow().is_empty()
     }
 
     /// Drops the values, the newest first. Their destructors may use the others, and add more.

@@ -2,7 +2,7 @@
 
 #![cfg(feature = "hooks")]
 
-use crate::seam;
+use crate::seam::{self, Manner, Site};
 use crate::shim::sync::{Mutex, Notify};
 use std::pin::pin;
 use std::sync::{Arc, PoisonError};
@@ -31,6 +31,11 @@ pub fn block_on<F: Future>(future: F) -> F::Output {
         if !was_spurious && seam::scheduler().is_some_and(|scheduler| scheduler.wakes_spuriously())
         {
             was_spurious = true;
+            seam::signal(
+                ("wake spuriously on", Manner::Local),
+                Arc::as_ptr(&wakeup).addr(),
+                Site::caller(),
+            );
         } else {
             wakeup.0.wait();
         }

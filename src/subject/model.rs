@@ -14,6 +14,8 @@ pub(crate) struct ModelRules {
     pub max_threads: usize,
     pub checks_leaks: bool,
     pub starts_exploring: bool,
+    pub allows_spurious: bool,
+    pub joins_all: bool,
 }
 
 impl ModelRules {
@@ -22,6 +24,8 @@ impl ModelRules {
         max_threads: MAX_THREADS,
         checks_leaks: true,
         starts_exploring: true,
+        allows_spurious: true,
+        joins_all: false,
     };
 
     pub(crate) fn defect(&self) -> Option<String> {

@@ -28,3 +28,15 @@ fn a_model_finds_a_read_of_a_node_that_another_thread_has_freed() {
     });
     assert_eq!(report.unwrap().failure().unwrap().kind(), FailureKind::UseAfterFree);
 }
+
+#[test]
+fn whichever_thread_makes_a_lazy_static_may_use_it() {
+    lurcher::lazy_static! {
+        static ref COUNT: AtomicUsize = AtomicUsize::new(0);
+    }
+    let report = Builder::new().run(|| {
+        thread::spawn(|| COUNT.fetch_add(1, SeqCst));
+        COUNT.fetch_add(1, SeqCst);
+    });
+    assert!(report.as_ref().unwrap().is_complete(), "{report:?}");
+}

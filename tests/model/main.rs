@@ -12,6 +12,7 @@ mod search;
 mod semantics;
 mod statics;
 mod subjects;
+mod threads;
 mod tutorial;
 
 use lurcher::cell::UnsafeCell;

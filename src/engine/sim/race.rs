@@ -1,4 +1,7 @@
-//! Finds data races among plain accesses, by happens-before.
+//! Finds data races, by happens-before.
+//!
+//! Two accesses race if they share a byte, one of them writes, and nothing orders them; unless both are
+//! atomic and of one size. That is Rust's rule, which `std::sync::atomic`'s documentation gives.
 
 use super::clock::{Clock, Rows};
 use super::table::Table;
@@ -11,6 +14,18 @@ pub(crate) struct AccessInfo {
     pub thread: usize,
     pub site: Site,
     pub writes: bool,
+    /// The size of an atomic access, or 0.
+    pub atomic_size: u8,
+}
+
+impl AccessInfo {
+    #[inline(always)]
+    pub(super) fn new(thread: usize, access: &Access, writes: bool) -> Self {
+        let is_plain =
+            matches!(access.kind, Kind::Read | Kind::Write) || access.shape == Shape::Racy;
+        let atomic_size = if is_plain { 0 } else { access.size as u8 };
+        Self { thread, site: access.site, writes, atomic_size }
+    }
 }
 
 impl fmt::Display for AccessInfo {
@@ -23,127 +38,180 @@ impl fmt::Display for AccessInfo {
 /// The error is a race: the earlier access, and the later one.
 type Ordered = Result<(), (AccessInfo, AccessInfo)>;
 
+/// An access to one cell or to one aligned word.
 #[derive(Clone, Copy, Debug)]
-struct Record {
-    info: AccessInfo,
-    epoch: u32,
+pub(super) struct Record {
+    pub site: Site,
+    pub clock: Clock,
+    pub writes: bool,
+    /// The size of an access that the memory model has performed, or 0 for a plain one.
+    pub atomic_size: u8,
+    /// Whether it is racy on purpose.
+    pub may_race: bool,
     /// A cell's size, which tells it from a cell around it; or a bit for each byte of a word. It is 0
     /// once later accesses have superseded all of it, and the record's place is then free.
-    extent: usize,
+    pub extent: usize,
+    /// What the word held before a plain write.
+    #[cfg(lurcher_instrumented)]
+    pub replaced: u64,
 }
 
 impl Record {
     #[inline(always)]
-    fn new(access: &Access, clock: Clock, extent: usize) -> Self {
-        let writes = !matches!(access.kind, Kind::Read | Kind::Load);
+    pub(super) fn new(access: &Access, writes: bool, clock: Clock, extent: usize) -> Self {
+        let is_plain = matches!(access.kind, Kind::Read | Kind::Write);
         Self {
-            info: AccessInfo { thread: clock.thread(), site: access.site, writes },
-            epoch: clock.epoch,
+            site: access.site,
+            clock,
+            writes,
+            atomic_size: if is_plain { 0 } else { access.size as u8 },
+            may_race: matches!(access.shape, Shape::Racy | Shape::Mixed),
             extent,
+            #[cfg(lurcher_instrumented)]
+            replaced: 0,
         }
     }
 
+    pub(super) fn info(&self) -> AccessInfo {
+        let Self { site, clock, writes, atomic_size, may_race, .. } = *self;
+        let atomic_size = if may_race { 0 } else { atomic_size };
+        AccessInfo { thread: clock.thread(), site, writes, atomic_size }
+    }
+
     #[inline(always)]
-    fn is_unordered(&self, clock: Clock, rows: &Rows) -> bool {
-        rows.get(clock, self.info.thread) < self.epoch
+    pub(super) fn is_unordered(&self, clock: Clock, rows: &Rows) -> bool {
+        rows.get(clock, self.clock.thread()) < self.clock.epoch
+    }
+
+    /// Whether the two race if they overlap and nothing orders them.
+    #[inline(always)]
+    pub(super) fn conflicts_with(&self, other: &Self) -> bool {
+        let are_alike_atomics = self.atomic_size != 0 && self.atomic_size == other.atomic_size;
+        (self.writes || other.writes) && !are_alike_atomics && !self.may_race && !other.may_race
+    }
+
+    /// Whether all that could race with `old` would race with this access too, where they overlap.
+    #[inline(always)]
+    fn supersedes(&self, old: &Self, rows: &Rows) -> bool {
+        let is_checked_plain = self.atomic_size == 0 && !self.may_race;
+        if old.clock.thread() != self.clock.thread() {
+            return self.writes && self.atomic_size == 0 && !old.is_unordered(self.clock, rows);
+        }
+        let is_alike = (self.atomic_size, self.may_race) == (old.atomic_size, old.may_race);
+        (self.writes || !old.writes) && (is_checked_plain || is_alike)
     }
 }
 
-/// The plain accesses that a later one could race with: the last write, and the reads since.
+/// The accesses that a later one could race with.
 #[derive(Default)]
 pub(super) struct Races {
     cells: Table<Vec<Record>>,
     words: Table<Vec<Record>>,
-    /// The stores to each atomic of a model, and its unsynchronised loads.
-    atomics: Table<Vec<Record>>,
+}
+
+/// Each aligned word that `access` touches, with a bit for each byte that it touches there.
+#[inline(always)]
+pub(super) fn words_of(access: &Access) -> impl Iterator<Item = (usize, usize)> + use<> {
+    let start = access.address;
+    let end = start + access.size;
+    let extent = move |word: usize| (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));
+    (start & !7..end).step_by(8).map(move |word| (word, extent(word)))
 }
 
 impl Races {
     pub(super) fn clear(&mut self) {
         self.cells.clear();
         self.words.clear();
-        self.atomics.clear();
     }
 
     pub(super) fn forget_cell(&mut self, address: usize) {
         self.cells.forget(address);
     }
 
-    #[inline]
-    pub(super) fn forget_atomic(&mut self, address: usize) {
-        self.atomics.forget(address);
+    /// Forgets the accesses to an atomic, which lies within one word.
+    #[inline(always)]
+    pub(super) fn forget_atomic(&mut self, access: &Access) {
+        if let Some(slot) = self.words.find(access.address & !7) {
+            let extent = words_of(access).next().map_or(0, |(_, extent)| extent);
+            self.words[slot].iter_mut().for_each(|record| record.extent &= !extent);
+        }
     }
 
-    /// Notes a store to an atomic, or an unsynchronised load, neither of which may race with the other.
-    pub(super) fn check_atomic(&mut self, access: &Access, clock: Clock, rows: &Rows) -> Ordered {
-        let new @ Record { info, .. } = Record::new(access, clock, 1);
-        let slot = self.atomics.slot(access.address, Vec::clear);
-        let records = &mut self.atomics[slot];
-        records.retain(|old| (old.info.thread, old.info.writes) != (info.thread, info.writes));
-        records.push(new);
-        let races = |old: &&Record| old.info.writes != info.writes && old.is_unordered(clock, rows);
-        records.iter().find(races).map_or(Ok(()), |old| Err((old.info, info)))
-    }
-
-    /// An access to any of the words of `access` that does not happen before `clock`.
+    /// The earlier accesses that share a byte with `access`.
     #[cfg(lurcher_instrumented)]
-    pub(super) fn unordered(
-        &self,
-        access: &Access,
-        clock: Clock,
-        rows: &Rows,
-    ) -> Option<AccessInfo> {
-        let words = (access.address..access.address + access.size).step_by(8);
-        let mut records =
-            words.filter_map(|word| self.words.find(word)).flat_map(|slot| &self.words[slot]);
-        records.find(|old| old.extent != 0 && old.is_unordered(clock, rows)).map(|old| old.info)
+    #[inline(always)]
+    pub(super) fn overlapping(&self, access: &Access) -> impl Iterator<Item = &Record> + use<'_> {
+        words_of(access).flat_map(|(word, extent)| {
+            let records = self.words.find(word).map_or(&[][..], |slot| &self.words[slot]);
+            records.iter().filter(move |record| record.extent & extent != 0)
+        })
     }
 
     /// Notes `access`, made at `clock`, unless it races with an earlier one.
     #[inline(always)]
-    pub(super) fn check(&mut self, access: &Access, clock: Clock, rows: &Rows) -> Ordered {
-        if access.shape == Shape::Cell {
-            let record = Record::new(access, clock, access.size);
-            let shared = |old, new| if old == new { old } else { 0 };
-            return note(&mut self.cells, access.address, record, shared, (clock, rows));
+    pub(super) fn check(
+        &mut self,
+        access: &Access,
+        writes: bool,
+        clock: Clock,
+        rows: &Rows,
+    ) -> Ordered {
+        if access.shape != Shape::Cell {
+            return self.check_bytes(access, writes, clock, rows);
         }
-        self.check_bytes(access, clock, rows)
+        let record = Record {
+            atomic_size: 0,
+            may_race: false,
+            ..Record::new(access, writes, clock, access.size)
+        };
+        note::<true>(&mut self.cells, access.address, record, rows)
     }
 
     #[cfg_attr(not(lurcher_instrumented), inline(never))]
-    fn check_bytes(&mut self, access: &Access, clock: Clock, rows: &Rows) -> Ordered {
-        let start = access.address;
-        let end = start + access.size;
-        (start & !7..end).step_by(8).try_for_each(|word| {
-            let extent = (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));
-            let record = Record::new(access, clock, extent);
-            note(&mut self.words, word, record, |old, new| old & new, (clock, rows))
+    fn check_bytes(&mut self, access: &Access, writes: bool, clock: Clock, rows: &Rows) -> Ordered {
+        words_of(access).try_for_each(|(word, extent)| {
+            let record = Record {
+                // SAFETY: the thread is about to write to this word, so its page is mapped.
+                #[cfg(lurcher_instrumented)]
+                replaced: if access.kind == Kind::Write {
+                    unsafe { std::ptr::with_exposed_provenance::<u64>(word).read_volatile() }
+                } else {
+                    0
+                },
+                ..Record::new(access, writes, clock, extent)
+            };
+            note::<false>(&mut self.words, word, record, rows)
         })
     }
 }
 
-/// Adds `new` to the records of `key`, and takes from them what it supersedes.
+/// Adds `new` to the records of `key`, and takes from them what it supersedes. All accesses to `CELLS`
+/// are plain, which spares most of the tests.
 #[inline(always)]
-fn note(
+fn note<const CELLS: bool>(
     table: &mut Table<Vec<Record>>,
     key: usize,
     new: Record,
-    shared: impl Fn(usize, usize) -> usize,
-    (clock, rows): (Clock, &Rows),
+    rows: &Rows,
 ) -> Ordered {
     let slot = table.slot(key, Vec::clear);
     let records = &mut table[slot];
-    let AccessInfo { thread, writes, .. } = new.info;
     let mut vacancy = None;
     for old in records.iter_mut() {
-        let common = shared(old.extent, new.extent);
-        let is_own = old.info.thread == thread;
-        let conflicts = common != 0 && !is_own && (writes || old.info.writes);
-        if conflicts && old.is_unordered(clock, rows) {
-            return Err((old.info, new.info));
-        }
-        if writes || is_own && !old.info.writes {
-            old.extent ^= common;
+        let common = match CELLS {
+            true if old.extent == new.extent => old.extent,
+            true => 0,
+            false => old.extent & new.extent,
+        };
+        if common != 0 {
+            let is_own = old.clock.thread() == new.clock.thread();
+            let conflicts = if CELLS { new.writes || old.writes } else { new.conflicts_with(old) };
+            if conflicts && !is_own && old.is_unordered(new.clock, rows) {
+                return Err((old.info(), new.info()));
+            }
+            if if CELLS { new.writes || is_own && !old.writes } else { new.supersedes(old, rows) } {
+                old.extent ^= common;
+            }
         }
         if old.extent == 0 && vacancy.is_none() {
             vacancy = Some(old);

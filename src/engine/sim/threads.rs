@@ -46,6 +46,11 @@ impl Threads {
     }
 
     #[inline]
+    pub(crate) fn with(self, thread: usize) -> Self {
+        Self(self.0 | 1 << thread)
+    }
+
+    #[inline]
     pub(crate) fn except(self, thread: usize) -> Self {
         Self(self.0 & !(1 << thread))
     }
@@ -81,6 +86,6 @@ impl Iterator for Threads {
 
 impl FromIterator<usize> for Threads {
     fn from_iter<I: IntoIterator<Item = usize>>(threads: I) -> Self {
-        Self(threads.into_iter().fold(0, |set, thread| set | 1 << thread))
+        threads.into_iter().fold(Self::NONE, Self::with)
     }
 }

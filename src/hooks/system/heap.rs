@@ -37,17 +37,12 @@ fn simulated_caller() -> Option<(&'static Run, Site)> {
 }
 
 /// A block of zeros from the arena, or null if the run has been ended for want of room.
-pub(in crate::hooks) fn allocate(run: &Run, size: usize, alignment: usize) -> *mut c_void {
-    run.arena.allocate(size, alignment).unwrap_or_else(|| {
-        run.host().refuse(format!("a run allocated more than {} GiB", arena::CAPACITY >> 30));
-        ptr::null_mut()
-    })
-}
-
-/// Allocates a block, and tells the engine of it.
 fn serve(run: &Run, size: usize, alignment: usize) -> *mut c_void {
     seam::own(|| {
-        let block = allocate(run, size, alignment);
+        let Some(block) = run.arena.allocate(size, alignment) else {
+            run.host().refuse(format!("a run allocated more than {} GiB", arena::CAPACITY >> 30));
+            return ptr::null_mut();
+        };
         run.host().allocated(block.cast(), size);
         block
     })

@@ -22,22 +22,33 @@ macro_rules! replace {
     )*};
 }
 
+mod cores;
 mod foreign;
 mod futex;
 mod heap;
 pub(super) mod keys;
+mod strings;
 mod threads;
 mod time;
 
-pub(super) use heap::{allocate, serves_rust};
+pub(super) use futex::call;
+pub(super) use heap::serves_rust;
 
 use super::processor::Caller;
 use super::sites;
 use crate::seam::Site;
 use std::ffi::c_void;
 
-pub(super) type Routine = extern "C" fn(*mut c_void) -> *mut c_void;
+/// `pthread_exit` unwinds through it.
+pub(super) type Routine = extern "C-unwind" fn(*mut c_void) -> *mut c_void;
 pub(super) type Destructor = unsafe extern "C" fn(*mut c_void);
+
+/// Sets `errno`, and returns the -1 by which a function says so.
+fn fail<T: From<i8>>(error: std::ffi::c_int) -> T {
+    // SAFETY: every thread has an `errno`.
+    unsafe { *libc::__errno_location() = error };
+    T::from(-1)
+}
 
 /// The site of a call, if Rust code made it.
 fn site_of(caller: Caller) -> Option<Site> {

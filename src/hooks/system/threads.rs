@@ -1,18 +1,50 @@
 //! The starting and ending of threads.
 
 use super::{Destructor, Routine};
+use crate::hooks::{absent, run};
+use crate::seam;
 use libc::{pthread_attr_t, pthread_t};
 use std::ffi::{c_int, c_void};
 
-replace! {
-    fn pthread_create(id: *mut pthread_t, attributes: *const pthread_attr_t, routine: Routine, argument: *mut c_void) -> c_int = |run, _| {
+#[unsafe(no_mangle)]
+#[inline(never)]
+unsafe extern "C" fn pthread_create(
+    id: &mut pthread_t,
+    attributes: *const pthread_attr_t,
+    routine: Routine,
+    argument: *mut c_void,
+) -> c_int {
+    if let Some(run) = run::of_subject() {
         // A failure has ended the run, but a thread that is unwinding goes on.
-        let Some(started) = run.spawn(routine, argument) else { return Some(libc::EAGAIN) };
-        // SAFETY: the argument is a place for the thread's id.
-        unsafe { id.write(started as pthread_t) };
-        Some(0)
-    };
+        let Some(started) = seam::own(|| run.spawn(routine, argument)) else { return libc::EAGAIN };
+        *id = started as pthread_t;
+        return 0;
+    }
+    // SAFETY: the caller's promises are passed on. The new thread owns the box, if there is a new thread.
+    unsafe {
+        let create = original!(pthread_create: fn(&mut pthread_t, *const pthread_attr_t, Routine, *mut c_void) -> c_int);
+        if seam::is_worker() {
+            return create(id, attributes, routine, argument);
+        }
+        let start: *mut Start = Box::into_raw(Box::new((routine, argument, absent::note_spawn())));
+        let error = create(id, attributes, run_real_thread, start.cast());
+        if error != 0 {
+            drop(Box::from_raw(start));
+        }
+        error
+    }
+}
 
+/// What a real thread was asked to run, and the record of its spawn.
+type Start = (Routine, *mut c_void, absent::Spawn);
+
+extern "C-unwind" fn run_real_thread(start: *mut c_void) -> *mut c_void {
+    // SAFETY: `pthread_create` has made the box for this thread.
+    let (routine, argument, _spawn) = *unsafe { Box::from_raw(start.cast::<Start>()) };
+    routine(argument)
+}
+
+replace! {
     fn pthread_join(id: pthread_t, result: *mut *mut c_void) -> c_int = |run, _| {
         let returned = run.join(run.thread_of(id as usize)?);
         // SAFETY: the argument is null, or a place for the thread's result.

@@ -3,7 +3,6 @@
 use super::site_of;
 use crate::hooks::processor::Caller;
 use crate::hooks::run::Run;
-use crate::seam::{self, Access, Kind};
 use crate::util::random;
 use libc::{clockid_t, timespec};
 use rand::RngCore;
@@ -26,11 +25,8 @@ pub(super) fn moment(time: &timespec) -> Duration {
     length(time).saturating_sub(EPOCH)
 }
 
-/// A sleep orders nothing, so it is a yield after which the clock shows a later time.
 fn sleep(run: &Run, caller: Caller, time: Duration) -> Option<c_int> {
-    let site = site_of(caller)?;
-    run.host().pass(time);
-    seam::submit(&mut Access::new(Kind::Yield, 0, 0, site));
+    run.host().sleep(time, site_of(caller)?);
     Some(0)
 }
 

@@ -50,7 +50,8 @@ enum Stage {
 /// One run's value, and the threads that know of it.
 struct Slot<T> {
     stage: Monitor<Stage>,
-    value: OnceCell<T>,
+    /// The thread that makes the value allocates it too. Another thread may have allocated the slot.
+    value: OnceCell<Box<T>>,
     known_to: std::cell::RefCell<Vec<usize>>,
 }
 
@@ -80,7 +81,7 @@ impl<T: 'static> Lazy<T> {
                 }
             });
             if is_first {
-                slot.value.get_or_init(self.make);
+                slot.value.get_or_init(|| Box::new((self.make)()));
                 slot.stage.update("finish the lazy static", site, |stage, edges| {
                     *stage = Stage::Made;
                     edges.release(0);
@@ -89,7 +90,7 @@ impl<T: 'static> Lazy<T> {
             slot.known_to.borrow_mut().push(scheduler.thread());
         }
         // SAFETY: the run keeps the slot until all its threads have ended.
-        unsafe { &*ptr::from_ref(slot.value.get().expect("the value has been made")) }
+        unsafe { &*ptr::from_ref::<T>(slot.value.get().expect("the value has been made")) }
     }
 }
 

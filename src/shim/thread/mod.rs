@@ -15,10 +15,10 @@ mod spawn;
 
 #[cfg(not(feature = "hooks"))]
 pub use std::thread::{
-    AccessError, Builder, JoinHandle, LocalKey, Scope, ScopedJoinHandle, Thread, ThreadId, current,
-    park, park_timeout, scope, spawn,
+    AccessError, Builder, JoinHandle, LocalKey, Scope, ScopedJoinHandle, Thread, ThreadId,
+    available_parallelism, current, park, park_timeout, scope, spawn,
 };
-pub use std::thread::{Result, available_parallelism, panicking};
+pub use std::thread::{Result, panicking};
 #[cfg(feature = "hooks")]
 pub use {
     handle::{Thread, ThreadId, current, park, park_timeout},
@@ -43,18 +43,28 @@ pub fn yield_now() {
     }
 }
 
-/// Sleeps, as [`std::thread::sleep`] does. A sleep orders nothing, so in the simulator it is a yield
-/// that moves the run's clock on and takes no real time.
+/// Sleeps, as [`std::thread::sleep`] does. In the simulator a sleep orders nothing and takes no real time.
 #[inline]
 #[track_caller]
 pub fn sleep(time: Duration) {
     match seam::scheduler() {
-        Some(scheduler) => {
-            scheduler.pass(time);
-            yield_now();
-        }
+        Some(scheduler) => scheduler.sleep(time, seam::Site::caller()),
         None => std::thread::sleep(time),
     }
+}
+
+/// How many threads can run at once, as [`std::thread::available_parallelism`] says. In the simulator it
+/// is 2, so that a run is the same on every machine.
+#[cfg(feature = "hooks")]
+pub fn available_parallelism() -> std::io::Result<std::num::NonZero<usize>> {
+    if seam::any_scheduler().is_some() {
+        return Ok(seam::SIMULATED_CORES);
+    }
+    // The hardware engine pins a worker's threads, but not its parent.
+    let parent = rustix::process::getppid().filter(|_| seam::is_worker());
+    let cores = parent.and_then(|parent| rustix::thread::sched_getaffinity(Some(parent)).ok());
+    let count = cores.and_then(|cores| std::num::NonZero::new(cores.count() as usize));
+    count.map_or_else(std::thread::available_parallelism, Ok)
 }
 
 /// Declares thread-locals, as [`std::thread_local!`] does.

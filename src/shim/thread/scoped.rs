@@ -25,7 +25,8 @@ fn running(scheduler: &dyn Scheduler) -> Rc<Running> {
 }
 
 /// Runs `body`, and then waits for the threads that were spawned in its scope, as
-/// [`std::thread::scope`] does. In a model, a panic in `body` fails the run.
+/// [`std::thread::scope`] does: for their closures, and not for the destructors of their thread-locals.
+/// In a model, a panic in `body` fails the run.
 #[track_caller]
 pub fn scope<'env, F, T>(body: F) -> T
 where
@@ -41,7 +42,7 @@ where
             let address = ptr::from_ref(scope).addr();
             let next = || running.borrow_mut().extract_if(.., |child| child.0 == address).next();
             while let Some((_, thread)) = next() {
-                scheduler.join(thread, site);
+                scheduler.await_return(thread, site);
             }
         }
         result

@@ -62,19 +62,43 @@ fn fetch_max_is_a_step_that_another_thread_can_precede() {
     });
 }
 
+#[repr(align(16))]
+struct Wide(std::cell::UnsafeCell<u128>);
+
+// SAFETY: it is only accessed atomically.
+unsafe impl Sync for Wide {}
+
+impl Wide {
+    #[target_feature(enable = "cmpxchg16b")]
+    fn exchange(&self, expected: u128, new: u128) -> u128 {
+        // SAFETY: the place is aligned and live.
+        unsafe { std::arch::x86_64::cmpxchg16b(self.0.get(), expected, new, SeqCst, SeqCst) }
+    }
+}
+
+#[test]
+fn a_16_byte_exchange_orders_a_load_of_one_half_where_that_is_allowed() {
+    fn publish(load: unsafe fn(*mut u64) -> u64) {
+        let wide = Wide(0.into());
+        let data = AtomicU8::new(0);
+        // SAFETY: as below.
+        let publish = || (data.store(1, Relaxed), unsafe { wide.exchange(0, 1 << 64) });
+        // SAFETY: the half is live.
+        let is_set = || unsafe { load(wide.0.get().cast::<u64>().add(1)) } == 1;
+        both(publish, || assert!(!is_set() || data.load(Relaxed) == 1));
+    }
+    // SAFETY: `publish` passes a live word, here and below.
+    passes(|| publish(|half| unsafe { deliberate::load_64(half, Acquire) }));
+    // SAFETY: as above.
+    fails(FailureKind::Panic, || publish(|half| unsafe { deliberate::load_64(half, Relaxed) }));
+    // SAFETY: as above.
+    fails(FailureKind::DataRace, || {
+        publish(|half| unsafe { AtomicU64::from_ptr(half) }.load(Acquire))
+    });
+}
+
 #[test]
 fn a_16_byte_exchange_orders_and_interleaves() {
-    #[repr(align(16))]
-    struct Wide(std::cell::UnsafeCell<u128>);
-    // SAFETY: it is only accessed atomically.
-    unsafe impl Sync for Wide {}
-    impl Wide {
-        #[target_feature(enable = "cmpxchg16b")]
-        fn exchange(&self, expected: u128, new: u128) -> u128 {
-            // SAFETY: the place is aligned and live.
-            unsafe { std::arch::x86_64::cmpxchg16b(self.0.get(), expected, new, SeqCst, SeqCst) }
-        }
-    }
     fn outcome() -> Option<u8> {
         let wide = Wide(0.into());
         let data = AtomicU8::new(0);
@@ -87,7 +111,7 @@ fn a_16_byte_exchange_orders_and_interleaves() {
     fails(FailureKind::Panic, || assert_ne!(outcome(), Some(1)));
 }
 
-fn store_buffering(publish: fn(&AtomicUsize)) {
+pub fn store_buffering(publish: fn(&AtomicUsize)) {
     let x = AtomicUsize::new(0);
     let y = AtomicUsize::new(0);
     let side = |own, other: &AtomicUsize| (publish(own), other.load(Relaxed)).1;

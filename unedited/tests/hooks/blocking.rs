@@ -2,13 +2,18 @@
 
 use super::*;
 use std::io::Read;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU8};
+use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32};
 use std::sync::{Barrier, Condvar, Mutex, OnceLock, RwLock, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-const HOUR: Duration = Duration::from_secs(3600);
+pub const HOUR: Duration = Duration::from_secs(3600);
+
+pub fn futex(word: &AtomicU32, operation: i32, value: u32) {
+    // SAFETY: the word is live, and there is no timeout.
+    unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, value, 0_usize) };
+}
 
 #[test]
 fn locks_exclude_and_order() {
@@ -131,6 +136,72 @@ fn only_a_short_timeout_can_beat_a_thread_that_is_able_to_run() {
     }
     passes(|| receive_within(HOUR));
     fails(FailureKind::Panic, || receive_within(Duration::from_millis(1)));
+}
+
+/// The wake-up can fall between the test of `done` and the wait, unless the word changes too.
+#[test]
+fn another_thread_can_run_just_before_a_futex_wait() {
+    fn signal(changes_word: bool) {
+        let done = AtomicBool::new(false);
+        let word = AtomicU32::new(0);
+        let wake = || {
+            done.store(true, SeqCst);
+            word.store(changes_word.into(), Relaxed);
+            futex(&word, libc::FUTEX_WAKE, 1);
+        };
+        both(|| (!done.load(SeqCst)).then(|| futex(&word, libc::FUTEX_WAIT, 0)), wake);
+    }
+    passes(|| signal(true));
+    fails_on(Engine::Sc, FailureKind::Deadlock, &subject(|| signal(false)));
+}
+
+#[test]
+fn the_kernel_fences_before_it_reads_a_futex_word() {
+    fn signal(ordering: Ordering) {
+        let word = AtomicU32::new(0);
+        let waiting = AtomicBool::new(false);
+        let wait = || {
+            waiting.store(true, Relaxed);
+            futex(&word, libc::FUTEX_WAIT, 0);
+        };
+        both(wait, || {
+            word.store(1, ordering);
+            waiting.load(ordering).then(|| futex(&word, libc::FUTEX_WAKE, 1))
+        });
+    }
+    passes(|| signal(SeqCst));
+    fails(FailureKind::Deadlock, || signal(Relaxed));
+}
+
+#[test]
+fn a_futex_wake_is_a_full_fence() {
+    passes(|| {
+        super::atomics::store_buffering(|own| {
+            own.store(1, Relaxed);
+            futex(&AtomicU32::new(0), libc::FUTEX_WAKE, 1);
+        })
+    });
+}
+
+#[test]
+fn threads_left_blocked_are_named_or_on_request_a_deadlock() {
+    fn abandon() {
+        let (sender, receiver) = mpsc::channel::<()>();
+        std::mem::forget(sender);
+        thread::spawn(move || receiver.recv()); // is left
+    }
+    let line = line_of(include_str!("blocking.rs"), "is left");
+    let notes = notes(abandon);
+    assert!(
+        notes.contains("left blocked") && notes.contains(&format!("blocking.rs:{line} ")),
+        "{notes}"
+    );
+    let mut builder = lurcher::model::Builder::new();
+    builder.join_all_threads = true;
+    builder.max_permutations = Some(100);
+    let kind = |body: fn()| builder.run(body).unwrap().failure().map(Failure::kind);
+    assert_eq!(kind(abandon), Some(FailureKind::Deadlock));
+    assert_eq!(kind(|| drop(thread::spawn(|| thread::sleep(HOUR)))), None);
 }
 
 #[test]

@@ -2,12 +2,17 @@
 
 #![cfg(lurcher_instrumented)]
 
+mod assembly;
 mod atomics;
 mod blocking;
 mod deliberate;
 mod memory;
 mod model;
+mod races;
+mod spurious;
 mod threads;
+mod time;
+mod volatile;
 
 use lurcher::hunt::{Replay, Report};
 use lurcher::spec::Sequential;
@@ -65,6 +70,31 @@ fn undecided(program: fn()) -> String {
     let report = hunt(&subject(program), Engine::C11);
     assert_eq!(report.verdict(), Verdict::Undecided);
     report.notes().join("\n")
+}
+
+/// The notes of a hunt that finds nothing in `program`.
+#[track_caller]
+fn notes(program: fn()) -> String {
+    let report = hunt(&subject(program), Engine::C11);
+    assert_eq!(report.verdict(), Verdict::Clean, "{:?}", report.failure());
+    report.notes().join("\n")
+}
+
+/// A place that threads share with no check.
+struct Raw<T>(*mut T);
+
+// SAFETY: it is not, which is what these tests are about.
+unsafe impl<T> Sync for Raw<T> {}
+
+impl<T> Raw<T> {
+    /// A leaked box.
+    fn new(value: T) -> Self {
+        Self(std::hint::black_box(Box::into_raw(Box::new(value))))
+    }
+
+    fn at(&self) -> *mut T {
+        self.0
+    }
 }
 
 /// Runs two closures at once, and returns their results.

@@ -67,6 +67,73 @@ fn a_panic_that_ends_a_thread_is_a_failure_with_its_own_message() {
 }
 
 #[test]
+fn a_thread_can_be_preempted_while_it_unwinds() {
+    struct Guard<'a>(&'a AtomicU32, u32);
+    impl Drop for Guard<'_> {
+        fn drop(&mut self) {
+            self.0.swap(self.1, Relaxed);
+            self.0.swap(2, Relaxed);
+        }
+    }
+    fn unwind_through(passing: u32) {
+        let state = AtomicU32::new(0);
+        let lock = std::sync::Mutex::new(());
+        let fail = || {
+            let _guard = Guard(&state, passing);
+            std::panic::resume_unwind(Box::new(()))
+        };
+        let look = || (lock.lock(), assert_ne!(state.load(Relaxed), 1), thread::panicking()).2;
+        assert!(!both(|| _ = std::panic::catch_unwind(fail), look).1 && !lock.is_poisoned());
+    }
+    passes(|| unwind_through(2));
+    fails(FailureKind::Panic, || unwind_through(1));
+}
+
+#[test]
+fn a_thread_from_before_the_search_makes_waiting_for_it_undecided() {
+    let (jobs, queue) = mpsc::channel::<mpsc::Sender<u8>>();
+    let worker = thread::spawn(move || queue.iter().for_each(|reply| _ = reply.send(1))); // pool
+    let ask = || {
+        let (reply, answer) = mpsc::channel();
+        jobs.send(reply).unwrap();
+        assert_eq!(answer.recv(), Ok(1));
+    };
+    let report = lurcher::model::Builder::new().run(ask).unwrap();
+    let site = format!("threads.rs:{}", line_of(include_str!("threads.rs"), "pool"));
+    assert!(
+        report.verdict() == Verdict::Undecided && report.notes()[0].contains(&site),
+        "{report}"
+    );
+    // A deadlock that has nothing to do with that thread is still one.
+    fails(FailureKind::Deadlock, || {
+        _ = both(
+            || (),
+            || {
+                let (_sender, receiver) = mpsc::channel::<()>();
+                receiver.recv()
+            },
+        )
+    });
+    drop(jobs);
+    worker.join().unwrap();
+}
+
+#[test]
+fn the_simulator_has_two_cores_on_any_machine_and_hardware_has_the_machines() {
+    fn cores() -> usize {
+        thread::available_parallelism().unwrap().get()
+    }
+    passes(|| {
+        assert_eq!(both(cores, || lurcher::thread::available_parallelism().unwrap().get()), (2, 2))
+    });
+    let outside = cores();
+    let on_hardware = Subject::builder("cores", Sequential::new((), |(), ()| ()), move |_| {
+        assert_eq!(cores(), outside)
+    });
+    passes_on(&[Engine::Hw], &on_hardware.anyone().op("run", (), |_| ()).build());
+}
+
+#[test]
 fn too_many_threads_are_undecided() {
     let reason = undecided(|| (0..64).for_each(|_| thread::spawn(|| ()).join().unwrap()));
     assert!(reason.contains("at most 64 threads"), "{reason}");

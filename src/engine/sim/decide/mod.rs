@@ -177,6 +177,8 @@ pub(super) struct Journal {
     pub deviated_at: u32,
     /// The last turn that had a question, and how many it has had.
     asked: (u32, u32),
+    /// Whether [`Topic::Fail`] is always answered with 0.
+    pub forbids_spurious: bool,
     pub lease: Lease,
     pub mirror: Option<Rc<Mirror>>,
 }
@@ -263,6 +265,6 @@ impl Decider<'_> {
 
     /// Whether a weak compare-exchange fails for no reason.
     pub(super) fn fails(&mut self, location: u32) -> bool {
-        self.ask(Topic::Fail, location, 2, &mut |_| true) != 0
+        !self.journal.forbids_spurious && self.ask(Topic::Fail, location, 2, &mut |_| true) != 0
     }
 }

@@ -19,7 +19,7 @@ use crate::engine::sim::threads::MAX_THREADS;
 const VERSION: u64 = 1;
 /// The version of what a turn and a question are. Raise it with any change to the simulator after which
 /// the same decisions may give another run. A replay then knows that it has to search for the failure.
-const SEMANTICS: u64 = 1;
+const SEMANTICS: u64 = 2;
 const TOPICS: [Topic; 4] = [Topic::Read, Topic::Place, Topic::Commit, Topic::Fail];
 const RUN: u64 = 0;
 const STOP: u64 = 5;

@@ -36,7 +36,7 @@ impl<'a> Execution<'a> {
 
     /// What comes before any step. A model is always observed.
     #[inline(always)]
-    fn arrive<const OBSERVED: bool>(&self, access: &Access) -> Option<Held<'_, 'a>> {
+    pub(super) fn arrive<const OBSERVED: bool>(&self, access: &Access) -> Option<Held<'_, 'a>> {
         let mut state = self.admit(access)?;
         if OBSERVED {
             self.shim.intend(state.threads.current(), access);
@@ -71,10 +71,15 @@ impl<'a> Execution<'a> {
             self.shim.preserve(access.address, access.size);
         }
         let mut state = self.offer_inline(state, Reason::Step);
+        #[cfg(lurcher_instrumented)]
+        if crate::seam::is_hooked() {
+            let effect = self.hooked_atomic(&mut state, access);
+            return self.depart::<OBSERVED>(state, access, effect);
+        }
         let (machine, source) = state.parts();
         let effect = machine.atomic(source, access);
         if OBSERVED && effect.written.is_some() {
-            self.check_atomic(machine, access);
+            self.check_atomic(machine, access, true);
         }
         self.depart::<OBSERVED>(state, access, effect)
     }
@@ -100,7 +105,7 @@ impl<'a> Execution<'a> {
 
     /// Offers the turn before the first plain access since the thread's last step.
     #[inline(always)]
-    pub(super) fn offer_before_plain<'e>(&'e self, mut state: Held<'e, 'a>) -> Held<'e, 'a> {
+    fn offer_before_plain<'e>(&'e self, mut state: Held<'e, 'a>) -> Held<'e, 'a> {
         let thread = state.threads.running();
         if thread.has_stepped && !thread.has_turn {
             state = self.offer_inline(state, Reason::Step);

@@ -18,11 +18,13 @@ pub(super) struct Checker {
     races: Races,
     heap: Heap,
     reuse_guard: Option<ReuseGuard>,
+    has_racy_writes: bool,
 }
 
 impl Checker {
     pub(super) fn reset(&mut self, guards_reuse: bool) {
         self.races.clear();
+        self.has_racy_writes = false;
         self.reuse_guard = guards_reuse.then(ReuseGuard::default);
     }
 
@@ -58,18 +60,30 @@ impl Checker {
         writes: bool,
         rows: &Rows,
     ) -> Checked {
-        let used = || AccessInfo { thread: thread.actor, site: access.site, writes };
+        let used = || AccessInfo::new(thread.actor, access, writes);
         match self.heap.state(access.address) {
             Some(&BlockState::Freed(freed)) => Err(use_after_free(freed, used())),
             Some(&BlockState::Allocated { place, epoch })
                 if place.thread != thread.clock.thread()
                     && rows.get(thread.clock, place.thread) <= epoch
-                    && access.shape != Shape::Racy =>
+                    && !matches!(access.shape, Shape::Racy | Shape::Unchecked) =>
             {
                 Err(unpublished(place, used()))
             }
             _ => Ok(()),
         }
+    }
+
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn note_racy_write(&mut self) {
+        self.has_racy_writes = true;
+    }
+
+    /// Whether the run has made a write that is racy on purpose. Most have not, which spares each read a search.
+    #[cfg(lurcher_instrumented)]
+    #[inline]
+    pub(super) fn has_racy_writes(&self) -> bool {
+        self.has_racy_writes
     }
 
     pub(super) fn allocate(&mut self, thread: &Thread, block: *mut u8, size: usize) {
@@ -97,7 +111,8 @@ impl Checker {
         self.heap
             .free(address, size, BlockState::Freed(place))
             .map_err(|first| double_free(first, place))?;
-        self.races.unordered(access, clock, rows).map_or(Ok(()), |used| {
+        let unordered = self.races.overlapping(access).find(|old| old.is_unordered(clock, rows));
+        unordered.map(|old| old.info()).map_or(Ok(()), |used| {
             let free = format!("thread {} frees that memory at {site}", place.thread);
             Err(fault(UseAfterFree, format!("nothing orders {used} before {free}"), place.thread))
         })
@@ -110,7 +125,13 @@ fn fault(kind: FailureKind, message: String, thread: usize) -> Box<Halt> {
 
 #[cold]
 pub(super) fn race((earlier, later): (AccessInfo, AccessInfo)) -> Box<Halt> {
-    fault(DataRace, format!("nothing orders {earlier} and {later}"), later.thread)
+    let remark = match (earlier.atomic_size, later.atomic_size) {
+        (0, 0) => String::new(),
+        (0, _) => ", and only the second is atomic".to_owned(),
+        (_, 0) => ", and only the first is atomic".to_owned(),
+        (first, second) => format!(", which are atomic but of {first} and {second} bytes"),
+    };
+    fault(DataRace, format!("nothing orders {earlier} and {later}{remark}"), later.thread)
 }
 
 #[cold]

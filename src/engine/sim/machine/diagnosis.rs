@@ -4,6 +4,7 @@ use super::Halt;
 use super::fallback::Starved;
 use super::locks::Locks;
 use super::thread_table::{ThreadTable, Wait};
+use crate::engine::sim::threads::Threads;
 use crate::subject::fault::FailureKind;
 
 /// What `thread` is doing, or waiting for.
@@ -19,6 +20,7 @@ fn describe(threads: &ThreadTable, locks: &Locks, thread: usize) -> String {
             None => format!("{waits} for a lock"),
         },
         Some(Wait::Wake) => format!("{waits} to be woken"),
+        Some(Wait::Time) => place.describe("sleeps", "at"),
         Some(Wait::End(awaited)) => {
             let names = awaited.and(threads.unfinished()).map(|thread| format!("thread {thread}"));
             let names = names.collect::<Vec<_>>().join(" and ");
@@ -31,6 +33,12 @@ fn describe(threads: &ThreadTable, locks: &Locks, thread: usize) -> String {
 fn describe_all(threads: &ThreadTable, locks: &Locks) -> String {
     let shown = threads.unfinished().filter(|&thread| thread != 0 || !threads.first_only_joins());
     shown.map(|thread| describe(threads, locks, thread)).collect::<Vec<_>>().join("; ")
+}
+
+/// The note on the `blocked` threads, which nobody has joined.
+pub(super) fn left_blocked(threads: &ThreadTable, locks: &Locks, blocked: Threads) -> String {
+    let described: Vec<_> = blocked.map(|thread| describe(threads, locks, thread)).collect();
+    format!("a run ended with threads left blocked: {}", described.join("; "))
 }
 
 pub(super) fn deadlock(threads: &ThreadTable, locks: &Locks) -> Halt {

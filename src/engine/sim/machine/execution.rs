@@ -61,8 +61,14 @@ impl Simulator {
         execution.shim.close(halt.is_none());
         machine.threads.under_way().for_each(|thread| self.switcher.abandon(thread));
         machine.checker.end_run();
-        let is_clipped = machine.memory.is_clipped() || machine.schedule.has_stopped();
-        Summary { halt, accesses, is_clipped }
+        let is_inexact = halt.is_none() && machine.schedule.has_spared_unwinding();
+        if is_inexact {
+            let note = "a thread was not preempted while it unwound from a panic: only cargo lurcher can do that";
+            machine.progress.note(note.to_owned());
+        }
+        let is_clipped =
+            machine.memory.is_clipped() || machine.schedule.has_stopped() || is_inexact;
+        Summary { halt, accesses, is_clipped, notes: machine.progress.take_notes() }
     }
 
     /// Copies each run's decisions to `mirror` as they are made.
@@ -176,6 +182,8 @@ impl<'a> Execution<'a> {
         let body = || self.run_body(thread);
         let ending = catch_unwind(AssertUnwindSafe(|| self.as_thread(thread, body)));
         let mut state = self.state.borrow_mut();
+        #[cfg(lurcher_instrumented)]
+        state.pending.clear();
         if let Err(payload) = ending {
             // Whatever went wrong while the thread unwound is a consequence of the panic.
             state.progress.take_halt();
@@ -189,6 +197,10 @@ impl<'a> Execution<'a> {
     /// Borrows the state, having shown the program the thread's last step.
     #[inline(always)]
     pub(super) fn enter(&self) -> Held<'_, 'a> {
+        #[cfg(lurcher_instrumented)]
+        if !self.state.borrow().pending.is_empty() {
+            self.finish_racy();
+        }
         let mut state = self.state.borrow_mut();
         self.inspect_last(&mut state);
         state
@@ -222,6 +234,8 @@ impl<'a> Execution<'a> {
         mut state: Held<'e, 'a>,
         reason: Reason,
     ) -> Held<'e, 'a> {
+        #[cfg(lurcher_instrumented)]
+        self.check_returns(&mut state);
         let (machine, source) = state.parts();
         let Some(me) = machine.offer(source, self.program, reason) else { return state };
         drop(state);
@@ -277,16 +291,28 @@ impl<'a> Execution<'a> {
     /// Blocks until all of `threads` have ended.
     pub(crate) fn join(&self, threads: Threads) {
         let mut state = self.enter();
-        let me = state.threads.current();
+        #[cfg(lurcher_instrumented)]
+        self.check_returns(&mut state);
         if !threads.and(state.threads.unfinished()).is_empty() {
-            state.threads[me].wait = Some(Wait::End(threads));
-            state.block(me);
-            state = self.offer(state, Reason::Step);
-            state.threads[me].wait = None;
+            state = self.await_end(state, threads);
         }
         let (machine, source) = state.parts();
         machine.join(source, threads);
         self.leave(state);
+    }
+
+    /// Blocks the running thread until the end of `threads`, or until something else enables it.
+    pub(super) fn await_end<'e>(
+        &'e self,
+        mut state: Held<'e, 'a>,
+        threads: Threads,
+    ) -> Held<'e, 'a> {
+        let me = state.threads.current();
+        state.threads[me].wait = Some(Wait::End(threads));
+        state.block(me);
+        let mut state = self.offer(state, Reason::Step);
+        state.threads[me].wait = None;
+        state
     }
 
     /// Starts a call. No other thread runs between this and its first step, which keeps the call's

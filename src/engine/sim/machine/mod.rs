@@ -15,6 +15,8 @@ mod hooked;
 mod locks;
 mod perform;
 mod progress;
+#[cfg(lurcher_instrumented)]
+mod racy;
 mod schedule;
 mod shim;
 mod spin;
@@ -89,6 +91,10 @@ pub(crate) struct Config<'a> {
     pub inspects: bool,
     /// Whether to spend time on keeping threads from reusing each other's freed memory.
     pub scavenges: bool,
+    /// Whether a wait may end, and a weak compare-exchange fail, for no reason.
+    pub allows_spurious: bool,
+    /// Whether the run goes on until the threads that hooked code has spawned have ended too.
+    pub joins_all: bool,
 }
 
 impl Config<'_> {
@@ -102,8 +108,18 @@ impl Config<'_> {
             records: false,
             inspects: false,
             scavenges: false,
+            allows_spurious: allows_spurious(),
+            joins_all: false,
         }
     }
+}
+
+/// Whether `cargo lurcher` was not told `--no-spurious`.
+fn allows_spurious() -> bool {
+    #[cfg(lurcher_instrumented)]
+    return crate::hooks::allows_spurious();
+    #[cfg(not(lurcher_instrumented))]
+    true
 }
 
 /// A test for starvation: once the source stops, one thread gets only the steps that weak fairness
@@ -149,4 +165,6 @@ pub(crate) struct Summary {
     pub accesses: u64,
     /// Whether a limit of the simulator ruled out something that the model allows.
     pub is_clipped: bool,
+    /// What the reader of a verdict on this run has to know.
+    pub notes: Vec<String>,
 }

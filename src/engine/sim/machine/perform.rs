@@ -86,6 +86,32 @@ impl Machine {
         }
     }
 
+    /// Puts a full fence into every thread where it now stands, and waits for them, as `membarrier` does.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn fence_every_thread(&mut self, source: &mut dyn Source) {
+        if self.threads.is_alone() {
+            return;
+        }
+        let me = self.threads.current();
+        self.fence(source, Ordering::SeqCst);
+        for thread in (0..self.threads.len()).filter(|&thread| thread != me) {
+            self.drain(source, thread);
+            if !self.memory.is_c11() {
+                continue;
+            }
+            if self.threads.unfinished().has(thread) {
+                let before = self.threads[me].clock;
+                self.threads.switch_to(thread);
+                self.rows.synchronise(&mut self.threads.running().clock, before);
+                self.fence(source, Ordering::SeqCst);
+                self.threads.switch_to(me);
+            }
+            let after = self.threads[thread].clock;
+            self.rows.synchronise(&mut self.threads.running().clock, after);
+        }
+        self.fence(source, Ordering::SeqCst);
+    }
+
     /// Whether a fence by the running thread empties a store buffer, which others can notice.
     #[inline(always)]
     pub(super) fn fence_drains(&self, ordering: Ordering) -> bool {
@@ -120,10 +146,11 @@ impl Machine {
 
     #[inline(always)]
     pub(super) fn plain(&mut self, access: &Access) {
-        self.check_life(access, matches!(access.kind, Kind::Write));
+        let writes = matches!(access.kind, Kind::Write);
+        self.check_life(access, writes);
         if !self.threads.is_alone() {
             let clock = self.threads.running().clock.tick();
-            let checked = self.checker.races().check(access, clock, &self.rows);
+            let checked = self.checker.races().check(access, writes, clock, &self.rows);
             self.require(checked.map_err(checker::race));
         }
     }
@@ -136,7 +163,10 @@ impl Machine {
             _ if self.threads.is_alone() => {}
             _ => {
                 self.memory.forget(access.address, access.size);
-                self.checker.races().forget_atomic(access.address);
+                // Under hooks the free, or the end of the variable's life, is still to be checked.
+                if !crate::seam::is_hooked() {
+                    self.checker.races().forget_atomic(access);
+                }
             }
         }
     }

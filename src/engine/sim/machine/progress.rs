@@ -6,11 +6,14 @@ use super::{Config, Halt};
 pub(super) const MAX_STEPS: u32 = 1 << 25;
 /// The most steps between two checks, at each of which the program gives a sign of life.
 const CHECK_INTERVAL: u32 = 4096;
+/// The same while a thread sleeps, as the others may be spinning until it wakes.
+const SHORT_CHECK_INTERVAL: u32 = 256;
 
 /// A check is due at every step of a run that has halted or is overdue.
 #[derive(Default)]
 pub(super) struct Progress {
     halt: Option<Halt>,
+    notes: Vec<String>,
     steps: u32,
     /// The last step that needs no check.
     checked_until: u32,
@@ -43,9 +46,10 @@ impl Progress {
         self.checked_until = 0;
     }
 
-    pub(super) fn postpone_check(&mut self) {
+    pub(super) fn postpone_check(&mut self, has_sleeper: bool) {
+        let interval = if has_sleeper { SHORT_CHECK_INTERVAL } else { CHECK_INTERVAL };
         if self.halt.is_none() {
-            self.checked_until = self.due_at().min(self.steps + CHECK_INTERVAL);
+            self.checked_until = self.due_at().min(self.steps + interval);
         }
     }
 
@@ -77,8 +81,8 @@ impl Progress {
         (self.patience, self.stall_limit)
     }
 
-    /// Whether the running thread is unwinding. `std` keeps that per OS thread, so the thread must not
-    /// be preempted; nor abandoned, if that can be helped.
+    /// Whether the running thread is unwinding. It is then not abandoned, if that can be helped, because
+    /// `std` would go on counting its panic.
     #[inline]
     pub(super) fn is_unwinding(&self) -> bool {
         std::thread::panicking() && !self.began_panicking
@@ -94,6 +98,15 @@ impl Progress {
     pub(super) fn halt(&mut self, halt: Halt) {
         self.halt.get_or_insert(halt);
         self.request_check();
+    }
+
+    /// Adds to what the reader of a verdict on this run has to know.
+    pub(super) fn note(&mut self, note: String) {
+        self.notes.push(note);
+    }
+
+    pub(super) fn take_notes(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.notes)
     }
 
     pub(super) fn take_halt(&mut self) -> Option<Halt> {

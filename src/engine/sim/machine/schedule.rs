@@ -1,10 +1,11 @@
 //! Who takes the next step: the source decides, and once that has stopped, a fixed schedule.
 
-use super::StarvationTest;
+use super::Config;
 use super::fallback::{Fallback, Starved};
 use super::progress::Progress;
 use super::thread_table::{Thread, ThreadTable};
 use crate::engine::sim::decide::{Decider, Decision, Journal, Mirror, Point, Source, Turn};
+use crate::seam;
 use std::rc::Rc;
 
 /// After so many steps within one call, a thread is taken to be waiting whatever it does.
@@ -28,12 +29,15 @@ pub(super) struct Schedule {
     turns: u32,
     /// The turn at which the running thread took over.
     switched_at: u32,
+    has_spared_unwinding: bool,
 }
 
 impl Schedule {
-    pub(super) fn reset(&mut self, starvation: Option<StarvationTest>) {
+    pub(super) fn reset(&mut self, config: &Config<'_>) {
         self.journal.reset();
-        self.fallback = Fallback::new(starvation);
+        self.journal.forbids_spurious = !config.allows_spurious;
+        self.has_spared_unwinding = false;
+        self.fallback = Fallback::new(config.starvation);
         self.turns = 0;
         self.switched_at = 0;
     }
@@ -53,6 +57,11 @@ impl Schedule {
     /// Whether the fixed schedule has taken over.
     pub(super) fn has_stopped(&self) -> bool {
         self.journal.stopped
+    }
+
+    /// Whether a thread has kept its turn only because it was unwinding.
+    pub(super) fn has_spared_unwinding(&self) -> bool {
+        self.has_spared_unwinding
     }
 
     /// Lets the fixed schedule take over at the next turn.
@@ -102,7 +111,12 @@ impl Schedule {
             thread.spin.is_stuck() || step.is_multiple_of(LONG_RUN) || reason == Reason::Yield;
         // A call that claims not to block gets no help from the others, which tests the claim.
         let spinning = waits && !thread.is_non_blocking();
-        if is_enabled && (has_turn || progress.is_unwinding() && !self.journal.stopped) {
+        if is_enabled && has_turn {
+            return None;
+        }
+        // `std` keeps its count of panics in a thread-local, which only hooked threads have for themselves.
+        if is_enabled && progress.is_unwinding() && !self.journal.stopped && !seam::is_hooked() {
+            self.has_spared_unwinding |= enabled.has_several();
             return None;
         }
         self.turns += 1;

@@ -5,12 +5,15 @@ use super::execution::Execution;
 use super::schedule::Reason;
 use super::state::Machine;
 use super::statics;
+use super::thread_table::Wait;
 use crate::engine::sim::clock::Clock;
 use crate::engine::sim::memory::Effect;
 use crate::engine::sim::sanitizer;
 use crate::engine::sim::switcher::STACK_BYTES;
 use crate::engine::sim::threads::Threads;
-use crate::seam::{self, Access, Exploring, Manner, Scheduler, Site, Storage, UndoLog};
+use crate::seam::{
+    self, Access, Exploring, Kind, Listener, Manner, Scheduler, Site, Storage, UndoLog,
+};
 use crate::subject::fault::FailureKind;
 use corosensei::stack::DefaultStack;
 use rustc_hash::FxHashMap;
@@ -36,6 +39,9 @@ pub(crate) trait Model {
     fn checks_leaks(&self) -> bool;
 }
 
+/// The channel, at a thread's number, on which it releases when its closure has returned.
+const RETURNED: u64 = 1;
+
 type Body = (Box<dyn FnOnce()>, Site);
 
 /// What the types of `lurcher::sync` and `lurcher::thread` keep in the simulator during one run.
@@ -45,6 +51,10 @@ pub(super) struct ShimState<'a> {
     /// After a halt it is leaked, because its destructors would meet a broken structure.
     owned: ManuallyDrop<Owned>,
     spawned: Cell<Threads>,
+    /// The threads whose closures have returned and left thread-locals to destroy.
+    returned: Cell<Threads>,
+    /// The threads that wait at the end of a scope.
+    ending_scopes: Cell<Threads>,
     /// What has been released on each channel of each object.
     clocks: RefCell<FxHashMap<usize, FxHashMap<u64, Clock>>>,
     /// The objects that would be leaks, each with its place in the order of creation.
@@ -116,10 +126,22 @@ impl Execution<'_> {
             None => self.program.run(self, thread),
         }
         let locals = owned.locals.borrow().get(&thread).cloned();
-        locals.inspect(|locals| locals.destroy());
+        if let Some(locals) = locals.filter(|locals| !locals.is_empty()) {
+            self.note_return(thread);
+            locals.destroy();
+        }
         if thread == 0 {
             self.wind_up();
         }
+    }
+
+    /// Lets a scope that waits for `thread` end before that has destroyed its thread-locals.
+    fn note_return(&self, thread: usize) {
+        self.release(thread, RETURNED);
+        self.shim.returned.update(|returned| returned.with(thread));
+        let threads = &mut self.enter().threads;
+        let awaits = |&waiter: &usize| matches!(threads[waiter].wait, Some(Wait::End(end)) if end.has(thread));
+        threads.enable(self.shim.ending_scopes.get().filter(awaits).collect());
     }
 
     /// Waits for the threads that nobody has joined, and drops what the run owns.
@@ -143,10 +165,10 @@ impl Execution<'_> {
     }
 
     /// In a model, checks a store to an atomic against its unsynchronised loads, or the reverse.
-    pub(super) fn check_atomic(&self, machine: &mut Machine, access: &Access) {
-        if self.shim.model.is_some() && !machine.threads.is_alone() && !seam::is_hooked() {
+    pub(super) fn check_atomic(&self, machine: &mut Machine, access: &Access, writes: bool) {
+        if self.shim.model.is_some() && !machine.threads.is_alone() {
             let clock = machine.threads.running().clock;
-            let checked = machine.checker.races().check_atomic(access, clock, &machine.rows);
+            let checked = machine.checker.races().check(access, writes, clock, &machine.rows);
             machine.require(checked.map_err(super::checker::race));
         }
     }
@@ -180,7 +202,7 @@ impl Scheduler for Execution<'_> {
         }
         let thread = self.spawn(false);
         self.shim.owned.bodies.borrow_mut().insert(thread, (body, site));
-        self.shim.spawned.update(|spawned| spawned.chain([thread]).collect());
+        self.shim.spawned.update(|spawned| spawned.with(thread));
         self.record_signal(&Access::signal("spawn", Manner::Local, thread, site));
         thread
     }
@@ -188,6 +210,24 @@ impl Scheduler for Execution<'_> {
     fn join(&self, thread: usize, site: Site) {
         self.join(Threads::only(thread));
         self.record_signal(&Access::signal("join", Manner::Joins, thread, site));
+    }
+
+    fn await_return(&self, thread: usize, site: Site) {
+        let has_returned = || self.shim.returned.get().has(thread);
+        let mut state = self.enter();
+        if state.threads.unfinished().has(thread) && !has_returned() {
+            let me = state.threads.current();
+            self.shim.ending_scopes.update(|waiters| waiters.with(me));
+            state = self.await_end(state, Threads::only(thread));
+            self.shim.ending_scopes.update(|waiters| waiters.except(me));
+        }
+        self.leave(state);
+        if has_returned() {
+            self.acquire(thread, RETURNED);
+            self.record_signal(&Access::signal("end the scope of", Manner::Local, thread, site));
+        } else {
+            Scheduler::join(self, thread, site);
+        }
     }
 
     fn fail(&self, panic: &str) {
@@ -242,7 +282,19 @@ impl Scheduler for Execution<'_> {
     fn pass(&self, time: Duration) -> Duration {
         let machine = &mut **self.enter();
         machine.advance(machine.timers.now().saturating_add(time));
-        machine.timers.now()
+        machine.timers.read()
+    }
+
+    fn sleep(&self, time: Duration, site: Site) {
+        let deadline = self.enter().timers.now().saturating_add(time);
+        let give_way = || self.access(&Access::new(Kind::Yield, 0, 0, site));
+        give_way();
+        if self.enter().begin_sleep(time, deadline) {
+            give_way();
+        }
+        let mut state = self.enter();
+        state.threads.running().wait = None;
+        state.advance(deadline);
     }
 
     fn wakes_spuriously(&self) -> bool {
@@ -258,7 +310,7 @@ impl Scheduler for Execution<'_> {
     fn check_unsynchronized(&self, load: &Access) {
         let mut state = self.enter();
         state.threads.running().clock.tick();
-        self.check_atomic(&mut state, load);
+        self.check_atomic(&mut state, &Access { kind: Kind::Read, ..*load }, false);
         self.leave(state);
     }
 

@@ -1,7 +1,10 @@
-//! Guesses that a thread is busy-waiting. A wrong guess costs a switch, never a verdict.
+//! Guesses that a thread is busy-waiting. A wrong guess costs a switch, or ends a sleep early.
 
 /// How many different reads are remembered.
 const RECENT: u32 = 8;
+
+/// No bounded spin of a lock or a channel repeats so many reads.
+const LONG: u32 = 1024;
 
 /// What a thread has read since it last changed anything.
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,6 +24,10 @@ impl Spin {
     #[inline]
     pub(super) fn is_stuck(&self) -> bool {
         self.is_stuck
+    }
+
+    pub(super) fn is_long(&self) -> bool {
+        self.repeats >= LONG
     }
 
     #[inline(always)]

@@ -29,12 +29,15 @@ pub(super) struct Machine {
     pub checker: Checker,
     #[cfg(lurcher_instrumented)]
     pub stacks: super::stacks::Stacks,
+    #[cfg(lurcher_instrumented)]
+    pub pending: super::racy::Pending,
+    joins_all: bool,
 }
 
 impl Machine {
     pub(super) fn reset(&mut self, config: &Config<'_>) {
         self.threads.reset();
-        self.schedule.reset(config.starvation);
+        self.schedule.reset(config);
         self.progress = Progress::new(config);
         self.locks.reset(config.inspects);
         self.waits.reset();
@@ -44,6 +47,9 @@ impl Machine {
         self.checker.reset(config.scavenges);
         #[cfg(lurcher_instrumented)]
         self.stacks.reset();
+        #[cfg(lurcher_instrumented)]
+        self.pending.clear();
+        self.joins_all = config.joins_all;
     }
 
     /// Offers the turn before a step, and returns the running thread if that has to suspend.
@@ -85,23 +91,41 @@ impl Machine {
     fn check_progress(&mut self, source: &dyn Source, program: &dyn Program) -> Option<bool> {
         program.pulse();
         let is_blocked = self.threads.enabled().is_empty();
-        if !is_blocked && !self.progress.is_overdue() {
-            self.progress.postpone_check();
-        } else if self.threads.leave_background() {
+        let is_stuck = is_blocked || self.progress.is_overdue();
+        if is_stuck && self.threads.has_only_background() && !self.joins_all {
+            self.leave_background();
             return Some(true);
-        } else {
-            if let Some(deadline) = self.timers.next_deadline()
-                && (is_blocked || self.progress.is_long_overdue())
-            {
-                self.advance(deadline);
+        }
+        let next = self.timers.next();
+        let has_sleeper =
+            next.is_some_and(|(_, thread)| matches!(self.threads[thread].wait, Some(Wait::Time)));
+        let all_spin = || self.threads.enabled().all(|thread| self.threads[thread].spin.is_long());
+        if let Some((deadline, _)) = next
+            && (is_blocked || self.progress.is_long_overdue() || has_sleeper && all_spin())
+        {
+            self.advance(deadline);
+            if has_sleeper {
+                // The spinners have to go through their loops again before the next sleeper may wake.
+                self.threads.iter_mut().for_each(|thread| thread.spin.changed());
             }
-            if let Some(halt) = self.diagnose(source) {
-                self.progress.halt(halt);
-            }
+        }
+        if !is_stuck {
+            self.progress.postpone_check(has_sleeper);
+        } else if let Some(halt) = self.diagnose(source) {
+            self.progress.halt(halt);
         }
         let is_enabled = self.threads.enabled().has(self.threads.current());
         let goes_on = || self.progress.is_unwinding() && is_enabled && !self.progress.is_stalled();
         self.progress.has_halted().then(|| !goes_on())
+    }
+
+    /// Ends the run with the program's own threads, and notes which of the others could never go on.
+    fn leave_background(&mut self) {
+        let blocked = self.threads.unfinished().minus(self.timers.waiting());
+        if self.threads.enabled().is_empty() && !blocked.is_empty() {
+            self.progress.note(diagnosis::left_blocked(&self.threads, &self.locks, blocked));
+        }
+        self.threads.leave_behind();
     }
 
     /// The fault of an overdue run. If it has none yet, the fixed schedule takes over to find out.
@@ -232,6 +256,20 @@ impl Machine {
             self.advance(deadline);
         }
         was_woken
+    }
+
+    /// Blocks the running thread until `deadline`, unless its sleep of `length` may end now. Says if it did.
+    pub(super) fn begin_sleep(&mut self, length: Duration, deadline: Duration) -> bool {
+        let me = self.threads.current();
+        // A call that claims not to block has to finish while the others are frozen.
+        let may_end = self.timers.may_leap(length) || self.threads[me].is_non_blocking();
+        let blocks = !may_end && self.timers.set(me, deadline);
+        if blocks {
+            self.threads[me].wait = Some(Wait::Time);
+            self.block(me);
+            self.progress.request_check();
+        }
+        blocks
     }
 
     /// Wakes up to `most` of the threads that wait for `key`, and says how many. What the running

@@ -19,6 +19,8 @@ pub(super) enum Wait {
     End(Threads),
     /// A wake-up or a timeout.
     Wake,
+    /// The end of its sleep.
+    Time,
 }
 
 /// Whose a new thread is.
@@ -217,14 +219,15 @@ impl ThreadTable {
         }
     }
 
-    /// Gives up the background threads if only they are unfinished, as a process does when it exits.
-    pub(super) fn leave_background(&mut self) -> bool {
-        let is_over = self.unfinished.minus(self.background).is_empty();
-        if is_over {
-            self.left_behind = std::mem::take(&mut self.unfinished);
-            self.enabled = Threads::NONE;
-        }
-        is_over
+    /// Whether all the program's own threads have ended.
+    pub(super) fn has_only_background(&self) -> bool {
+        self.unfinished.minus(self.background).is_empty()
+    }
+
+    /// Gives up the unfinished threads, as a process does when it exits.
+    pub(super) fn leave_behind(&mut self) {
+        self.left_behind = std::mem::take(&mut self.unfinished);
+        self.enabled = Threads::NONE;
     }
 
     /// The threads whose stacks still hold frames.

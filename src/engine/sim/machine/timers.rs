@@ -9,22 +9,52 @@ use std::time::Duration;
 /// step. A longer one does so only when no thread can get on without it.
 const SHORT_TIMEOUT: Duration = Duration::from_millis(10);
 
+/// A sleep of up to this long, by which a test may hope to let another thread finish, can end at any
+/// step too; but only in a run that has not read the clock, and so cannot tell that time has leapt.
+const SHORT_SLEEP: Duration = Duration::from_secs(1);
+
 /// The clock never goes back, and every deadline lies ahead of it.
 #[derive(Default)]
 pub(super) struct Timers {
     now: Duration,
     deadlines: Vec<(Duration, usize)>,
+    has_been_read: bool,
+    has_fired: bool,
 }
 
 impl Timers {
     pub(super) fn reset(&mut self) {
         self.now = Duration::ZERO;
         self.deadlines.clear();
+        self.has_been_read = false;
+        self.has_fired = false;
     }
 
     /// How much time has passed since the run began.
     pub(super) fn now(&self) -> Duration {
         self.now
+    }
+
+    /// The same, for the program to see.
+    pub(super) fn read(&mut self) -> Duration {
+        self.has_been_read = true;
+        self.now
+    }
+
+    /// Whether a sleep of this `length` may end while other threads could run.
+    pub(super) fn may_leap(&self, length: Duration) -> bool {
+        length <= SHORT_SLEEP && !self.has_been_read
+    }
+
+    /// Whether the clock has passed a blocked thread's deadline.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn has_fired(&self) -> bool {
+        self.has_fired
+    }
+
+    /// The threads that have a deadline.
+    pub(super) fn waiting(&self) -> Threads {
+        self.deadlines.iter().map(|timer| timer.1).collect()
     }
 
     /// Sets `thread`'s deadline, unless it is near enough to pass at any step. Says whether it did.
@@ -38,13 +68,17 @@ impl Timers {
         self.deadlines.retain(|timer| timer.1 != thread);
     }
 
-    pub(super) fn next_deadline(&self) -> Option<Duration> {
-        self.deadlines.iter().map(|timer| timer.0).min()
+    /// The first deadline, and its thread.
+    pub(super) fn next(&self) -> Option<(Duration, usize)> {
+        self.deadlines.iter().copied().min()
     }
 
     /// Moves the clock on to `time`, and returns the threads whose deadlines have passed by then.
     pub(super) fn advance(&mut self, time: Duration) -> Threads {
         self.now = self.now.max(time);
-        self.deadlines.extract_if(.., |timer| timer.0 <= time).map(|timer| timer.1).collect()
+        let due: Threads =
+            self.deadlines.extract_if(.., |timer| timer.0 <= time).map(|timer| timer.1).collect();
+        self.has_fired |= !due.is_empty();
+        due
     }
 }

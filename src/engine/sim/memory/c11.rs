@@ -89,6 +89,9 @@ pub(super) struct C11 {
     witnesses: Vec<Witness>,
     threads: Vec<Thread>,
     log: Log,
+    /// The clock of each fence that releases, and whether it is SeqCst.
+    #[cfg(lurcher_instrumented)]
+    fences: Vec<(Clock, bool)>,
 }
 
 fn acquires(ordering: Ordering) -> bool {
@@ -152,6 +155,8 @@ impl C11 {
         self.witnesses.clear();
         self.threads.clear();
         self.log.clear();
+        #[cfg(lurcher_instrumented)]
+        self.fences.clear();
     }
 
     pub(super) fn admit(&mut self, thread: usize) {
@@ -178,22 +183,83 @@ impl C11 {
         self.perform(cx, &attempt, index)
     }
 
+    /// The slot of the location of `access`, if its newest store is what memory holds.
+    #[inline(always)]
+    fn known_location(&self, access: &Access) -> Option<u32> {
+        self.locations.find(access.address).filter(|&slot| {
+            let Location { size, stores } = &self.locations[slot];
+            *size == access.size && stores[stores.len() - 1].value == real::read(access)
+        })
+    }
+
     #[inline(always)]
     fn location(&mut self, access: &Access) -> u32 {
-        let value = real::read(access);
-        if let Some(slot) = self.locations.find(access.address) {
-            let Location { size, stores } = &self.locations[slot];
-            if *size == access.size && stores[stores.len() - 1].value == value {
-                return slot;
-            }
+        if let Some(slot) = self.known_location(access) {
+            return slot;
         }
         // If something else wrote here, this is a new object at an old one's address.
         let slot = self.locations.add(access.address);
         let location = &mut self.locations[slot];
         location.size = access.size;
         location.stores.clear();
-        location.stores.push(Store { value, ..INITIAL });
+        location.stores.push(Store { value: real::read(access), ..INITIAL });
         slot
+    }
+
+    /// Starts the location of `access` with the plain `writes` that have given it its value.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn adopt(
+        &mut self,
+        access: &Access,
+        writes: &[crate::engine::sim::race::Record],
+        rows: &mut Rows,
+    ) {
+        if self.known_location(access).is_some() {
+            return;
+        }
+        let slot = self.location(access);
+        let stores = &mut self.locations[slot].stores;
+        for write in writes {
+            let is_earlier = |fence: &Clock| {
+                fence.thread() == write.clock.thread() && fence.epoch < write.clock.epoch
+            };
+            let fence = self.fences.iter().rev().map(|fence| fence.0).find(is_earlier);
+            stores[0].released = rows.union(stores[0].released, fence.unwrap_or_default());
+        }
+        // The value before can be read too, if one write replaced it all. A SeqCst fence after that write
+        // would have had to follow it in the log, so it rules that out.
+        let offset = access.address % 8;
+        let extent = ((1 << access.size) - 1) << offset;
+        let &[write] = writes else { return };
+        let is_fenced = self
+            .fences
+            .iter()
+            .any(|&(fence, is_seq_cst)| is_seq_cst && !write.is_unordered(fence, rows));
+        if write.extent & extent != extent || is_fenced {
+            return;
+        }
+        let thread = write.clock.thread();
+        let event = Event {
+            location: Some(slot),
+            rank: SPACING,
+            is_seq_cst: false,
+            ..Event::fence(write.clock)
+        };
+        let Store { value, .. } = stores[0];
+        stores.push(Store {
+            rank: SPACING,
+            origin: Some(Origin { thread, site: write.site, value, size: access.size }),
+            seen_by: Threads::only(thread),
+            witness: self.witnesses.len() as u32,
+            time: self.log.push(event),
+            ..stores[0]
+        });
+        self.witnesses.push(Witness {
+            thread: thread as u32,
+            epoch: write.clock.epoch,
+            next: INITIAL.witness,
+        });
+        stores[0].value = write.replaced >> (8 * offset) & real::ones(access.size);
     }
 
     /// Whether an event of `clock` wrote or read `store`.
@@ -308,6 +374,8 @@ impl C11 {
         }
         if releases(ordering) {
             thread.released = *cx.clock;
+            #[cfg(lurcher_instrumented)]
+            self.fences.push((*cx.clock, ordering == SeqCst));
         }
         if ordering == SeqCst {
             self.log.push(Event::fence(*cx.clock));

@@ -144,6 +144,17 @@ impl Memory {
         self.buffered.buffering && self.buffered.has_buffered(thread)
     }
 
+    /// On `c11`, makes the plain `writes` to the bytes of `access` a `Relaxed` store, unless they are already.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn adopt(
+        &mut self,
+        access: &Access,
+        writes: &[super::race::Record],
+        rows: &mut Rows,
+    ) {
+        self.c11.adopt(access, writes, rows);
+    }
+
     pub(super) fn forget(&mut self, address: usize, size: usize) {
         if self.is_c11 { self.c11.forget(address) } else { self.buffered.forget(address, size) }
     }

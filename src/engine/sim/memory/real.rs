@@ -21,7 +21,7 @@ pub(in crate::engine::sim) fn read(&Access { address, size, .. }: &Access) -> u6
 
 /// Replaces the value at the address of `access`.
 #[inline(always)]
-pub(super) fn write(&Access { address, size, .. }: &Access, value: u64) {
+pub(in crate::engine::sim) fn write(&Access { address, size, .. }: &Access, value: u64) {
     // SAFETY: as in `read`.
     unsafe {
         match size {

@@ -145,12 +145,14 @@ pub(crate) struct Outcome {
     /// Whether one of the simulator's limits kept the source from some choice.
     pub is_clipped: bool,
     pub usage: Usage,
+    /// What the reader of a verdict on this run has to know.
+    pub notes: Vec<String>,
 }
 
 impl From<Summary> for Outcome {
     /// The outcome of a run that has nothing to be judged by but how it ended.
     #[inline]
-    fn from(Summary { halt, accesses, is_clipped }: Summary) -> Self {
+    fn from(Summary { halt, accesses, is_clipped, notes }: Summary) -> Self {
         let has_halted = halt.is_some();
         let (judgement, unsupported) = match halt {
             None => (Judgement::Passed, None),
@@ -159,7 +161,7 @@ impl From<Summary> for Outcome {
         };
         let usage = Usage { is_visible: accesses > 0, has_choices: true, ..Usage::default() };
         let operations = accesses as usize;
-        Self { judgement, unsupported, has_halted, operations, accesses, is_clipped, usage }
+        Self { judgement, unsupported, has_halted, operations, accesses, is_clipped, usage, notes }
     }
 }
 

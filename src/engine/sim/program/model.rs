@@ -47,7 +47,12 @@ impl Program for ModelProgram<'_> {
     ) -> Outcome {
         let patience = u32::try_from(self.rules.max_branches).unwrap_or(u32::MAX);
         let config = run.config(patience, patience.saturating_mul(ENDLESS));
-        let config = Config { tweaks: self.tweaks, ..config };
+        let config = Config {
+            tweaks: self.tweaks,
+            allows_spurious: config.allows_spurious && self.rules.allows_spurious,
+            joins_all: self.rules.joins_all,
+            ..config
+        };
         let exploring = if self.rules.starts_exploring { Exploring::On } else { Exploring::Off };
         let live = Live {
             model: self,

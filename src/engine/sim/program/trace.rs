@@ -28,6 +28,8 @@ pub(crate) struct Tracer {
     omitted: usize,
     /// The lone call under way, or what the structure does as it is built or dropped.
     lone: VecDeque<Event>,
+    /// The first step that went as it did for no reason.
+    spurious: Option<Step>,
 }
 
 impl Tracer {
@@ -62,9 +64,25 @@ impl Tracer {
     }
 
     pub(crate) fn step(&mut self, step: &Step, is_concurrent: bool) {
+        let is_spurious = match step.access.kind {
+            Kind::CompareExchange { expected, .. } => {
+                step.effect.refused && step.effect.read == Some(expected)
+            }
+            Kind::Signal(verb, _) => verb.contains("spuriously"),
+            _ => false,
+        };
+        self.spurious = self.spurious.or(is_spurious.then_some(*step));
         if !matches!(step.access.kind, Kind::Mark(..)) {
             self.push(Event::Step(*step), is_concurrent);
         }
+    }
+
+    /// The run's first spurious event, in words.
+    pub(crate) fn spurious_event(&self) -> Option<String> {
+        let Step { thread, access, .. } = self.spurious?;
+        let is_wait = matches!(access.kind, Kind::Signal(..));
+        let event = if is_wait { "wake-up" } else { "compare-exchange failure" };
+        Some(format!("a spurious {event} in thread {thread} at {}", access.site))
     }
 
     /// The trace of a run that was `halted`, or that ended.

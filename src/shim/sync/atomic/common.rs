@@ -95,8 +95,10 @@ macro_rules! atomic_type {
             #[track_caller]
             pub unsafe fn unsync_load(&self) -> $value {
                 let value = self.load(Ordering::Relaxed);
-                if let Some(scheduler) = seam::scheduler() {
-                    scheduler.check_unsynchronized(&self.access(Kind::Load, Ordering::Relaxed));
+                #[cfg(feature = "hooks")]
+                if let Some(scheduler) = seam::any_scheduler() {
+                    let load = self.access(Kind::Load, Ordering::Relaxed);
+                    seam::own(|| scheduler.check_unsynchronized(&load));
                 }
                 value
             }

@@ -1,4 +1,4 @@
-//! Which data races the user wants to hear of, as `cargo lurcher` passes it on.
+//! Which data races and spurious events the user wants to hear of, as `cargo lurcher` passes it on.
 
 use std::env;
 use std::path::Path;
@@ -7,6 +7,7 @@ pub(super) struct Policy {
     /// One a line: `DIRECTORY/`, `FILE.rs` or `FILE.rs:LINE`.
     allowed: String,
     pub reports_volatile: bool,
+    pub allows_spurious: bool,
 }
 
 impl Policy {
@@ -14,6 +15,7 @@ impl Policy {
         Self {
             allowed: env::var("LURCHER_ALLOW_RACES").unwrap_or_default(),
             reports_volatile: env::var("LURCHER_VOLATILE_RACES").is_ok_and(|value| value == "1"),
+            allows_spurious: !env::var("LURCHER_SPURIOUS").is_ok_and(|value| value == "0"),
         }
     }
 

@@ -1,0 +1,41 @@
+//! The number of cores, which is the same in the simulator on every machine. On hardware the engine's
+//! threads are pinned, and a subject is told of the cores that the process had before that.
+
+use crate::hooks::run;
+use crate::seam::{self, SIMULATED_CORES};
+use libc::{cpu_set_t, pid_t};
+use std::ffi::{CStr, c_char, c_int, c_long};
+
+#[unsafe(no_mangle)]
+#[inline(never)]
+unsafe extern "C" fn sched_getaffinity(thread: pid_t, size: usize, cores: *mut cpu_set_t) -> c_int {
+    // A worker's parent is not pinned.
+    // SAFETY: `getppid` only reads.
+    let thread =
+        if thread == 0 && seam::in_subject() { unsafe { libc::getppid() } } else { thread };
+    // SAFETY: the caller's promises are passed on, and a success has filled the set.
+    unsafe {
+        let result = original!(sched_getaffinity: fn(pid_t, usize, *mut cpu_set_t) -> c_int)(
+            thread, size, cores,
+        );
+        if result == 0 && run::of_subject().is_some() {
+            cores.cast::<u8>().write_bytes(0, size);
+            cores.cast::<u8>().write((1 << SIMULATED_CORES.get()) - 1);
+        }
+        result
+    }
+}
+
+replace! {
+    fn sysconf(name: c_int) -> c_long = |_, _| {
+        matches!(name, libc::_SC_NPROCESSORS_ONLN | libc::_SC_NPROCESSORS_CONF).then_some(SIMULATED_CORES.get() as c_long)
+    };
+
+    fn sched_getcpu() -> c_int = |run, _| Some((run.host().thread() % SIMULATED_CORES) as c_int);
+
+    // `std` and num_cpus lower their count to the quota of the control group that this file names.
+    fn open64(path: *const c_char, flags: c_int, mode: c_int) -> c_int = |_, _| {
+        // SAFETY: the argument is a C string.
+        (unsafe { CStr::from_ptr(path) } == c"/proc/self/cgroup").then(|| super::fail(libc::ENOENT))
+    };
+}
