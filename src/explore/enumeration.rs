@@ -3,7 +3,7 @@
 //! It takes each scenario in each mode within some bounds, and then all again within wider ones. Where
 //! partial-order reduction applies, a reduced search with no bounds goes on beside that, and usually ends first.
 
-use super::search::{Plan, Search, Stop};
+use super::search::{Plan, Purpose, Search, Stop};
 use super::strategy::{Bounds, Exhaustive, Reduced, Strategy};
 use crate::scenario::engine::{Engine, Mode};
 use crate::seam;
@@ -33,9 +33,12 @@ pub(super) struct Enumeration {
     /// Each bound is the lesser of `width` and its limit.
     limits: Bounds,
     width: u32,
-    /// The scenario and the mode whose `paths` are being tried.
+    /// The version of the search's loops that it goes by.
+    loops: u32,
+    /// The scenario whose `paths` are being tried, and the pass over it. There is one for each mode, and
+    /// if some waiting loops have an end, another in which threads run them out.
     scenario: u64,
-    mode: usize,
+    pass: usize,
     paths: Exhaustive,
     was_bounded: bool,
     /// How many runs there have been within these bounds, and how many were within the last.
@@ -65,7 +68,8 @@ impl Enumeration {
             width,
             scenario: scenarios.start,
             scenarios,
-            mode: 0,
+            pass: 0,
+            loops: 0,
             paths: Exhaustive::new(limits.at_most(width)),
             was_bounded: false,
             runs: 0,
@@ -77,21 +81,35 @@ impl Enumeration {
         self.state == State::Over
     }
 
+    /// Starts again if more is known of the waiting loops, since runs may then have been left out.
+    fn catch_up(&mut self, search: &Search<'_, '_>) {
+        if self.loops != search.loops.version {
+            *self = Self {
+                loops: search.loops.version,
+                ..Self::new(search.plan, self.scenarios.clone())
+            };
+        }
+    }
+
     /// Gives the reduced search its runs.
     pub(super) fn reduce(&mut self, search: &mut Search<'_, '_>) -> Result<(), Stop> {
         for _ in 0..REDUCED_RUNS {
+            self.catch_up(search);
             if !self.reduces || !search.outline.is_reducible {
                 break;
             }
-            let sees_heap = search.runner.sees_heap;
-            let reduced = &*self.reduced.get_or_insert_with(|| Reduced::new(sees_heap).into());
-            let outcome =
-                search.attempt(search.case(Mode::Unfenced), &mut &*reduced, Some(reduced))?;
+            let begin = || Reduced::new(search.runner.sees_heap, search.loops.clone()).into();
+            let reduced = &*self.reduced.get_or_insert_with(begin);
+            let outcome = search.attempt(
+                search.case(Mode::Unfenced),
+                &mut &*reduced,
+                Purpose::Reduced(reduced),
+            )?;
             let mut reduced = reduced.borrow_mut();
             let goes_on = reduced.advance();
             let is_exact = !(outcome.is_clipped || outcome.usage.steers || reduced.is_inexact);
             self.reduces = is_exact && goes_on;
-            if is_exact && !goes_on {
+            if is_exact && !goes_on && self.loops == search.loops.version {
                 search.found.complete(reduced.bounds(), true);
                 self.state = State::Over;
             }
@@ -102,6 +120,7 @@ impl Enumeration {
     /// Gives the bounded search its runs.
     pub(super) fn advance(&mut self, search: &mut Search<'_, '_>) -> Result<(), Stop> {
         let mut loaded = None;
+        self.catch_up(search);
         for _ in 0..BOUNDED_RUNS {
             if self.state != State::Active {
                 break;
@@ -109,11 +128,15 @@ impl Enumeration {
             if loaded.replace(self.scenario) != Some(self.scenario) {
                 search.load(self.scenario)?;
             }
-            let case = search.case(search.outline.modes()[self.mode]);
-            let outcome = search.attempt(case, &mut self.paths, None)?;
+            let modes = search.outline.modes();
+            let case = search.case(modes[self.pass % modes.len()]);
+            let runs_out = self.pass >= modes.len();
+            let outcome = search.attempt(case, &mut self.paths, Purpose::Bounded { runs_out })?;
             self.paths.diverged |= outcome.is_clipped || outcome.judgement != Judgement::Passed;
             self.runs += 1;
-            if !self.paths.advance() {
+            if self.loops != search.loops.version {
+                self.catch_up(search);
+            } else if !self.paths.advance() {
                 self.turn_to_next(search);
             }
         }
@@ -139,8 +162,9 @@ impl Enumeration {
             return;
         }
         self.was_bounded |= self.paths.was_bounded;
-        self.mode = (self.mode + 1) % search.outline.modes().len();
-        self.scenario += u64::from(self.mode == 0);
+        let passes = search.outline.modes().len() * if self.loops > 0 { 2 } else { 1 };
+        self.pass = (self.pass + 1) % passes;
+        self.scenario += u64::from(self.pass == 0);
         if self.scenario == self.scenarios.end {
             let bounds = self.limits.at_most(self.width);
             let is_last =

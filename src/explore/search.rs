@@ -5,7 +5,9 @@
 
 use super::enumeration::Enumeration;
 use super::runner::Runner;
-use super::strategy::{Length, Recorded, Sampler, Sampling, SiteCounts, Steered, Strategy};
+use super::strategy::{
+    Length, Loops, Probe, Recorded, Sampler, Sampling, SiteCounts, Steered, Strategy,
+};
 use super::unrepeated::{self, Unrepeated};
 use crate::engine::search::Found;
 use crate::engine::sim::coverage::Collector;
@@ -16,7 +18,7 @@ use crate::scenario::Scenario;
 use crate::scenario::engine::{Engine, Mode};
 use crate::subject::fault::{FailureKind, Judgement};
 use crate::util::error::Error;
-use crate::util::random::child;
+use crate::util::random::{child, scramble};
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Instant;
@@ -36,6 +38,9 @@ const STARVATION_SHARE: u64 = 3;
 const MOST_STARVATION_CALLS: usize = 40;
 /// A search that has tried every run goes on for so many visits to each scenario, to test for starvation.
 const STARVATION_VISITS: u64 = 256;
+
+/// One sample in so many lets threads run out the waiting loops that have an end.
+const RUN_OUT_SHARE: u64 = 4;
 
 /// What to search, how, and for how long. The search stops at its first failure.
 #[derive(Clone, Copy)]
@@ -102,6 +107,7 @@ pub(super) fn search(
         accesses: 0,
         starvation_accesses: 0,
         unrepeated: Unrepeated::default(),
+        loops: Loops::default(),
     };
     if let Err(Stop::Error(error)) = search.rounds() {
         return Err(error);
@@ -131,6 +137,20 @@ pub(super) struct Search<'a, 'r> {
     accesses: u64,
     starvation_accesses: u64,
     unrepeated: Unrepeated,
+    pub loops: Loops,
+}
+
+/// What a run is for.
+#[derive(Clone, Copy)]
+pub(super) enum Purpose<'a> {
+    Sample,
+    /// A path of the bounded search, which may let threads run out their waiting loops.
+    Bounded {
+        runs_out: bool,
+    },
+    Reduced(&'a dyn Reduction),
+    /// A starvation test, or a probe of a waiting loop.
+    Test,
 }
 
 impl Search<'_, '_> {
@@ -223,7 +243,7 @@ impl Search<'_, '_> {
         let mut runs = 2 + usual / 250;
         for run in 0..MOST_STEERED_RUNS {
             let mut source = Steered::new(counts, child(seed, run), self.length);
-            let outcome = self.attempt(self.sampled_case(run), &mut source, None)?;
+            let outcome = self.attempt(self.sampled_case(run), &mut source, Purpose::Sample)?;
             self.length = source.length;
             if source.has_reached_rare {
                 allowance += 2 * outcome.accesses;
@@ -242,7 +262,7 @@ impl Search<'_, '_> {
         let start = self.accesses;
         for run in 0..RUNS_A_VISIT {
             let mut sampler = Sampler::new(sampling, child(seed, run), self.length);
-            self.attempt(self.sampled_case(run), &mut sampler, None)?;
+            self.attempt(self.sampled_case(run), &mut sampler, Purpose::Sample)?;
             self.length = sampler.length;
             if self.accesses - start > ACCESSES_A_VISIT {
                 break;
@@ -260,7 +280,7 @@ impl Search<'_, '_> {
         if is_due && let Some(nth) = (seed >> 8).checked_rem(victims.len() as u64) {
             let case = Case { victim: victims.nth(nth as usize), ..self.case(Mode::Fenced) };
             let sampler = &mut Sampler::stopping(seed, self.length);
-            self.starvation_accesses += self.attempt(case, sampler, None)?.accesses;
+            self.starvation_accesses += self.attempt(case, sampler, Purpose::Test)?.accesses;
         }
         Ok(())
     }
@@ -275,13 +295,26 @@ impl Search<'_, '_> {
         &mut self,
         case: Case,
         source: &mut dyn Source,
-        reduction: Option<&dyn Reduction>,
+        purpose: Purpose<'_>,
     ) -> Result<Outcome, Stop> {
         if self.plan.runs.is_some_and(|most| self.runs >= most) {
             return Err(Stop::Done);
         }
         self.runner.announce(self.index, case);
-        let mut outcome = self.runner.run_with(self.program, case, source, reduction);
+        let is_sample = matches!(purpose, Purpose::Sample);
+        let runs_out = matches!(purpose, Purpose::Bounded { runs_out: true })
+            || is_sample
+                && self.loops.version > 0
+                && scramble(self.runs).is_multiple_of(RUN_OUT_SHARE);
+        let mut outcome = match purpose {
+            _ if runs_out => {
+                self.runner.run(self.program, case, &mut self.loops.run_out(source, is_sample))
+            }
+            Purpose::Reduced(reduction) => {
+                self.runner.run_with(self.program, case, source, Some(reduction))
+            }
+            _ => self.runner.run(self.program, case, source),
+        };
         self.runs += 1;
         self.accesses += outcome.accesses;
         self.found.usage |= outcome.usage;
@@ -298,11 +331,31 @@ impl Search<'_, '_> {
             self.found.complete(None, true);
             return Err(Stop::Done);
         }
-        // Reading the clock would slow the shortest runs, so it is left out once they are known to be short.
-        if self.runs < 1024 || self.runs.is_multiple_of(64) || outcome.accesses > ACCESSES_A_VISIT {
+        // These two would slow the shortest runs, so they are mostly left out once the search has made many.
+        let takes_stock = self.runs < 1024 || self.runs.is_multiple_of(64);
+        if takes_stock || outcome.accesses > ACCESSES_A_VISIT {
             self.check_time()?;
         }
+        if !matches!(purpose, Purpose::Test) && (takes_stock || !is_sample) {
+            self.probe(case)?;
+        }
         Ok(outcome)
+    }
+
+    /// Finds out whether a loop in which the last run has waited ends by itself, if that is due.
+    fn probe(&mut self, case: Case) -> Result<(), Stop> {
+        let Some(start) = self.loops.due(self.runner.decisions()) else { return Ok(()) };
+        let recording = Recording::new(self.runner.decisions(), None);
+        let mut probe = Probe::new(Recorded(&recording.choices), start);
+        // A probe is long, and must not use up its scenario's share of the accesses.
+        let accesses = self.accesses;
+        let ending = self.attempt(case, &mut probe, Purpose::Test);
+        self.accesses = accesses;
+        if self.loops.learn(&probe) {
+            self.found.complete_within = None;
+            self.found.is_complete = false;
+        }
+        ending.map(drop)
     }
 
     /// Repeats the run that has just failed, to get its trace and to rule out a false alarm.

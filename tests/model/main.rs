@@ -6,6 +6,7 @@ mod as_tests;
 mod edges;
 mod faults;
 mod manual;
+mod loops;
 mod outside;
 mod released;
 mod search;

@@ -2,6 +2,7 @@
 
 mod exhaustive;
 mod guide;
+mod loops;
 mod pct;
 mod recorded;
 mod reduce;
@@ -14,6 +15,7 @@ mod walk;
 
 pub(super) use exhaustive::{Bounds, Exhaustive};
 pub(super) use guide::{Cue, Guide};
+pub(super) use loops::{Loops, Probe};
 pub(super) use recorded::Recorded;
 pub(super) use reduce::Reduced;
 pub(super) use sampler::{Length, Sampler, Sampling};

@@ -2,12 +2,11 @@
 //!
 //! Most of a run's steps lie on a few common paths, so preemptions and stale reads that fall evenly on
 //! steps mostly repeat each other. Here they fall evenly on *places*: the rarer a place has been in
-//! this search, the likelier one is there. A place is known by lines and columns alone, which are the
-//! same in every build.
+//! this search, the likelier one is there.
 
 use super::rng::{Rng, one_in};
 use super::{Length, Sampler, Sampling};
-use crate::engine::sim::decide::{Question, Source, Topic, Turn};
+use crate::engine::sim::decide::{Question, Source, Topic, Turn, site_number};
 use crate::engine::sim::threads::{MAX_THREADS, Threads};
 use crate::seam::Site;
 use crate::util::random::child;
@@ -64,7 +63,7 @@ pub(crate) struct SiteCounts {
 }
 
 fn number(site: Option<Site>) -> u32 {
-    site.map_or(0, |site| site.line() << 7 ^ site.column())
+    site.map_or(0, site_number)
 }
 
 /// A source for one run. It counts places, and leaves to its sampler what it does not aim.

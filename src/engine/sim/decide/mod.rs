@@ -78,6 +78,15 @@ impl Turn {
         self.enabled.has_several() && !(self.is_local && self.flows())
     }
 
+    /// The [number](site_number) of the site at which the running thread seems to wait, if it could go on
+    /// and so could another. A loop within one of `std`'s locks does not count: that is taken to be right.
+    #[inline]
+    pub(crate) fn waits_at(&self) -> Option<u32> {
+        let is_open =
+            self.spinning && self.enabled.has(self.at.thread) && self.enabled.has_several();
+        self.site.filter(|site| is_open && site.through().is_none()).map(site_number)
+    }
+
     /// Whether this is the run's first turn, at which no thread has a claim to go on.
     #[inline]
     pub(crate) fn is_first(&self) -> bool {
@@ -95,6 +104,12 @@ impl Turn {
     pub(crate) fn stay(&self) -> usize {
         Self { spinning: false, ..*self }.natural()
     }
+}
+
+/// A number for `site`, made of its line and column alone, which are the same in every build.
+#[inline]
+pub(crate) fn site_number(site: Site) -> u32 {
+    site.line() << 7 ^ site.column()
 }
 
 /// What a memory model can ask. Answer 0 always gives what sequential consistency would.
@@ -166,6 +181,8 @@ pub(crate) struct Decision {
     pub choice: Choice,
     /// Whether it is what [`Turn::stay`] gives, so that a recording need not hold it.
     pub is_implied: bool,
+    /// What [`Turn::waits_at`] gave.
+    pub waits_at: Option<u32>,
 }
 
 /// The decisions of the run so far.
@@ -216,7 +233,12 @@ impl Journal {
         debug_assert!(turn.enabled.has(next));
         if next != turn.at.thread || turn.spinning && turn.enabled.has_several() {
             let is_implied = next == turn.stay();
-            self.push(Decision { at: turn.at, choice: Choice::Run(next as u8), is_implied });
+            self.push(Decision {
+                at: turn.at,
+                choice: Choice::Run(next as u8),
+                is_implied,
+                waits_at: turn.waits_at(),
+            });
         }
         Some(next)
     }
@@ -224,7 +246,7 @@ impl Journal {
     pub(super) fn stop(&mut self, at: Point) {
         self.stopped = true;
         self.lease = Lease::default();
-        self.push(Decision { at, choice: Choice::Stop, is_implied: false });
+        self.push(Decision { at, choice: Choice::Stop, is_implied: false, waits_at: None });
     }
 }
 
@@ -257,7 +279,7 @@ impl Decider<'_> {
         let answer = self.source.answer(&question, allowed);
         if answer != 0 {
             let choice = Choice::Answer { topic, nth, answer: answer as u8 };
-            self.journal.push(Decision { at, choice, is_implied: false });
+            self.journal.push(Decision { at, choice, is_implied: false, waits_at: None });
             self.journal.deviated_at = at.turn;
         }
         answer

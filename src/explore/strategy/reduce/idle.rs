@@ -1,7 +1,9 @@
 //! Tells when a thread's loop only waits, so that a search need not try each number of its rounds.
 
+use crate::engine::sim::decide::site_number;
 use crate::engine::sim::machine::Step;
 use crate::engine::sim::program::changes_memory;
+use crate::explore::strategy::Loops;
 use crate::seam::{Access, Kind};
 use smallvec::SmallVec;
 
@@ -18,6 +20,8 @@ pub(super) struct Idling {
     reads: SmallVec<[Read; 4]>,
     yields: u32,
     is_idle: bool,
+    /// How many more rounds it is given, because it has been in a loop that ends by itself.
+    extra_rounds: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -36,18 +40,22 @@ impl Idling {
 
     pub(super) fn keeps_reading(&self, access: &Access) -> bool {
         let place = (access.address, access.site.identity());
-        self.reads
-            .iter()
-            .any(|read| (read.address, read.site) == place && read.times >= STALE_READS)
+        self.reads.iter().any(|read| {
+            (read.address, read.site) == place && read.times >= STALE_READS + self.extra_rounds
+        })
     }
 
     /// Follows the thread's own step. Says whether that may have changed what others are looking at.
-    pub(super) fn follow(&mut self, step: &Step) -> bool {
+    pub(super) fn follow(&mut self, step: &Step, loops: &Loops) -> bool {
+        if let rounds @ 1.. = loops.rounds(site_number(step.access.site)) {
+            // A loop with no hint has made a few rounds before it is seen to wait.
+            self.extra_rounds = self.extra_rounds.max(rounds + IDLE_READS);
+        }
         let Step { access, effect, .. } = step;
         match access.kind {
             Kind::Spin | Kind::Yield => {
                 self.yields += 1;
-                self.is_idle |= self.yields >= IDLE_YIELDS;
+                self.is_idle |= self.yields >= IDLE_YIELDS + self.extra_rounds;
                 false
             }
             _ if changes_memory(step) => {
@@ -74,7 +82,7 @@ impl Idling {
             |read: &&mut Read| (read.address, read.site, read.value) == (address, site, value);
         if let Some(read) = self.reads.iter_mut().find(is_same) {
             read.times += u32::from(counts);
-            self.is_idle |= read.times >= IDLE_READS;
+            self.is_idle |= read.times >= IDLE_READS + self.extra_rounds;
             return;
         }
         if self.reads.len() == MOST_READS {

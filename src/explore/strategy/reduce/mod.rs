@@ -9,6 +9,7 @@ mod order;
 #[cfg(test)]
 mod tests;
 
+use super::Loops;
 use crate::engine::sim::decide::{Question, Source, Topic, Turn};
 use crate::engine::sim::machine::Step;
 use crate::engine::sim::program::Reduction;
@@ -75,14 +76,15 @@ pub(crate) struct Reduced {
     /// Each access of the run with its event, if the heap is followed, and what the open turn has freed.
     touched: Option<Vec<(usize, usize)>>,
     freed: Vec<Range<usize>>,
+    loops: Loops,
     cuts: Cuts,
     /// Whether something happened that the search cannot account for, so that it may miss runs.
     pub is_inexact: bool,
 }
 
 impl Reduced {
-    pub(crate) fn new(follows_heap: bool) -> Self {
-        Self { touched: follows_heap.then(Vec::new), ..Self::default() }
+    pub(crate) fn new(follows_heap: bool, loops: Loops) -> Self {
+        Self { touched: follows_heap.then(Vec::new), loops, ..Self::default() }
     }
 
     /// What the search has left out, in words, if it has left out anything.
@@ -125,9 +127,8 @@ impl Reduced {
 
     fn record(&mut self, step: &Step) {
         let access = &step.access;
-        let own = self.thread(step.thread);
-        own.intent = None;
-        if own.idling.follow(step) {
+        self.thread(step.thread).intent = None;
+        if self.threads[step.thread].idling.follow(step, &self.loops) {
             let others =
                 self.threads.iter_mut().enumerate().filter(|(other, _)| *other != step.thread);
             others.for_each(|(_, other)| other.idling.disturb(access.address));

@@ -106,7 +106,7 @@ fn the_reduced_search_reaches_every_outcome_that_sampling_does() {
         let model = &mut ModelProgram::new("random", &body, ModelRules::DEFAULT);
         let status = ThreadStatus::default();
         let mut runner = Runner::new(&status);
-        let reduced = RefCell::new(Reduced::new(false));
+        let reduced = RefCell::new(Reduced::new(false, Default::default()));
         loop {
             assert!(!runner.run_with(model, case, &mut &reduced, Some(&reduced)).has_halted);
             if !reduced.borrow_mut().advance() {
