@@ -6,6 +6,7 @@
 
 #![cfg(feature = "hooks")]
 
+mod crash;
 mod driver;
 mod enumeration;
 pub(crate) mod replay;

@@ -262,10 +262,11 @@ impl Driver<'_> {
     /// Makes the one run that `recipe` describes.
     pub(crate) fn replay(&self, program: &mut dyn Program, recipe: &Recipe) -> Result<Found> {
         let (tally, repeated) = self.repeat(program, recipe)?;
-        let found = match repeated {
+        let mut found = match repeated {
             Ok(witness) => Found { failure: witness.map(|it| it.failure), ..Found::default() },
             Err(reason) => Found::unchecked(reason),
         };
+        found.failure.iter_mut().for_each(|failure| self.describe_crash(program, failure));
         Ok(Found { tally, ..found })
     }
 

@@ -3,7 +3,9 @@
 use super::strategy::Recorded;
 use crate::engine::sim::decide::{Decision, Mirror, Recording, Source};
 use crate::engine::sim::machine::Simulator;
-use crate::engine::sim::program::{Case, Observer, Outcome, Program, Reduction, Run, Tracer};
+use crate::engine::sim::program::{
+    Case, Observer, Outcome, Program, Reduction, Run, Tracer, Tracing,
+};
 use crate::failure::{Failure, Schedule};
 use crate::process::ThreadStatus;
 use crate::scenario::engine::Mode;
@@ -113,12 +115,23 @@ impl<'a> Runner<'a> {
         case: Case,
         recording: &Recording,
     ) -> (Outcome, Option<Witness>) {
-        let tracer = RefCell::default();
+        self.replay_watched(program, case, recording, &|_| {})
+    }
+
+    /// As [`replay`](Self::replay), and calls `on_change` whenever the tracer has heard of something.
+    pub(super) fn replay_watched(
+        &mut self,
+        program: &mut dyn Program,
+        case: Case,
+        recording: &Recording,
+        on_change: &dyn Fn(&mut Tracer),
+    ) -> (Outcome, Option<Witness>) {
+        let tracing = Tracing { tracer: RefCell::default(), on_change };
         let source = &mut Recorded(&recording.choices);
-        let outcome = self.execute(program, case, source, None, Some(&tracer));
+        let outcome = self.execute(program, case, source, None, Some(&tracing));
         let Judgement::Failed(fault) = &outcome.judgement else { return (outcome, None) };
         let mut witness = Witness::new(program, case, self.decisions().to_vec(), fault.clone());
-        let tracer = tracer.into_inner();
+        let tracer = tracing.tracer.into_inner();
         if let Some(event) = tracer.spurious_event() {
             witness.failure.fault.message.insert_str(0, &format!("after {event}, "));
         }
@@ -138,7 +151,7 @@ impl<'a> Runner<'a> {
         case: Case,
         source: &mut dyn Source,
         reduction: Option<&dyn Reduction>,
-        tracer: Option<&RefCell<Tracer>>,
+        tracer: Option<&Tracing<'_>>,
     ) -> Outcome {
         let Self { status, sees_heap, .. } = *self;
         let observer = self.observer.as_deref();

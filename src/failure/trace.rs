@@ -4,6 +4,11 @@ use crate::util::Plain;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
+/// The environment variable that, set to `full`, has every line shown.
+const VARIABLE: &str = "LURCHER_TRACE";
+/// The most lines in one round of a loop that is folded.
+const LONGEST_ROUND: usize = 12;
+
 /// The steps of a simulated run. Empty for a failure on hardware.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -29,13 +34,36 @@ impl Trace {
     }
 }
 
+/// `lines`, with the later rounds of each loop that makes three or more equal ones as one line.
+fn fold_loops(mut lines: &[Line]) -> Vec<Line> {
+    let mut folded = Vec::new();
+    while let [first, rest @ ..] = lines {
+        let rounds =
+            |length| lines.chunks(length).take_while(|&round| round == &lines[..length]).count();
+        let mut loops = (1..=LONGEST_ROUND.min(lines.len())).map(|length| (length, rounds(length)));
+        let Some((length, rounds)) = loops.find(|&(_, rounds)| rounds >= 3) else {
+            folded.push(first.clone());
+            lines = rest;
+            continue;
+        };
+        let what = if length == 1 { "line".to_owned() } else { format!("{length} lines") };
+        let text = format!("(the last {what} {} more times)", rounds - 1);
+        folded.extend_from_slice(&lines[..length]);
+        folded.push(Line { thread: lines[length - 1].thread, text, ..Line::default() });
+        lines = &lines[length * rounds..];
+    }
+    folded
+}
+
 impl fmt::Display for Trace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let steps = self.0.iter().filter(|line| line.site.is_some());
+        let is_full = std::env::var_os(VARIABLE).is_some_and(|value| value == "full");
+        let lines = if is_full { self.0.clone() } else { fold_loops(&self.0) };
+        let steps = lines.iter().filter(|line| line.site.is_some());
         let width = steps.map(|line| line.text.len()).max().unwrap_or(0).min(60);
         writeln!(f, "The interleaving, with locations numbered as they appear:")?;
         let mut running = None;
-        for line in &self.0 {
+        for line in &lines {
             let thread = match line.thread {
                 Some(thread) if line.thread != running => format!("thread {thread}"),
                 _ => String::new(),

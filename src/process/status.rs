@@ -2,7 +2,9 @@
 
 use crate::subject::Judgement;
 use serde::{Deserialize, Serialize};
-use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicBool, AtomicI32, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed,
+};
 
 /// How much a search did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,6 +45,8 @@ pub(crate) struct ThreadStatus {
     undecided: AtomicU64,
     failed: AtomicU64,
     pub(super) has_crashed: AtomicBool,
+    /// If it crashed on a memory access, 1 more than the address.
+    pub(super) bad_address: AtomicUsize,
 }
 
 /// A reading of a [`ThreadStatus`].

@@ -44,13 +44,17 @@ pub(crate) struct Abort {
     pub culprit: Position,
     /// Where each thread of its group was, itself too.
     pub group: Vec<Position>,
+    /// The address whose access crashed, if the processor named one.
+    pub address: Option<usize>,
 }
 
 impl Abort {
     pub(super) fn new(fault: Fault, culprit: Position, statuses: &[ThreadStatus]) -> Self {
         let positions = statuses.iter().map(ThreadStatus::position);
         let group = positions.filter(|position| position.group == culprit.group).collect();
-        Self { fault, culprit, group }
+        let address =
+            statuses.iter().find_map(|status| status.bad_address.load(Relaxed).checked_sub(1));
+        Self { fault, culprit, group, address }
     }
 }
 

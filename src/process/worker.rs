@@ -53,8 +53,8 @@ impl<'a> Worker<'a> {
         unsafe {
             *locked(&STATUSES) = &*ptr::from_ref(statuses);
             let mut action: libc::sigaction = mem::zeroed();
-            action.sa_sigaction = on_crash as extern "C" fn(libc::c_int) as usize;
-            action.sa_flags = libc::SA_ONSTACK | libc::SA_RESETHAND;
+            action.sa_sigaction = on_crash as *const () as usize;
+            action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESETHAND;
             for (signal, _) in CRASH_SIGNALS {
                 libc::sigaction(signal, &action, ptr::null_mut());
             }
@@ -88,11 +88,20 @@ fn own_panic(panic: &str) -> Error {
 }
 
 /// Marks the first thread that crashes. The lock is never released, so no later one is marked.
-extern "C" fn on_crash(signal: libc::c_int) {
+extern "C" fn on_crash(signal: libc::c_int, info: &libc::siginfo_t, _context: *mut ()) {
     if let Ok(statuses) = STATUSES.try_lock() {
         let thread_id = rustix::thread::gettid().as_raw_pid();
         let own = statuses.iter().find(|status| status.position().thread_id == thread_id);
-        own.inspect(|status| status.has_crashed.store(true, Relaxed));
+        if let Some(status) = own {
+            status.has_crashed.store(true, Relaxed);
+            // Other codes are those of a signal that was sent, or of a fault with no address.
+            if matches!(signal, libc::SIGSEGV | libc::SIGBUS)
+                && (1..libc::SI_KERNEL).contains(&info.si_code)
+            {
+                // SAFETY: the kernel fills in the address for these signals and codes.
+                status.bad_address.store(unsafe { info.si_addr() }.addr().wrapping_add(1), Relaxed);
+            }
+        }
         mem::forget(statuses);
     }
     // SAFETY: the handler has been reset, so the signal now ends the process.

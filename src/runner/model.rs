@@ -294,7 +294,11 @@ impl std::ops::Deref for Report {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(failure) = self.failure() {
-            return failure.fmt(f);
+            return write!(
+                f,
+                "{failure}\nThe search came to this failure in its run {}.",
+                self.runs()
+            );
         }
         write!(f, "{} after {} runs", self.verdict(), self.runs())?;
         match (self.complete_within(), self.is_complete()) {

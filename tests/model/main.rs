@@ -9,6 +9,7 @@ mod manual;
 mod loops;
 mod outside;
 mod released;
+mod reports;
 mod search;
 mod semantics;
 mod statics;

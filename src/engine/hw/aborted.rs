@@ -13,7 +13,7 @@ use crate::util::Result;
 /// The failure of the run that the abort's culprit was in. Its history holds the operations that had
 /// been started; their replies are lost.
 pub(super) fn failure(search: &Search<'_>, abort: Abort) -> Result<Failure> {
-    let Abort { mut fault, culprit, group } = abort;
+    let Abort { mut fault, culprit, group, .. } = abort;
     let script = search.script(culprit.scenario >> 1)?;
     let mode = if culprit.scenario & 1 == 1 { Mode::Fenced } else { Mode::Unfenced };
     let mut history = History::default();

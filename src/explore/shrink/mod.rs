@@ -44,7 +44,10 @@ impl Driver<'_> {
             Err(reason) => Ok(Err(reason)),
         });
         match shrunk {
-            Ok(Ok(shrunk)) => found.failure = Some(Failure { seed: first.seed, ..shrunk }),
+            Ok(Ok(mut shrunk)) => {
+                self.describe_crash(program, &mut shrunk);
+                found.failure = Some(Failure { seed: first.seed, ..shrunk });
+            }
             Ok(Err(reason)) => found.unchecked = Some(reason),
             Err(error) => {
                 found.notes.push(format!("the failure was not shrunk: {error}"));

@@ -29,7 +29,9 @@ impl Cause {
 fn place(kind: FailureKind, message: &str, operation: Option<&str>) -> String {
     use FailureKind::{Deadlock, Duplicated, Invariant, Livelock, Lost};
     let first_line = message.lines().next().unwrap_or("");
-    let sites = Vec::from_iter(sites(message));
+    // A known crash that was saved without its place must still match one that has it.
+    let placed = message.rsplit_once("\nThread ").filter(|_| kind == FailureKind::Crash);
+    let sites = Vec::from_iter(sites(placed.map_or(message, |(rest, _)| rest)));
     match kind {
         Invariant => first_line.split(" does not hold").next().unwrap_or("").to_owned(),
         // Which of the operations involved gets the blame for these is a matter of chance.

@@ -149,7 +149,9 @@ impl Test {
         Ok(None)
     }
 
-    fn save(&self, report: Report) -> Kept {
+    fn save(&self, mut report: Report) -> Kept {
+        let note = format!("The search came to this failure in its run {}.", report.runs());
+        report.found.notes.extend(report.failure().is_some().then_some(note));
         let unsaved = report.failure().zip(self.folder.as_ref());
         let whereabouts = unsaved.map(|(failure, folder)| match failure.save(folder) {
             Ok(path) => format!("Saved, to be tried first from now on: {}", path.display()),

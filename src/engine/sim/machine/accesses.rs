@@ -27,17 +27,20 @@ impl<'a> Execution<'a> {
 
     /// Borrows the state, unless the access is the simulator's own or the hooks' side has dealt with it.
     #[inline(always)]
-    fn admit(&self, _access: &Access) -> Option<Held<'_, 'a>> {
-        let state = self.state.try_borrow_mut().ok()?;
+    fn admit<const OBSERVED: bool>(&self, access: &Access) -> Option<Held<'_, 'a>> {
+        let mut state = self.state.try_borrow_mut().ok()?;
+        if OBSERVED && self.records {
+            self.program.approach(state.threads.running().actor, access);
+        }
         #[cfg(lurcher_instrumented)]
-        let state = self.intercept(state, _access)?;
+        let state = self.intercept(state, access)?;
         Some(state)
     }
 
     /// What comes before any step. A model is always observed.
     #[inline(always)]
     pub(super) fn arrive<const OBSERVED: bool>(&self, access: &Access) -> Option<Held<'_, 'a>> {
-        let mut state = self.admit(access)?;
+        let mut state = self.admit::<OBSERVED>(access)?;
         if OBSERVED {
             self.shim.intend(state.threads.current(), access);
             self.inspect_last(&mut state);
@@ -142,7 +145,7 @@ impl<'a> Execution<'a> {
 
     #[inline(always)]
     fn forget_object(&self, access: &Access) -> Option<Outcome> {
-        let mut state = self.admit(access)?;
+        let mut state = self.admit::<false>(access)?;
         self.shim.forget(access.address);
         state.forget(access);
         None
@@ -151,7 +154,7 @@ impl<'a> Execution<'a> {
     #[inline(never)]
     fn other(&self, access: &Access) -> Option<Outcome> {
         if matches!(access.kind, Kind::Pause) {
-            self.shim.intend(self.admit(access)?.threads.current(), access);
+            self.shim.intend(self.admit::<false>(access)?.threads.current(), access);
             return None;
         }
         let mut state = self.arrive::<true>(access)?;

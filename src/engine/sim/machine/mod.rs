@@ -57,6 +57,9 @@ pub(crate) trait Program {
     /// Is told of each step at once, if it is a model or [`Config::records`].
     fn record(&self, _step: &Step) {}
 
+    /// Is told, if it records steps, that `thread` has come to `access`. That may be no step at all.
+    fn approach(&self, _thread: usize, _access: &Access) {}
+
     /// Is shown each step once its thread has run on to the next, if [`Config::inspects`]. It may read
     /// real memory, and its accesses are no part of the run.
     fn inspect(&self, _step: &Step, _activities: &[Activity]) -> Result<(), Fault> {

@@ -155,13 +155,13 @@ impl<'a> Calls<'a> {
         let is_concurrent = self.is_concurrent.get();
         if let (Some(tracer), None) = (self.run.tracer, reply) {
             let call = || self.script.call(action);
-            execution.aside(|| tracer.borrow_mut().call(actor, call(), is_concurrent));
+            execution.aside(|| tracer.note(|tracer| tracer.call(actor, call(), is_concurrent)));
         }
         if self.inspects {
             self.show_call(execution, action, reply);
         }
         if let (Some(tracer), Some(reply)) = (self.run.tracer, reply) {
-            execution.aside(|| tracer.borrow_mut().reply(actor, reply, is_concurrent));
+            execution.aside(|| tracer.note(|tracer| tracer.reply(actor, reply, is_concurrent)));
         }
     }
 
@@ -215,11 +215,15 @@ impl Program for Calls<'_> {
 
     fn record(&self, step: &Step) {
         if let Some(tracer) = self.run.tracer {
-            tracer.borrow_mut().step(step, self.is_concurrent.get());
+            tracer.note(|tracer| tracer.step(step, self.is_concurrent.get()));
         }
         if let Some(observer) = self.run.observer {
             observer(step);
         }
+    }
+
+    fn approach(&self, thread: usize, access: &Access) {
+        self.run.tracer.inspect(|tracer| tracer.note(|tracer| tracer.approach(thread, access)));
     }
 
     fn inspect(

@@ -10,7 +10,7 @@ mod subject;
 mod trace;
 
 pub(crate) use model::ModelProgram;
-pub(crate) use trace::Tracer;
+pub(crate) use trace::{Tracer, Tracing};
 
 use super::decide::Source;
 use super::machine::{Config, Halt, Simulator, Step, Summary};
@@ -24,7 +24,6 @@ use crate::subject::Subject;
 use crate::subject::fault::{Fault, Judgement};
 use crate::util::error::Error;
 use serde::{Deserialize, Serialize};
-use std::cell::RefCell;
 use std::ops::Range;
 
 /// A hasty run is taken to have no end after so many times the steps for which its source decides.
@@ -110,7 +109,7 @@ pub(crate) struct Run<'a> {
     pub case: Case,
     pub status: &'a ThreadStatus,
     /// Only a replay has one, and only a replay takes every care over its verdict.
-    pub tracer: Option<&'a RefCell<Tracer>>,
+    pub tracer: Option<&'a Tracing<'a>>,
     pub observer: Option<&'a Observer<'a>>,
     pub reduction: Option<&'a dyn Reduction>,
     /// Whether it may be called a livelock early, because a replay will confirm any failure.

@@ -158,8 +158,12 @@ impl machine::Program for Live<'_> {
         }
         // What a thread does as it unwinds only follows from the failure.
         if let Some(tracer) = self.run.tracer.filter(|_| !std::thread::panicking()) {
-            tracer.borrow_mut().step(step, self.is_concurrent.get());
+            tracer.note(|tracer| tracer.step(step, self.is_concurrent.get()));
         }
+    }
+
+    fn approach(&self, thread: usize, access: &Access) {
+        self.run.tracer.inspect(|tracer| tracer.note(|tracer| tracer.approach(thread, access)));
     }
 
     fn pulse(&self) {

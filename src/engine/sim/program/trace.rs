@@ -7,6 +7,7 @@ use crate::oracle::history::Reply;
 use crate::scenario::Call;
 use crate::seam::{Access, Kind, Shape, THREAD_ADDRESSES, Update};
 use rustc_hash::FxHashMap;
+use std::cell::RefCell;
 use std::collections::VecDeque;
 
 /// How many lines are kept from the start of a long run, and from its end.
@@ -20,6 +21,20 @@ enum Event {
     Step(Step),
 }
 
+/// A tracer, and who hears of each change to it.
+pub(crate) struct Tracing<'a> {
+    pub tracer: RefCell<Tracer>,
+    pub on_change: &'a dyn Fn(&mut Tracer),
+}
+
+impl Tracing<'_> {
+    pub(super) fn note(&self, change: impl FnOnce(&mut Tracer)) {
+        let tracer = &mut self.tracer.borrow_mut();
+        change(tracer);
+        (self.on_change)(tracer);
+    }
+}
+
 /// Keeps the steps made side by side, and those of a lone call that has not returned.
 #[derive(Debug, Default)]
 pub(crate) struct Tracer {
@@ -30,10 +45,16 @@ pub(crate) struct Tracer {
     lone: VecDeque<Event>,
     /// The first step that went as it did for no reason.
     spurious: Option<Step>,
+    /// The last thread that was heard of, and the last access of the program's own that it came to.
+    running: usize,
+    approached: FxHashMap<usize, Access>,
 }
 
 impl Tracer {
     fn push(&mut self, event: Event, is_concurrent: bool) {
+        let (Event::Call(thread, _) | Event::Return(thread, _) | Event::Step(Step { thread, .. })) =
+            event;
+        self.running = thread;
         if !is_concurrent {
             if self.lone.len() == LAST_LINES {
                 self.lone.remove(1);
@@ -83,6 +104,39 @@ impl Tracer {
         let is_wait = matches!(access.kind, Kind::Signal(..));
         let event = if is_wait { "wake-up" } else { "compare-exchange failure" };
         Some(format!("a spurious {event} in thread {thread} at {}", access.site))
+    }
+
+    pub(super) fn approach(&mut self, thread: usize, access: &Access) {
+        self.running = thread;
+        if access.site.is_subjects() {
+            self.approached.insert(thread, *access);
+        }
+    }
+
+    /// The trace of a run that is about to crash, on an access to `address` if that is known, and a
+    /// sentence that says where. `switched_to` is the thread that has taken over since the last change.
+    pub(crate) fn finish_crash(
+        self,
+        switched_to: Option<usize>,
+        address: Option<usize>,
+    ) -> (Trace, String) {
+        let thread = switched_to.unwrap_or(self.running);
+        let access = self.approached.get(&thread).copied();
+        let covers =
+            |(access, address): (Access, usize)| address.wrapping_sub(access.address) < access.size;
+        let is_exact = access.zip(address).is_some_and(covers);
+        let site = access.map(|access| access.site.to_string());
+        let mut sentence = format!("Thread {thread} crashed");
+        if let Some(site) = &site {
+            sentence += &format!(" {} {site}", if is_exact { "at" } else { "after its access at" });
+        }
+        if let Some(address) = address {
+            sentence += &format!(", on an access to address {address:#x}");
+        }
+        let mut trace = self.finish(true);
+        let site = site.filter(|_| is_exact);
+        trace.0.push(Line { thread: Some(thread), site, text: "crashes".to_owned(), missed: None });
+        (trace, sentence + ".")
     }
 
     /// The trace of a run that was `halted`, or that ended.
