@@ -35,6 +35,8 @@ pub(super) struct Crash {
 
 impl<'a> Driver<'a> {
     pub(crate) fn new(supervisor: Supervisor<'a>) -> Result<Self> {
+        // A worker must not read the environment, whose lock another thread may have held at the fork.
+        crate::failure::trace::is_full();
         Ok(Self { supervisor, mirror: Rc::new(Mirror::new()?) })
     }
 

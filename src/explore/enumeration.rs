@@ -14,6 +14,8 @@ use std::ops::Range;
 /// How many runs each of the two gets in a round.
 const REDUCED_RUNS: u32 = 512;
 const BOUNDED_RUNS: u32 = 128;
+/// A program that has no more runs than these in all is searched at once, with no narrower bounds first.
+const FEW_RUNS: u32 = 48;
 
 #[derive(PartialEq, Eq)]
 enum State {
@@ -70,7 +72,7 @@ impl Enumeration {
             scenarios,
             pass: 0,
             loops: 0,
-            paths: Exhaustive::new(limits.at_most(width)),
+            paths: Exhaustive::new(limits.at_most(width), plan.engine),
             was_bounded: false,
             runs: 0,
             narrower_runs: 0,
@@ -115,6 +117,25 @@ impl Enumeration {
             }
         }
         Ok(())
+    }
+
+    /// Tries to make every run of a small program, and says whether that has completed the search.
+    pub(super) fn try_at_once(search: &mut Search<'_, '_>) -> Result<bool, Stop> {
+        let mut paths = Exhaustive::new(Bounds::NONE, search.plan.engine);
+        for _ in 0..FEW_RUNS {
+            let purpose = Purpose::Bounded { runs_out: false };
+            let outcome = search.attempt(search.case(Mode::Unfenced), &mut paths, purpose)?;
+            if outcome.is_clipped
+                || outcome.judgement != Judgement::Passed
+                || search.loops.version > 0
+            {
+                break;
+            }
+            if !paths.advance() {
+                return Ok(!paths.diverged);
+            }
+        }
+        Ok(false)
     }
 
     /// Gives the bounded search its runs.
@@ -179,7 +200,7 @@ impl Enumeration {
             self.was_bounded = false;
             self.narrower_runs = std::mem::take(&mut self.runs);
         }
-        self.paths = Exhaustive::new(self.limits.at_most(self.width));
+        self.paths = Exhaustive::new(self.limits.at_most(self.width), search.plan.engine);
     }
 }
 

@@ -135,7 +135,7 @@ impl<'a> Runner<'a> {
         if let Some(event) = tracer.spurious_event() {
             witness.failure.fault.message.insert_str(0, &format!("after {event}, "));
         }
-        witness.failure.trace = tracer.finish(outcome.has_halted);
+        witness.failure.trace = tracer.finish(outcome.has_halted, fault);
         (outcome, Some(witness))
     }
 

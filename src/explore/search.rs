@@ -164,6 +164,15 @@ impl Search<'_, '_> {
             if self.outline.calls > 0 {
                 self.length = Length::guess(self.outline.calls);
             }
+            // Under compiler hooks nothing is shared behind the search's back, so it needs no samples too.
+            let may_be_small = index == 0
+                && enumerated == 1
+                && strategy == Strategy::Mixed
+                && !self.outline.has_modes;
+            if may_be_small && crate::seam::is_hooked() && Enumeration::try_at_once(self)? {
+                self.found.complete(None, true);
+                break;
+            }
             enumeration.reduce(self)?;
             match strategy {
                 Strategy::Mixed => self.steer(&mut counts, seed)?,

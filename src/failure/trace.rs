@@ -3,9 +3,14 @@
 use crate::util::Plain;
 use serde::{Deserialize, Serialize};
 use std::fmt;
+use std::sync::OnceLock;
 
-/// The environment variable that, set to `full`, has every line shown.
-const VARIABLE: &str = "LURCHER_TRACE";
+/// Whether the user wants every step: each round of a loop, and each access that `std` makes.
+pub(crate) fn is_full() -> bool {
+    static IS_FULL: OnceLock<bool> = OnceLock::new();
+    *IS_FULL.get_or_init(|| std::env::var_os("LURCHER_TRACE").is_some_and(|value| value == "full"))
+}
+
 /// The most lines in one round of a loop that is folded.
 const LONGEST_ROUND: usize = 12;
 
@@ -57,8 +62,7 @@ fn fold_loops(mut lines: &[Line]) -> Vec<Line> {
 
 impl fmt::Display for Trace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_full = std::env::var_os(VARIABLE).is_some_and(|value| value == "full");
-        let lines = if is_full { self.0.clone() } else { fold_loops(&self.0) };
+        let lines = if is_full() { self.0.clone() } else { fold_loops(&self.0) };
         let steps = lines.iter().filter(|line| line.site.is_some());
         let width = steps.map(|line| line.text.len()).max().unwrap_or(0).min(60);
         writeln!(f, "The interleaving, with locations numbered as they appear:")?;

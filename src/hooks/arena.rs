@@ -4,8 +4,9 @@
 //! starts again from the same address, which is the same in every process: code that hashes or
 //! compares pointers replays exactly, and what a run leaks costs nothing.
 
+use crate::seam::Site;
 use libc::{MAP_ANONYMOUS, MAP_FIXED_NOREPLACE, MAP_NORESERVE, MAP_PRIVATE, PROT_READ, PROT_WRITE};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::{io, ptr};
 
@@ -30,9 +31,13 @@ pub(super) unsafe fn size_of_block(block: *mut c_void) -> usize {
     unsafe { block.cast::<usize>().sub(1).read() }
 }
 
-/// How many bytes are in use.
 #[derive(Default)]
-pub(super) struct Arena(Cell<usize>);
+pub(super) struct Arena {
+    /// How many bytes are in use.
+    used: Cell<usize>,
+    /// The address of each block, in ascending order, with the site that allocated it.
+    blocks: RefCell<Vec<(usize, Site)>>,
+}
 
 impl Arena {
     /// Maps the arena, which must be done before it is used. A process can have only one.
@@ -45,7 +50,8 @@ impl Arena {
 
     /// Ends the life of every block.
     pub(super) fn reset(&self) {
-        let used = self.0.take();
+        let used = self.used.take();
+        self.blocks.borrow_mut().clear();
         // SAFETY: both ranges lie in the arena.
         unsafe {
             at(0).write_bytes(0, used.min(KEPT));
@@ -57,13 +63,26 @@ impl Arena {
 
     /// A block of zeros, or `None` if there is no room.
     #[inline]
-    pub(super) fn allocate(&self, size: usize, alignment: usize) -> Option<*mut c_void> {
-        let offset = self.0.get() + size_of::<usize>();
+    pub(super) fn allocate(
+        &self,
+        size: usize,
+        alignment: usize,
+        site: Site,
+    ) -> Option<*mut c_void> {
+        let offset = self.used.get() + size_of::<usize>();
         let offset = offset.checked_next_multiple_of(alignment.max(ALIGNMENT))?;
-        self.0.set(offset.checked_add(size).filter(|&end| end < CAPACITY)?);
+        self.used.set(offset.checked_add(size).filter(|&end| end < CAPACITY)?);
         // SAFETY: the word before the block lies in the arena, and in no other block.
         unsafe { at(offset).cast::<usize>().sub(1).write(size) };
+        self.blocks.borrow_mut().push((START + offset, site));
         Some(at(offset))
+    }
+
+    /// The start of the block that `address` lies in, and the site that allocated it.
+    pub(super) fn block_at(&self, address: usize) -> Option<(usize, Site)> {
+        let blocks = self.blocks.borrow();
+        let before = &blocks[..blocks.partition_point(|block| block.0 <= address)];
+        before.last().copied().filter(|_| holds(address))
     }
 }
 

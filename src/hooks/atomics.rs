@@ -83,7 +83,13 @@ fn submit(
 
 fn describe(origin: Origin, address: usize, size: usize, kind: Kind, ordering: Ordering) -> Access {
     let shape = if origin.may_race { Shape::Racy } else { Shape::Bytes };
-    Access { address, size, kind, ordering, shape, site: Site::code(origin.site) }
+    let mut site = Site::code(origin.site);
+    // The counts of the `Arc`s that `std` keeps for a thread belong to the spawn, wherever they are dropped.
+    if site.call().is_some_and(|call| call.starts_with("alloc/src/sync.rs")) {
+        let block = run::with_current(|run| run.arena.block_at(address)).flatten();
+        site = block.map(|block| block.1).filter(|made| made.is_bookkeeping()).unwrap_or(site);
+    }
+    Access { address, size, kind, ordering, shape, site }
 }
 
 macro_rules! atomics {

@@ -75,6 +75,15 @@ pub(crate) fn prepare() -> io::Result<MutexGuard<'static, bool>> {
     Ok(is_prepared)
 }
 
+/// A name for the static or the heap block that `address` lay in during the latest run, and its start.
+pub(crate) fn object_at(address: usize) -> Option<(String, usize)> {
+    let Some((start, site)) = run::latest()?.arena.block_at(address) else {
+        return sites::get().ok()?.static_at(address);
+    };
+    let file = site.file().rsplit('/').next()?;
+    Some((format!("heap({file}:{})", site.line()), start))
+}
+
 /// Whether `cargo lurcher` was not told `--no-spurious`.
 pub(crate) fn allows_spurious() -> bool {
     !crate::seam::is_hooked() || sites::get().is_ok_and(|sites| sites.policy.allows_spurious)

@@ -5,7 +5,7 @@ use super::arena::{self, Arena};
 use super::image::Image;
 use super::locals::Locals;
 use super::{absent, breakpoints, sites, system};
-use crate::seam::{self, Access, CodeSite, Listener, Scheduler, Site, UndoLog};
+use crate::seam::{self, Access, CodeSite, Listener, Manner, Scheduler, Site, UndoLog};
 use crate::util::panics;
 use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
@@ -24,6 +24,8 @@ pub(crate) trait Host: Listener + Scheduler {
     fn note(&self, note: String);
     /// Whether memory shows, for now, what the thread's last plain read has read in the memory model.
     fn shows_racy_read(&self) -> bool;
+    /// Puts `access`, which needs no turn, into the trace.
+    fn show(&self, access: &Access);
     /// Lets other threads run before an access that the caller will make on real memory.
     fn take_turn(&self, access: &Access);
     /// Takes into the memory model the access that has just been made on real memory, and so has seen the
@@ -73,6 +75,11 @@ thread_local! {
 #[inline(always)]
 pub(crate) fn with_current<R>(act: impl FnOnce(&'static Run) -> R) -> Option<R> {
     CURRENT.get().map(|run| seam::own(|| act(run)))
+}
+
+/// The run that is under way, or else the last.
+pub(super) fn latest() -> Option<&'static Run> {
+    CURRENT.get().or(MADE.get())
 }
 
 /// The run that is under way, if this thread is in the subject's code.
@@ -192,8 +199,16 @@ impl Run {
     }
 
     /// Starts a simulated thread, and returns its `pthread_t`.
-    pub(super) fn spawn(&self, routine: system::Routine, argument: *mut c_void) -> Option<usize> {
+    pub(super) fn spawn(
+        &self,
+        routine: system::Routine,
+        argument: *mut c_void,
+        site: Option<Site>,
+    ) -> Option<usize> {
         let number = self.host().spawn_background()?;
+        site.inspect(|&site| {
+            self.host().show(&Access::signal("spawn", Manner::Local, number, site))
+        });
         self.prepare(number).map_err(|reason| self.host().refuse(reason)).ok()?;
         let thread = &mut self.threads.borrow_mut()[number];
         thread.routine = Some((routine, argument));
@@ -206,8 +221,11 @@ impl Run {
     }
 
     /// Waits for `thread`, and returns its result.
-    pub(super) fn join(&self, thread: usize) -> *mut c_void {
+    pub(super) fn join(&self, thread: usize, site: Option<Site>) -> *mut c_void {
         self.host().join(thread, Site::caller());
+        site.inspect(|&site| {
+            self.host().show(&Access::signal("join", Manner::Joins, thread, site))
+        });
         self.threads.borrow()[thread].result
     }
 

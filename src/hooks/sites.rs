@@ -160,6 +160,13 @@ impl Sites {
         (!is_lurchers).then(|| self.combine(None, None, Some(spawner)).site)
     }
 
+    /// The name and the start of the static that `address` lies in.
+    pub(super) fn static_at(&self, address: usize) -> Option<(String, usize)> {
+        let (name, start) =
+            locked(&self.symbols).symbol_at(address.wrapping_sub(self.image.bias) as u64)?;
+        Some((name, start as usize + self.image.bias))
+    }
+
     /// Where `caller` is, or `None` if it is not Rust code.
     #[inline]
     fn origin(&self, mut caller: Caller) -> Option<Origin> {

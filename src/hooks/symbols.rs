@@ -44,6 +44,8 @@ pub(super) struct Symbols {
     lines: Context<Reader>,
     /// Where each function is, and its symbol.
     functions: Vec<(Range<u64>, &'static str)>,
+    /// The functions and the statics, by address.
+    symbols: Vec<(Range<u64>, &'static str)>,
 }
 
 impl Symbols {
@@ -60,8 +62,20 @@ impl Symbols {
         let functions = functions
             .map(|it| (it.address()..it.address() + it.size(), it.name().unwrap_or_default()))
             .collect();
+        let sized = elf
+            .symbols()
+            .filter(|it| it.size() > 0 && matches!(it.kind(), SymbolKind::Data | SymbolKind::Text));
+        let mut symbols: Vec<_> = sized
+            .filter_map(|it| Some((it.address()..it.address() + it.size(), it.name().ok()?)))
+            .collect();
+        symbols.sort_unstable_by_key(|(range, _)| range.start);
         let dwarf = Arc::new(dwarf);
-        Ok(Self { lines: Context::from_arc_dwarf(Arc::clone(&dwarf))?, dwarf, functions })
+        Ok(Self {
+            lines: Context::from_arc_dwarf(Arc::clone(&dwarf))?,
+            dwarf,
+            functions,
+            symbols,
+        })
     }
 
     pub(super) fn dwarf(&self) -> &Dwarf<Reader> {
@@ -82,6 +96,15 @@ impl Symbols {
             || !self.functions.iter().any(is_toolchains),
             |frame| frame.author == Author::Foreign,
         )
+    }
+
+    /// The bare name and the start of the function or the static that `offset` lies in.
+    pub(super) fn symbol_at(&self, offset: u64) -> Option<(String, u64)> {
+        let before =
+            &self.symbols[..self.symbols.partition_point(|(range, _)| range.start <= offset)];
+        let (range, name) = before.last().filter(|(range, _)| range.contains(&offset))?;
+        // The optimiser adds to the name of a static that it splits or shares.
+        Some((bare_name(name).split('.').next()?.to_owned(), range.start))
     }
 
     /// What was inlined at `offset` in the executable, innermost first, and whether that code came
@@ -107,6 +130,10 @@ impl Symbols {
                     function: bare_name(&name.unwrap_or_default()),
                 });
             }
+        }
+        // The line tables name a function only if something was inlined into it.
+        if let Some(outermost) = frames.last_mut().filter(|frame| frame.function.is_empty()) {
+            outermost.function = self.symbol_at(offset).unwrap_or_default().0;
         }
         (frames, unit.is_none() || is_toolchains(&home))
     }

@@ -68,9 +68,29 @@ impl Site {
 
     /// The function of `std` that has been called here, if that makes the access. An example is
     /// `alloc/src/sync.rs clone`.
-    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
     pub(crate) fn call(self) -> Option<&'static str> {
         self.hook()?.call.as_deref()
+    }
+
+    /// Whether the access is one by which `std` starts, ends or joins a thread, or clones an `Arc`.
+    #[inline]
+    pub(crate) fn is_bookkeeping(self) -> bool {
+        self.call().is_some_and(|call| {
+            let is_threads = ["std/src/thread/", "std/src/sys/thread", "std/src/rt.rs"]
+                .iter()
+                .any(|start| call.starts_with(start));
+            let is_observable = ["park", "is_finished", "yield_now", "sleep"]
+                .iter()
+                .any(|name| call.contains(name));
+            is_threads && !is_observable || call == "alloc/src/sync.rs clone"
+        })
+    }
+
+    /// Whether a loop here is `std`'s own, as when a lock spins before it sleeps.
+    #[inline]
+    pub(crate) fn is_library_wait(self) -> bool {
+        let blocks = |call: &str| call.contains("/sync/") && !call.contains(" try_");
+        self.call().is_some_and(blocks) || self.is_bookkeeping()
     }
 
     /// A number that no other site has, in this process. One site may have several.

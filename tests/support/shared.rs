@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 pub fn shared(name: &str) -> Option<PathBuf> {
     let package = Path::new(env!("CARGO_MANIFEST_DIR"));
     let checkout =
-        package.ancestors().find(|folder| folder.join("Cargo.lock").exists()).unwrap_or(package);
+        package.ancestors().find(|folder| folder.join(".ci").exists()).unwrap_or(package);
     let path = checkout.join("../shared").join(name);
     if path.exists() {
         return Some(path);

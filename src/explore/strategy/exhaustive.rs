@@ -1,7 +1,12 @@
 //! Depth-first search of every run within bounds.
+//!
+//! It makes no choice within `std`'s own bookkeeping of threads, which is taken to be right. On `tso` it
+//! does, because those steps empty the store buffer.
 
 use crate::engine::sim::decide::{Question, Source, Turn};
 use crate::engine::sim::threads::Threads;
+use crate::scenario::engine::Engine;
+use crate::seam::Site;
 
 /// How far a run may depart from running each thread in turn on sequentially consistent memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +42,9 @@ pub(crate) struct Exhaustive {
     left: Bounds,
     path: Vec<Fork>,
     depth: usize,
+    skips_bookkeeping: bool,
+    /// The threads whose next step is such bookkeeping.
+    in_bookkeeping: Threads,
     /// Whether a bound has cut off a branch.
     pub was_bounded: bool,
     /// Whether the same decisions once led to a different run, so that paths may have been missed.
@@ -44,9 +52,18 @@ pub(crate) struct Exhaustive {
 }
 
 impl Exhaustive {
-    pub(crate) fn new(bounds: Bounds) -> Self {
+    pub(crate) fn new(bounds: Bounds, engine: Engine) -> Self {
         let path = Vec::new();
-        Self { bounds, left: bounds, path, depth: 0, was_bounded: false, diverged: false }
+        Self {
+            bounds,
+            left: bounds,
+            path,
+            depth: 0,
+            skips_bookkeeping: engine != Engine::Tso,
+            in_bookkeeping: Threads::NONE,
+            was_bounded: false,
+            diverged: false,
+        }
     }
 
     /// Moves on to the next path, and says whether there is one.
@@ -55,6 +72,7 @@ impl Exhaustive {
         self.path.truncate(self.depth);
         self.left = self.bounds;
         self.depth = 0;
+        self.in_bookkeeping = Threads::NONE;
         while let Some(fork) = self.path.last_mut() {
             if let Some(next) = fork.untried.next() {
                 fork.taken = next;
@@ -63,6 +81,10 @@ impl Exhaustive {
             self.path.pop();
         }
         false
+    }
+
+    fn is_bookkeeping(&self, site: Option<Site>) -> bool {
+        self.skips_bookkeeping && site.is_some_and(Site::is_bookkeeping)
     }
 
     fn fork(&mut self, shape: u64, first: usize, others: impl FnOnce() -> Threads) -> usize {
@@ -83,7 +105,17 @@ impl Source for Exhaustive {
         let natural = turn.natural();
         let others = turn.enabled.except(natural);
         let costs = turn.enabled.has(turn.at.thread) && !turn.is_first();
-        if others.is_empty() || turn.is_local && turn.flows() {
+        let is_bookkeeping = self.is_bookkeeping(turn.site);
+        self.in_bookkeeping.remove(turn.at.thread);
+        if is_bookkeeping {
+            self.in_bookkeeping.add(turn.at.thread);
+        }
+        // Such a step can go first whatever follows. Within bounds that would use up a free switch.
+        let mut eager = Threads(turn.enabled.0 & self.in_bookkeeping.0);
+        if self.bounds == Bounds::NONE && !turn.enabled.has(turn.at.thread) && !eager.is_empty() {
+            return eager.next();
+        }
+        if others.is_empty() || (turn.is_local || is_bookkeeping) && turn.flows() {
             return Some(natural);
         }
         if costs && self.left.preemptions == 0 {
@@ -96,6 +128,9 @@ impl Source for Exhaustive {
     }
 
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
+        if self.is_bookkeeping(question.site) {
+            return 0;
+        }
         let mut answers = 1..question.options;
         if self.left.deviations == 0 {
             self.was_bounded = self.was_bounded || answers.any(allowed);

@@ -37,9 +37,9 @@ fn simulated_caller() -> Option<(&'static Run, Site)> {
 }
 
 /// A block of zeros from the arena, or null if the run has been ended for want of room.
-fn serve(run: &Run, size: usize, alignment: usize) -> *mut c_void {
+fn serve((run, site): (&Run, Site), size: usize, alignment: usize) -> *mut c_void {
     seam::own(|| {
-        let Some(block) = run.arena.allocate(size, alignment) else {
+        let Some(block) = run.arena.allocate(size, alignment, site) else {
             run.host().refuse(format!("a run allocated more than {} GiB", arena::CAPACITY >> 30));
             return ptr::null_mut();
         };
@@ -78,14 +78,14 @@ unsafe fn report_free(block: *mut c_void, site: Site) {
 #[inline(never)]
 extern "C" fn malloc(size: usize) -> *mut c_void {
     HAS_ALLOCATED.set(true);
-    simulated_caller().map_or_else(|| __libc_malloc(size), |(run, _)| serve(run, size, 1))
+    simulated_caller().map_or_else(|| __libc_malloc(size), |caller| serve(caller, size, 1))
 }
 
 #[unsafe(no_mangle)]
 #[inline(never)]
 extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
     match simulated_caller() {
-        Some((run, _)) => serve(run, count.saturating_mul(size), 1),
+        Some(caller) => serve(caller, count.saturating_mul(size), 1),
         None => __libc_calloc(count, size),
     }
 }
@@ -97,7 +97,7 @@ extern "C" fn posix_memalign(result: &mut *mut c_void, alignment: usize, size: u
         return libc::EINVAL;
     }
     let block = match simulated_caller() {
-        Some((run, _)) => serve(run, size, alignment),
+        Some(caller) => serve(caller, size, alignment),
         None => __libc_memalign(alignment, size),
     };
     if block.is_null() {
@@ -114,7 +114,7 @@ unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
     // SAFETY: the caller promises that the block is null or live, and the new one is distinct from it.
     unsafe {
         let moved = match caller {
-            Some((run, _)) => serve(run, size, 1),
+            Some(caller) => serve(caller, size, 1),
             None if arena::holds(block.addr()) => __libc_malloc(size),
             None => return __libc_realloc(block, size),
         };

@@ -1,6 +1,7 @@
 //! The starting and ending of threads.
 
-use super::{Destructor, Routine};
+use super::{Destructor, Routine, site_of};
+use crate::hooks::processor::Caller;
 use crate::hooks::{absent, run};
 use crate::seam;
 use libc::{pthread_attr_t, pthread_t};
@@ -15,8 +16,11 @@ unsafe extern "C" fn pthread_create(
     argument: *mut c_void,
 ) -> c_int {
     if let Some(run) = run::of_subject() {
+        let site = site_of(Caller::of_hook());
         // A failure has ended the run, but a thread that is unwinding goes on.
-        let Some(started) = seam::own(|| run.spawn(routine, argument)) else { return libc::EAGAIN };
+        let Some(started) = seam::own(|| run.spawn(routine, argument, site)) else {
+            return libc::EAGAIN;
+        };
         *id = started as pthread_t;
         return 0;
     }
@@ -45,8 +49,8 @@ extern "C-unwind" fn run_real_thread(start: *mut c_void) -> *mut c_void {
 }
 
 replace! {
-    fn pthread_join(id: pthread_t, result: *mut *mut c_void) -> c_int = |run, _| {
-        let returned = run.join(run.thread_of(id as usize)?);
+    fn pthread_join(id: pthread_t, result: *mut *mut c_void) -> c_int = |run, caller| {
+        let returned = run.join(run.thread_of(id as usize)?, site_of(caller));
         // SAFETY: the argument is null, or a place for the thread's result.
         unsafe { result.as_mut() }.into_iter().for_each(|place| *place = returned);
         Some(0)

@@ -84,7 +84,7 @@ impl Turn {
     pub(crate) fn waits_at(&self) -> Option<u32> {
         let is_open =
             self.spinning && self.enabled.has(self.at.thread) && self.enabled.has_several();
-        self.site.filter(|site| is_open && site.through().is_none()).map(site_number)
+        self.site.filter(|site| is_open && !site.is_library_wait()).map(site_number)
     }
 
     /// Whether this is the run's first turn, at which no thread has a claim to go on.

@@ -238,6 +238,10 @@ impl Host for Execution<'_> {
         self.state.try_borrow().is_ok_and(|state| !state.pending.is_empty())
     }
 
+    fn show(&self, access: &Access) {
+        self.report(&mut self.enter(), access, Effect::default());
+    }
+
     fn take_turn(&self, access: &Access) {
         if let Some(state) = self.arrive::<true>(access) {
             self.leave(self.offer(state, Reason::Step));

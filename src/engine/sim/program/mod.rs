@@ -8,6 +8,7 @@ mod log;
 mod model;
 mod subject;
 mod trace;
+mod wording;
 
 pub(crate) use model::ModelProgram;
 pub(crate) use trace::{Tracer, Tracing};

@@ -156,8 +156,7 @@ impl machine::Program for Live<'_> {
         } else if address != 0 && site.is_subjects() {
             self.note(|usage| usage.is_visible = true);
         }
-        // What a thread does as it unwinds only follows from the failure.
-        if let Some(tracer) = self.run.tracer.filter(|_| !std::thread::panicking()) {
+        if let Some(tracer) = self.run.tracer {
             tracer.note(|tracer| tracer.step(step, self.is_concurrent.get()));
         }
     }

@@ -1,11 +1,13 @@
-//! Writes down a run's interleaving, in words that depend on no address.
+//! Keeps those events of a replayed run that its reader needs.
 
+use super::wording::{Wording, names_thread};
 use crate::engine::sim::machine::Step;
-use crate::engine::sim::memory::real::signed;
-use crate::failure::trace::{Line, Trace};
+use crate::engine::sim::memory::Effect;
+use crate::failure::trace::{self, Line, Trace};
 use crate::oracle::history::Reply;
 use crate::scenario::Call;
-use crate::seam::{Access, Kind, Shape, THREAD_ADDRESSES, Update};
+use crate::seam::{Access, Kind};
+use crate::subject::fault::{FailureKind, Fault};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -14,12 +16,22 @@ use std::collections::VecDeque;
 const FIRST_LINES: usize = 300;
 const LAST_LINES: usize = 60;
 
+/// How many of the latest accesses are kept, among which to find the two of a race.
+const MOST_ACCESSES: usize = 1 << 20;
+
 #[derive(Debug)]
-enum Event {
+pub(super) enum Event {
     Call(usize, Call),
     Return(usize, Reply),
     Step(Step),
+    /// All the steps that one call of a function in `std` makes in a row. It holds the first of them,
+    /// or the first that was stale.
+    Library(Step),
+    LeftOut(usize),
 }
+
+/// Events and accesses are numbered together, in their order.
+type Numbered<T> = (u64, T);
 
 /// A tracer, and who hears of each change to it.
 pub(crate) struct Tracing<'a> {
@@ -38,23 +50,30 @@ impl Tracing<'_> {
 /// Keeps the steps made side by side, and those of a lone call that has not returned.
 #[derive(Debug, Default)]
 pub(crate) struct Tracer {
-    first: Vec<Event>,
-    last: VecDeque<Event>,
+    first: Vec<Numbered<Event>>,
+    last: VecDeque<Numbered<Event>>,
     omitted: usize,
     /// The lone call under way, or what the structure does as it is built or dropped.
-    lone: VecDeque<Event>,
+    lone: VecDeque<Numbered<Event>>,
     /// The first step that went as it did for no reason.
     spurious: Option<Step>,
-    /// The last thread that was heard of, and the last access of the program's own that it came to.
+    /// The latest accesses. Compiler hooks report far more plain ones than could be shown.
+    accesses: VecDeque<Numbered<Step>>,
+    count: u64,
+    /// The first of the latest events that were all made by a thread that is unwinding.
+    unwinding_since: Option<u64>,
+    /// The last thread that was heard of, and the last two accesses of the program's own
+    /// that each thread came to. A copy reports its read and its write before it makes either.
     running: usize,
-    approached: FxHashMap<usize, Access>,
+    approached: FxHashMap<usize, [Access; 2]>,
 }
 
 impl Tracer {
     fn push(&mut self, event: Event, is_concurrent: bool) {
-        let (Event::Call(thread, _) | Event::Return(thread, _) | Event::Step(Step { thread, .. })) =
-            event;
-        self.running = thread;
+        self.count += 1;
+        self.unwinding_since =
+            std::thread::panicking().then(|| self.unwinding_since.unwrap_or(self.count));
+        let event = (self.count, event);
         if !is_concurrent {
             if self.lone.len() == LAST_LINES {
                 self.lone.remove(1);
@@ -73,6 +92,7 @@ impl Tracer {
     }
 
     pub(super) fn call(&mut self, thread: usize, call: Call, is_concurrent: bool) {
+        self.running = thread;
         self.lone.clear();
         self.push(Event::Call(thread, call), is_concurrent);
     }
@@ -93,9 +113,44 @@ impl Tracer {
             _ => false,
         };
         self.spurious = self.spurious.or(is_spurious.then_some(*step));
-        if !matches!(step.access.kind, Kind::Mark(..)) {
-            self.push(Event::Step(*step), is_concurrent);
+        self.running = step.thread;
+        let site = step.access.site;
+        match site.call().filter(|_| !trace::is_full()) {
+            _ if matches!(step.access.kind, Kind::Mark(..)) => return,
+            None => self.push(Event::Step(*step), is_concurrent),
+            Some(call) if is_shown(call, step) && !self.continues_call(step) => {
+                self.push(Event::Library(*step), is_concurrent)
+            }
+            Some(_) => self.count += 1,
         }
+        self.remember(*step);
+    }
+
+    /// Whether `step` belongs to the call of `std` that the latest event stands for.
+    fn continues_call(&mut self, step: &Step) -> bool {
+        let latest = self.lone.back_mut().or(self.last.back_mut()).or(self.first.last_mut());
+        let Some((_, Event::Library(shown))) = latest else { return false };
+        let call = |Step { thread, access, .. }: &Step| {
+            (
+                *thread,
+                access.site.file(),
+                access.site.line(),
+                access.site.column(),
+                access.site.call(),
+            )
+        };
+        let continues = call(shown) == call(step) && !names_thread(&step.access);
+        if continues && shown.effect.missed.is_none() && step.effect.missed.is_some() {
+            *shown = *step;
+        }
+        continues
+    }
+
+    fn remember(&mut self, step: Step) {
+        if self.accesses.len() == MOST_ACCESSES {
+            self.accesses.pop_front();
+        }
+        self.accesses.push_back((self.count, step));
     }
 
     /// The run's first spurious event, in words.
@@ -109,7 +164,19 @@ impl Tracer {
     pub(super) fn approach(&mut self, thread: usize, access: &Access) {
         self.running = thread;
         if access.site.is_subjects() {
-            self.approached.insert(thread, *access);
+            let latest = self.approached.entry(thread).or_insert([*access; 2]);
+            *latest = [latest[1], *access];
+        }
+        if access.site.hook().is_some()
+            && matches!(access.kind, Kind::Read | Kind::Write | Kind::Free)
+        {
+            self.count += 1;
+            self.remember(Step {
+                thread,
+                access: *access,
+                effect: Effect::default(),
+                was_preempted: false,
+            });
         }
     }
 
@@ -121,11 +188,13 @@ impl Tracer {
         address: Option<usize>,
     ) -> (Trace, String) {
         let thread = switched_to.unwrap_or(self.running);
-        let access = self.approached.get(&thread).copied();
-        let covers =
-            |(access, address): (Access, usize)| address.wrapping_sub(access.address) < access.size;
-        let is_exact = access.zip(address).is_some_and(covers);
-        let site = access.map(|access| access.site.to_string());
+        let latest = self.approached.get(&thread).into_iter().flatten().rev();
+        let covers = |access: &&Access| {
+            address.is_some_and(|at| at.wrapping_sub(access.address) < access.size)
+        };
+        let faulting = latest.clone().find(covers);
+        let is_exact = faulting.is_some();
+        let site = faulting.or(latest.clone().next()).map(|access| access.site.to_string());
         let mut sentence = format!("Thread {thread} crashed");
         if let Some(site) = &site {
             sentence += &format!(" {} {site}", if is_exact { "at" } else { "after its access at" });
@@ -133,119 +202,56 @@ impl Tracer {
         if let Some(address) = address {
             sentence += &format!(", on an access to address {address:#x}");
         }
-        let mut trace = self.finish(true);
+        let mut trace = self.finish(true, &Fault::new(FailureKind::Crash, ""));
         let site = site.filter(|_| is_exact);
         trace.0.push(Line { thread: Some(thread), site, text: "crashes".to_owned(), missed: None });
         (trace, sentence + ".")
     }
 
-    /// The trace of a run that was `halted`, or that ended.
-    pub(crate) fn finish(mut self, halted: bool) -> Trace {
-        if !halted {
-            self.lone.clear();
+    /// The accesses that `fault` names, if it is a race or a use after free.
+    fn culprits(&self, fault: &Fault) -> [Option<Numbered<Step>>; 2] {
+        let is_named = |step: &Step| fault.message.contains(&step.access.site.to_string());
+        let has_two = matches!(fault.kind, FailureKind::DataRace | FailureKind::UseAfterFree);
+        let mut accesses = self.accesses.iter().rev().copied().take_while(|_| has_two);
+        let later = accesses.find(|(_, step)| is_named(step));
+        let earlier = later.and_then(|(_, later)| {
+            let end = |access: &Access| access.address + access.size.max(1);
+            accesses.find(|(_, Step { access, thread, .. })| {
+                *thread != later.thread
+                    && access.address < end(&later.access)
+                    && later.access.address < end(access)
+                    && fault.message.contains(&access.site.to_string())
+            })
+        });
+        [earlier, later]
+    }
+
+    /// The trace of a run that has `fault`, and that was `halted` by it or else ended.
+    pub(crate) fn finish(self, halted: bool, fault: &Fault) -> Trace {
+        let culprits = self.culprits(fault);
+        let mut events = self.first;
+        if let Some(&(number, _)) = self.last.front().filter(|_| self.omitted > 0) {
+            events.push((number, Event::LeftOut(self.omitted)));
         }
-        let mut names = Names::default();
-        let mut lines: Vec<Line> = self.first.iter().map(|event| names.line(event)).collect();
-        if self.omitted > 0 {
-            lines.push(Line {
-                text: format!("({} lines left out)", self.omitted),
-                ..Line::default()
-            });
+        events.extend(self.last);
+        events.extend(self.lone.into_iter().filter(|_| halted));
+        // What a thread does as it unwinds at the end only follows from the failure.
+        events.retain(|(number, _)| self.unwinding_since.is_none_or(|since| *number < since));
+        for (number, step) in culprits.into_iter().flatten() {
+            let at = events.partition_point(|event| event.0 <= number);
+            if !matches!(events[..at].last(), Some(&(shown, Event::Step(_))) if shown == number) {
+                events.insert(at, (number, Event::Step(step)));
+            }
         }
-        lines.extend(self.last.iter().chain(&self.lone).map(|event| names.line(event)));
-        Trace(lines)
+        let mut wording = Wording::default();
+        Trace(events.iter().map(|(_, event)| wording.line(event)).collect())
     }
 }
 
-/// Numbers locations, and the targets of pointers, in the order in which they appear.
-#[derive(Default)]
-struct Names {
-    locations: FxHashMap<u64, usize>,
-    pointers: FxHashMap<u64, usize>,
-}
-
-fn number(names: &mut FxHashMap<u64, usize>, key: u64) -> usize {
-    let next = names.len() + 1;
-    *names.entry(key).or_insert(next)
-}
-
-impl Names {
-    fn line(&mut self, event: &Event) -> Line {
-        let (thread, text) = match event {
-            Event::Call(thread, call) => (*thread, format!("calls {call}")),
-            Event::Return(thread, reply) => (*thread, format!("returns {reply}")),
-            Event::Step(step) => {
-                let site = step.access.site.to_string();
-                let text = self.action(step);
-                let missed = self.missed(step);
-                return Line { thread: Some(step.thread), site: Some(site), text, missed };
-            }
-        };
-        Line { thread: Some(thread), text, ..Line::default() }
-    }
-
-    fn value(&mut self, access: &Access, bits: u64) -> String {
-        // Where Linux puts heaps and stacks, on the processors that we run on.
-        let looks_like_address = (1 << 44..1 << 48).contains(&bits);
-        match access.shape {
-            Shape::Bool => (bits != 0).to_string(),
-            Shape::Signed => signed(bits, access.size).to_string(),
-            Shape::Mixed if access.size == 8 => format!("({}, {})", bits as u32, bits >> 32),
-            Shape::Pointer if bits == 0 => "null".to_owned(),
-            shape if looks_like_address || shape == Shape::Pointer && bits >= 4096 => {
-                let tag =
-                    if bits.is_multiple_of(8) { String::new() } else { format!("+{}", bits % 8) };
-                format!("ptr{}{tag}", number(&mut self.pointers, bits / 8))
-            }
-            _ if bits >> 32 != 0 => format!("{bits:#x}"),
-            _ => bits.to_string(),
-        }
-    }
-
-    fn action(&mut self, &Step { access, effect, .. }: &Step) -> String {
-        let ordering =
-            if effect.written.is_some() { access.ordering } else { access.failure_ordering() };
-        let verb = match access.kind {
-            Kind::Fence if ordering == std::sync::atomic::Ordering::Relaxed => {
-                return "fence, dropped".to_owned();
-            }
-            Kind::Fence => return format!("fence, {ordering:?}"),
-            Kind::Spin => return "spin".to_owned(),
-            Kind::Yield => return "yield".to_owned(),
-            Kind::Signal(verb, _) if access.address < THREAD_ADDRESSES => {
-                return format!("{verb} thread {}", access.address);
-            }
-            Kind::Signal(verb, _) => verb,
-            Kind::Load => "load",
-            Kind::Store(_) => "store",
-            Kind::Update(Update::Swap, _) => "swap",
-            Kind::Update(..) => "update",
-            Kind::CompareExchange { .. } if effect.refused => "spuriously failed CAS",
-            Kind::CompareExchange { .. } if effect.written.is_none() => "failed CAS",
-            Kind::CompareExchange { .. } => "CAS",
-            Kind::Read => "read",
-            Kind::Write => "write",
-            Kind::TryLock if effect.refused => "failed try_lock",
-            Kind::Lock | Kind::TryLock => "lock",
-            Kind::Unlock => "unlock",
-            #[cfg(lurcher_instrumented)]
-            Kind::Free => "free",
-            _ => "touch",
-        };
-        let place = format!("{verb} #{}", number(&mut self.locations, access.address as u64));
-        let values =
-            [effect.read, effect.written].map(|bits| bits.map(|bits| self.value(&access, bits)));
-        match values {
-            [Some(read), Some(written)] => format!("{place}: {read} -> {written}, {ordering:?}"),
-            [Some(value), None] | [None, Some(value)] => format!("{place}: {value}, {ordering:?}"),
-            [None, None] => place,
-        }
-    }
-
-    fn missed(&mut self, Step { access, effect, .. }: &Step) -> Option<String> {
-        let newest = effect.missed?;
-        let verb = if effect.written.is_some() { "takes effect before" } else { "stale: misses" };
-        let value = self.value(&Access { size: newest.size, ..*access }, newest.value);
-        Some(format!("{verb} thread {}'s store of {value} at {}", newest.thread, newest.site))
-    }
+/// Whether the user should hear of the `call` of `std` that makes `step`. Of a thread's bookkeeping, only
+/// its spawn, its join and a wait for it are shown.
+fn is_shown(call: &str, step: &Step) -> bool {
+    let Access { site, kind, .. } = step.access;
+    let is_event = matches!(kind, Kind::Signal(..)) || call.ends_with(" clone");
+    site.is_subjects() && (is_event || !site.is_bookkeeping())
 }
