@@ -135,10 +135,9 @@ fn on_breakpoint(run: Option<&Run>, target: &Target, byte: u8, registers: &mut R
             use libc::{REG_R8, REG_R9, REG_R10, REG_RDI, REG_RDX, REG_RSI};
             let arguments = [REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9];
             let arguments = arguments.map(|register| registers[register as usize] as usize);
+            let number = registers[REG_RAX as usize];
             // SAFETY: the subject is about to make this very call.
-            if let Some(result) =
-                unsafe { system::call(run, caller, registers[REG_RAX as usize], arguments) }
-            {
+            if let Some(result) = unsafe { system::call(run, caller, number, arguments) } {
                 registers[REG_RAX as usize] = result.unwrap_or_else(|error| -i64::from(error));
                 registers[REG_RIP as usize] = instruction.next_ip() as i64;
                 return;

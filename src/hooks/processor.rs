@@ -68,7 +68,7 @@ impl Frame {
         let local = MaybeUninit::<u8>::uninit();
         // SAFETY: this only copies a register. The local is named as in `Caller::of_hook`.
         unsafe {
-            asm!("mov {}, rbp /* {} */", lateout(reg) address, in(reg) local.as_ptr(), options(nostack, nomem, preserves_flags))
+            asm!("mov {}, rbp /* {} */", lateout(reg) address, in(reg) local.as_ptr().addr(), options(nostack, nomem, preserves_flags))
         };
         Self { address, return_address }
     }

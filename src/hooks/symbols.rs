@@ -70,12 +70,7 @@ impl Symbols {
             .collect();
         symbols.sort_unstable_by_key(|(range, _)| range.start);
         let dwarf = Arc::new(dwarf);
-        Ok(Self {
-            lines: Context::from_arc_dwarf(Arc::clone(&dwarf))?,
-            dwarf,
-            functions,
-            symbols,
-        })
+        Ok(Self { lines: Context::from_arc_dwarf(Arc::clone(&dwarf))?, dwarf, functions, symbols })
     }
 
     pub(super) fn dwarf(&self) -> &Dwarf<Reader> {

@@ -21,9 +21,8 @@ pub(super) fn find(symbols: &Symbols, bias: usize) -> FxHashMap<usize, Target> {
         let Ok(unit) = symbols.dwarf().unit(header) else { continue };
         for block in blocks(unit.unit_ref(symbols.dwarf()), &mut calls).unwrap_or_default() {
             // SAFETY: rows of a line table start and end between instructions.
-            for (instruction, meaning) in
-                unsafe { assembly::read_block(bias + block.start..bias + block.end) }
-            {
+            let code = unsafe { assembly::read_block(bias + block.start..bias + block.end) };
+            for (instruction, meaning) in code {
                 targets.insert(instruction.ip() as usize, Target::Assembly(instruction, meaning));
             }
         }

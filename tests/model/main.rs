@@ -5,8 +5,8 @@
 mod as_tests;
 mod edges;
 mod faults;
-mod manual;
 mod loops;
+mod manual;
 mod outside;
 mod released;
 mod reports;

@@ -171,9 +171,9 @@ impl Races {
     fn check_bytes(&mut self, access: &Access, writes: bool, clock: Clock, rows: &Rows) -> Ordered {
         words_of(access).try_for_each(|(word, extent)| {
             let record = Record {
-                // SAFETY: the thread is about to write to this word, so its page is mapped.
                 #[cfg(lurcher_instrumented)]
                 replaced: if access.kind == Kind::Write {
+                    // SAFETY: the thread is about to write to this word, so its page is mapped.
                     unsafe { std::ptr::with_exposed_provenance::<u64>(word).read_volatile() }
                 } else {
                     0

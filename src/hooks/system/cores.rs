@@ -10,9 +10,8 @@ use std::ffi::{CStr, c_char, c_int, c_long};
 #[inline(never)]
 unsafe extern "C" fn sched_getaffinity(thread: pid_t, size: usize, cores: *mut cpu_set_t) -> c_int {
     // A worker's parent is not pinned.
-    // SAFETY: `getppid` only reads.
-    let thread =
-        if thread == 0 && seam::in_subject() { unsafe { libc::getppid() } } else { thread };
+    let parent = || std::os::unix::process::parent_id() as pid_t;
+    let thread = if thread == 0 && seam::in_subject() { parent() } else { thread };
     // SAFETY: the caller's promises are passed on, and a success has filled the set.
     unsafe {
         let result = original!(sched_getaffinity: fn(pid_t, usize, *mut cpu_set_t) -> c_int)(

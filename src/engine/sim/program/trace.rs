@@ -2,7 +2,6 @@
 
 use super::wording::{Wording, names_thread};
 use crate::engine::sim::machine::Step;
-use crate::engine::sim::memory::Effect;
 use crate::failure::trace::{self, Line, Trace};
 use crate::oracle::history::Reply;
 use crate::scenario::Call;
@@ -167,16 +166,13 @@ impl Tracer {
             let latest = self.approached.entry(thread).or_insert([*access; 2]);
             *latest = [latest[1], *access];
         }
+        #[cfg(lurcher_instrumented)]
         if access.site.hook().is_some()
             && matches!(access.kind, Kind::Read | Kind::Write | Kind::Free)
         {
             self.count += 1;
-            self.remember(Step {
-                thread,
-                access: *access,
-                effect: Effect::default(),
-                was_preempted: false,
-            });
+            let effect = Default::default();
+            self.remember(Step { thread, access: *access, effect, was_preempted: false });
         }
     }
 
