@@ -38,6 +38,9 @@ pub use shim::{cell, hint, sync, thread};
 #[cfg(feature = "cli")]
 pub use runner::check;
 #[cfg(feature = "hooks")]
+#[doc(hidden)]
+pub use runner::suite;
+#[cfg(feature = "hooks")]
 #[doc(inline)]
 pub use {
     explore::Strategy,

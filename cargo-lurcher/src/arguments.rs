@@ -1,13 +1,17 @@
 //! Picks our few options out of a command line that otherwise belongs to cargo.
 
+use crate::settings::Policy;
 use anyhow::{Context, Result, bail};
 use std::ffi::OsString;
 
 const HELP: &str = "\
 Builds a crate, its dependencies and std with compiler hooks, so that Lurcher's engines see plain
-std::sync code. Then does as cargo does.
+std::sync code.
 
-Usage: cargo lurcher <test|run|build> [OPTIONS] [CARGO'S OPTIONS] [-- ARGUMENTS]
+Usage: cargo lurcher hunt [OPTIONS] [FILTER...]   Search the crate's own tests; see its --help
+       cargo lurcher replay FAILURE               Run a failure of a hunt again
+       cargo lurcher <test|run|build> [OPTIONS] [CARGO'S OPTIONS] [-- ARGUMENTS]
+                                                  Do as cargo does, for a crate that uses lurcher
 
 Options:
       --allow-race <WHERE>  Allow data races in a crate (NAME), a file (FILE.rs) or a line
@@ -27,27 +31,45 @@ const SHARED_SWITCHES: [&str; 3] = ["--offline", "--locked", "--frozen"];
 #[derive(Debug, PartialEq)]
 pub(crate) enum Request {
     Print(&'static str),
+    /// With the words after the subcommand.
+    Hunt(Vec<OsString>),
+    Replay(Vec<OsString>),
     Cargo(Arguments),
 }
 
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Arguments {
     pub subcommand: String,
-    pub allow_races: Vec<String>,
-    pub volatile_races: bool,
-    pub no_spurious: bool,
+    pub common: Common,
+    /// All else, in order.
+    pub rest: Vec<OsString>,
+}
+
+/// What every subcommand takes.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Common {
+    pub policy: Policy,
     pub target: Option<String>,
     pub target_dir: Option<String>,
     pub quiet: bool,
     /// What `cargo metadata` needs in order to see the same project.
     pub shared: Vec<String>,
-    /// All else, in order.
-    pub rest: Vec<OsString>,
+}
+
+impl Common {
+    pub(crate) fn is_offline(&self) -> bool {
+        self.shared.iter().any(|word| word == "--offline" || word == "--frozen")
+    }
 }
 
 pub(crate) fn parse(words: impl Iterator<Item = OsString>) -> Result<Request> {
     let mut words = words.peekable();
     words.next_if(|word| word == "lurcher");
+    match words.next_if(|word| word == "hunt" || word == "replay") {
+        Some(word) if word == "hunt" => return Ok(Request::Hunt(words.collect())),
+        Some(_) => return Ok(Request::Replay(words.collect())),
+        None => {}
+    }
     let mut arguments = Arguments::default();
     while let Some(word) = words.next() {
         let text = word.to_str().unwrap_or_default();
@@ -62,30 +84,34 @@ pub(crate) fn parse(words: impl Iterator<Item = OsString>) -> Result<Request> {
             "-V" | "--version" => {
                 return Ok(Request::Print(concat!("cargo-lurcher ", env!("CARGO_PKG_VERSION"))));
             }
-            "--allow-race" => arguments.allow_races.push(value()?),
-            "--volatile-races" if attached.is_none() => arguments.volatile_races = true,
-            "--no-spurious" if attached.is_none() => arguments.no_spurious = true,
-            "--target" => arguments.target = Some(value()?),
-            "--target-dir" => arguments.target_dir = Some(value()?),
-            _ if SHARED_OPTIONS.contains(&name) => {
-                arguments.shared.push(format!("{name}={}", value()?));
+            "--allow-race" => arguments.common.policy.allow_races.push(value()?),
+            "--volatile-races" if attached.is_none() => {
+                arguments.common.policy.volatile_races = true
             }
-            _ if SHARED_SWITCHES.contains(&text) => arguments.shared.push(text.to_owned()),
+            "--no-spurious" if attached.is_none() => arguments.common.policy.no_spurious = true,
+            "--target" => arguments.common.target = Some(value()?),
+            "--target-dir" => arguments.common.target_dir = Some(value()?),
+            _ if SHARED_OPTIONS.contains(&name) => {
+                arguments.common.shared.push(format!("{name}={}", value()?));
+            }
+            _ if SHARED_SWITCHES.contains(&text) => arguments.common.shared.push(text.to_owned()),
             "test" | "run" | "build" if arguments.subcommand.is_empty() => {
                 arguments.subcommand = text.to_owned();
             }
             _ if arguments.subcommand.is_empty() => {
-                bail!("expected test, run or build, and found {word:?}; see cargo lurcher --help")
+                bail!(
+                    "expected hunt, replay, test, run or build, and found {word:?}; see cargo lurcher --help"
+                )
             }
             "--" => arguments.rest.extend(std::iter::once(word).chain(&mut words)),
             _ => {
-                arguments.quiet |= matches!(text, "-q" | "--quiet");
+                arguments.common.quiet |= matches!(text, "-q" | "--quiet");
                 arguments.rest.push(word);
             }
         }
     }
     if arguments.subcommand.is_empty() {
-        bail!("expected test, run or build\n\n{HELP}");
+        bail!("expected hunt, replay, test, run or build\n\n{HELP}");
     }
     Ok(Request::Cargo(arguments))
 }
@@ -104,10 +130,15 @@ mod tests {
             "lurcher test -p a --allow-race b --locked --allow-race=c.rs:1 --config k=1 name";
         let expected = Arguments {
             subcommand: "test".to_owned(),
-            allow_races: vec!["b".to_owned(), "c.rs:1".to_owned()],
-            shared: vec!["--locked".to_owned(), "--config=k=1".to_owned()],
+            common: Common {
+                policy: Policy {
+                    allow_races: vec!["b".to_owned(), "c.rs:1".to_owned()],
+                    ..Policy::default()
+                },
+                shared: vec!["--locked".to_owned(), "--config=k=1".to_owned()],
+                ..Common::default()
+            },
             rest: ["-p", "a", "name"].map(OsString::from).to_vec(),
-            ..Arguments::default()
         };
         assert_eq!(parsed(line).unwrap(), Request::Cargo(expected));
     }
@@ -118,13 +149,13 @@ mod tests {
             panic!("the program's --help was taken for ours");
         };
         assert_eq!(arguments.rest, ["--", "--help", "--target", "x"]);
-        assert_eq!(arguments.target, None);
+        assert_eq!(arguments.common.target, None);
     }
 
     #[test]
     fn bad_usage_is_named() {
         for (line, complaint) in [
-            ("lurcher", "expected test, run or build"),
+            ("lurcher", "expected hunt, replay, test, run or build"),
             ("lurcher tset", "found \"tset\""),
             ("lurcher test --allow-race", "--allow-race needs a value"),
         ] {

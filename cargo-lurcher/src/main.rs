@@ -1,53 +1,58 @@
-//! `cargo lurcher`: builds a crate, its dependencies and `std` with compiler hooks, then does as
-//! cargo does.
+//! `cargo lurcher`: builds a crate, its dependencies and `std` with compiler hooks. Then it searches the
+//! crate's tests, or does as cargo does.
 //!
-//! The one executable has three roles. Cargo calls it as the subcommand, and then, through
-//! links of other names, in place of `rustc` and of `rustdoc`.
+//! The one executable has four roles. Cargo calls it as the subcommand, and then, through links of other
+//! names, in place of `rustc`, of `rustdoc` and of the runner of a test.
 
 mod arguments;
+mod build;
+mod cache;
+mod hunt;
 mod launch;
 mod project;
+mod runtime;
+mod settings;
 mod sysroot;
 mod toolchain;
 mod wrapper;
 
 use arguments::Request;
-use std::env;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::{env, fmt};
 
 /// Lurcher's exit code for bad usage or input.
 const REFUSED: u8 = 2;
 
 fn main() -> ExitCode {
-    match run() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            // With standard error closed, the exit code is all that can be said.
-            let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::from(REFUSED)
-        }
-    }
+    ExitCode::from(run().unwrap_or_else(|error| {
+        say(format_args!("error: {error:#}"));
+        REFUSED
+    }))
 }
 
-fn run() -> anyhow::Result<()> {
+/// Writes a line to standard error. If that is closed, the exit code is all that can be said.
+fn say(text: fmt::Arguments<'_>) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+fn run() -> anyhow::Result<u8> {
     let mut arguments = env::args_os();
     let program = PathBuf::from(arguments.next().unwrap_or_default());
-    // Each of these replaces the process, and so returns only an error.
-    let failed = if program.ends_with(wrapper::RUSTC) {
-        wrapper::rustc(arguments.collect())
-    } else if program.ends_with(wrapper::RUSTDOC) {
-        wrapper::rustdoc(arguments.collect())
-    } else {
-        match arguments::parse(arguments)? {
+    match program.file_name().and_then(|name| name.to_str()) {
+        Some(wrapper::RUSTC) => wrapper::rustc(arguments.collect()),
+        Some(wrapper::RUSTDOC) => wrapper::rustdoc(arguments.collect()).map(|never| match never {}),
+        Some(wrapper::RUNNER) => hunt::describe_launch(arguments.collect()).map(|()| 0),
+        _ => match arguments::parse(arguments)? {
             Request::Print(text) => {
                 // A reader that has gone away wants no more.
                 let _ = writeln!(io::stdout(), "{text}");
-                return Ok(());
+                Ok(0)
             }
-            Request::Cargo(arguments) => launch::cargo(&arguments),
-        }
-    };
-    failed.map(|never| match never {})
+            Request::Hunt(words) => hunt::hunt(&words),
+            Request::Replay(words) => hunt::replay(&words),
+            Request::Cargo(arguments) => launch::cargo(&arguments).map(|never| match never {}),
+        },
+    }
 }

@@ -1,21 +1,14 @@
 //! What `cargo metadata` says of the user's project.
 
-use anyhow::{Context, Result, bail, ensure};
+use crate::settings::{Policy, Table};
+use anyhow::{Result, bail, ensure};
 use cargo_metadata::{Metadata, NodeDep, Package, PackageId};
-use serde::Deserialize;
 use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
 use std::path::{Path, PathBuf};
 
-/// A workspace, with all that it depends on.
+/// A workspace, with or without all that it depends on.
 pub(crate) struct Project(pub Metadata);
-
-/// Which races go unreported: the `lurcher` tables of the workspace and its members, added up.
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub(crate) struct Settings {
-    pub allow_races: Vec<String>,
-    pub volatile_races: bool,
-}
 
 fn directory(package: &Package) -> &Path {
     package.manifest_path.parent().unwrap_or(&package.manifest_path).as_std_path()
@@ -26,8 +19,16 @@ fn is_lurcher(package: &Package) -> bool {
 }
 
 impl Project {
-    pub(crate) fn uses_lurcher(&self) -> bool {
-        self.0.packages.iter().any(is_lurcher)
+    pub(crate) fn lurchers(&self) -> impl Iterator<Item = &Package> {
+        self.0.packages.iter().filter(|package| is_lurcher(package))
+    }
+
+    /// Whether a member's manifest or the lock file names Lurcher.
+    pub(crate) fn may_use_lurcher(&self) -> bool {
+        let mut dependencies = self.0.packages.iter().flat_map(|package| &package.dependencies);
+        let lock = fs::read_to_string(self.0.workspace_root.join("Cargo.lock")).unwrap_or_default();
+        dependencies.any(|dependency| dependency.name == "lurcher")
+            || lock.lines().any(|line| line == r#"name = "lurcher""#)
     }
 
     /// For each package's directory, whether the workspace reaches it other than through Lurcher.
@@ -51,22 +52,29 @@ impl Project {
         packages.iter().map(need).collect()
     }
 
-    pub(crate) fn settings(&self) -> Result<Settings> {
-        let mut all = Settings::default();
+    /// The policies of the workspace, of its members and of the command line, added up.
+    pub(crate) fn policy(&self, given: &Policy) -> Result<Policy> {
+        let mut all = given.clone();
         let members = self.0.workspace_packages().into_iter();
         let members = members.map(|member| (&member.metadata, member.name.as_str()));
         for (metadata, owner) in members.chain([(&self.0.workspace_metadata, "the workspace")]) {
-            let Some(table) = metadata.get("lurcher") else { continue };
-            let own = Settings::deserialize(table)
-                .with_context(|| format!("metadata.lurcher in the Cargo.toml of {owner}"))?;
-            all.allow_races.extend(own.allow_races);
-            all.volatile_races |= own.volatile_races;
+            all.add(Table::of(metadata, owner)?.policy);
         }
         Ok(all)
     }
 
+    /// The variables that tell the library of `policy`.
+    pub(crate) fn environment(&self, policy: &Policy) -> Result<Vec<(&'static str, String)>> {
+        let mut variables = vec![
+            ("LURCHER_ALLOW_RACES", self.race_patterns(&policy.allow_races)?),
+            ("LURCHER_VOLATILE_RACES", u8::from(policy.volatile_races).to_string()),
+        ];
+        variables.extend(policy.no_spurious.then(|| ("LURCHER_SPURIOUS", "0".to_owned())));
+        Ok(variables)
+    }
+
     /// What the library matches sites against, one a line: `DIRECTORY/`, `FILE.rs` or `FILE.rs:LINE`.
-    pub(crate) fn race_patterns(&self, allowed: &[String]) -> Result<String> {
+    fn race_patterns(&self, allowed: &[String]) -> Result<String> {
         let mut patterns = Vec::new();
         for place in allowed {
             ensure!(
@@ -142,7 +150,7 @@ mod tests {
 
     #[test]
     fn a_misspelt_setting_or_place_is_an_error() {
-        assert!(project(json!({"allow-race": ["private"]})).settings().is_err());
+        assert!(project(json!({"allow-race": ["private"]})).policy(&Policy::default()).is_err());
         for place in ["privat", "a.rs:0", "a.rs:x", ""] {
             assert!(project(json!({})).race_patterns(&[place.to_owned()]).is_err(), "{place}");
         }

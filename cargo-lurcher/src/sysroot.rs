@@ -25,20 +25,25 @@ pub(crate) fn fingerprint(toolchain: &Toolchain) -> String {
     let version = env!("CARGO_PKG_VERSION");
     let original = toolchain.sysroot.display();
     let flags = wrapper::flags(Path::new(""), &[], true);
+    let rustc = toolchain.rustc.display();
     format!(
-        "{version}\n{}{original}\n{flags:?}\n{UNHOOKED:?}\n{FALLBACK}{PROBE}",
+        "{version}\n{rustc}\n{}{original}\n{flags:?}\n{UNHOOKED:?}\n{FALLBACK}{PROBE}",
         toolchain.version
     )
 }
 
+/// The target's directory in `sysroot`.
+pub(crate) fn target_folder(sysroot: &Path) -> PathBuf {
+    sysroot.join("lib/rustlib").join(TARGET)
+}
+
 /// Fills the new directory `sysroot`, or says why the hooks do not work with this compiler.
 pub(crate) fn build(toolchain: &Toolchain, sysroot: &Path) -> Result<()> {
-    let rustlib = Path::new("lib/rustlib").join(TARGET);
     let builder = Builder {
         toolchain,
         sysroot,
-        original: toolchain.sysroot.join(&rustlib),
-        hooked: sysroot.join(&rustlib),
+        original: target_folder(&toolchain.sysroot),
+        hooked: target_folder(sysroot),
         scratch: sysroot.join("scratch"),
     };
     builder.copy_libraries()?;
@@ -61,9 +66,9 @@ impl Builder<'_> {
         fs::create_dir_all(self.hooked.join("lib"))?;
         fs::create_dir_all(&self.scratch)?;
         ensure!(
-            self.linker().exists(),
+            self.toolchain.linker().exists(),
             "it has no {}, as the toolchains from rustup do",
-            self.linker().display()
+            self.toolchain.linker().display()
         );
         symlink(self.original.join("bin"), self.hooked.join("bin"))?;
         let mut archives = Vec::new();
@@ -92,10 +97,6 @@ impl Builder<'_> {
         })
     }
 
-    fn linker(&self) -> PathBuf {
-        self.original.join("bin/rust-lld")
-    }
-
     fn tool(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(program.as_ref());
         command.current_dir(&self.scratch);
@@ -111,7 +112,7 @@ impl Builder<'_> {
             let section = format!(".llvmbc={bitcode}");
             output(self.tool("objcopy").args(["--dump-section", &section, object]))?;
             output(
-                self.tool(self.linker())
+                self.tool(self.toolchain.linker())
                     .args(["-flavor", "gnu", "-r", &bitcode, "-o", object, "--lto-CGO1"])
                     .arg("--lto-newpm-passes=forceattrs,function(tsan)")
                     .args(wrapper::LLVM_OPTIONS.iter().flat_map(|option| ["-mllvm", option])),
@@ -121,10 +122,12 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Adds hooks that just do the access, for programs that do not link to Lurcher. The linker meets
-    /// Lurcher before `std`, so it takes these only if Lurcher is absent.
+    /// Adds hooks that just do the access, for programs that do not link to Lurcher. They are weak symbols,
+    /// so Lurcher's take their place wherever the linker meets those.
     fn add_fallback(&self, archive: &Path) -> Result<()> {
         output(self.compile("fallback", FALLBACK)?.args(["--crate-type=lib", "--emit=obj"]))?;
+        let weaken = ["--wildcard", "--weaken-symbol=__?san_*", "fallback.o"];
+        output(self.tool("objcopy").args(weaken))?;
         output(self.tool("ar").arg("rs").arg(archive).arg("fallback.o")).map(drop)
     }
 

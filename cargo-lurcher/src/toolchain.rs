@@ -1,6 +1,7 @@
 //! The user's compiler, and the running of tools.
 
 use anyhow::{Context, Result, bail, ensure};
+use std::env;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -31,10 +32,24 @@ impl Toolchain {
         Ok(Self { rustc, version, sysroot })
     }
 
+    /// The compiler itself, which stays the same whatever folder it is run in.
+    pub(crate) fn own_rustc(&self) -> PathBuf {
+        Some(self.sysroot.join("bin/rustc")).filter(|it| it.exists()).unwrap_or(self.rustc.clone())
+    }
+
+    pub(crate) fn linker(&self) -> PathBuf {
+        self.sysroot.join("lib/rustlib").join(TARGET).join("bin/rust-lld")
+    }
+
     /// Such as `rustc 1.95.0 (59807616e 2026-04-14)`.
     pub(crate) fn name(&self) -> &str {
         self.version.lines().next().unwrap_or_default()
     }
+}
+
+/// The cargo that has started this program.
+pub(crate) fn cargo() -> Command {
+    Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
 }
 
 /// Runs `command`, and returns what it printed. If it fails, the error holds what it said.

@@ -1,11 +1,14 @@
 //! Wraps `rustc` and `rustdoc`, to add the flags that insert the hooks.
 
+use crate::cache::digest;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::env;
 use std::ffi::OsString;
+use std::fs::OpenOptions;
+use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -13,6 +16,8 @@ use std::process::Command;
 /// The names of the links through which cargo calls this executable.
 pub(crate) const RUSTC: &str = "lurcher-rustc";
 pub(crate) const RUSTDOC: &str = "lurcher-rustdoc";
+pub(crate) const RUNNER: &str = "lurcher-runner";
+pub(crate) const ROLES: [&str; 3] = [RUSTC, RUSTDOC, RUNNER];
 /// The variable that holds the [`Plan`].
 pub(crate) const PLAN: &str = "LURCHER_BUILD_PLAN";
 
@@ -59,14 +64,50 @@ const COMMON_FLAGS: [&str; 4] = [
 ];
 
 /// What the subcommand tells its wrappers.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub sysroot: PathBuf,
     /// The user's own wrapper of `rustc`, which gets the flags that we add.
     pub wrapper: Option<PathBuf>,
     pub rustdoc: PathBuf,
-    /// The directories of the packages that only Lurcher depends on.
-    pub unhooked: BTreeSet<PathBuf>,
+    pub hooks: Hooks,
+    /// Under `cargo lurcher hunt`, what tests are linked to.
+    pub runtime: Option<Runtime>,
+}
+
+/// Which of the target's crates get hooks. Lurcher itself never does.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) enum Hooks {
+    #[default]
+    All,
+    /// All but the packages in these directories, which only Lurcher depends on.
+    Except(BTreeSet<PathBuf>),
+    None,
+}
+
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
+pub(crate) struct Runtime {
+    /// Has our harness in place of libtest.
+    pub sysroot: PathBuf,
+    pub archive: PathBuf,
+}
+
+/// The names of the [stamps](Plan::stamps).
+const SYSROOT_STAMP: &str = "LURCHER_STAMP_SYSROOT";
+const RUNTIME_STAMP: &str = "LURCHER_STAMP_RUNTIME";
+
+fn unhooked_stamp(package: &Path) -> String {
+    format!("LURCHER_STAMP_UNHOOKED_{}", digest(package))
+}
+
+/// The directory of the package that cargo is compiling.
+fn current_package() -> PathBuf {
+    env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into()
+}
+
+fn is_compiling_lurcher() -> bool {
+    let is_lurcher = |name| env::var_os(name).is_some_and(|value| value == "lurcher");
+    is_lurcher("CARGO_PKG_NAME") && is_lurcher("CARGO_CRATE_NAME")
 }
 
 impl Plan {
@@ -80,15 +121,70 @@ impl Plan {
     fn additions(&self, given: &[OsString], hooked: bool) -> Vec<OsString> {
         // Cargo names no target for build scripts and procedural macros.
         let names_target = |word: &OsString| word.as_encoded_bytes().starts_with(b"--target");
-        if given.iter().any(names_target) { flags(&self.sysroot, given, hooked) } else { vec![] }
+        if !given.iter().any(names_target) {
+            return Vec::new();
+        }
+        let Some(runtime) = self.runtime_for(given) else {
+            return flags(&self.sysroot, given, hooked);
+        };
+        let mut flags = flags(&runtime.sysroot, given, hooked);
+        // A linker that reads its inputs only once has passed the libraries by the time it meets the archive.
+        let inputs = ["-lgcc_s", "-lgcc", "-lm", "-lc"].map(Path::new);
+        for input in [runtime.archive.as_path()].into_iter().chain(inputs) {
+            flags.push(OsString::from_iter(["-Clink-arg=".as_ref(), input.as_os_str()]));
+        }
+        flags
+    }
+
+    /// The runtime, if the `given` arguments build a test that is to be linked to it.
+    fn runtime_for(&self, given: &[OsString]) -> Option<&Runtime> {
+        let is_test = given.iter().any(|word| word == "--test");
+        self.runtime.as_ref().filter(|_| is_test && !is_compiling_lurcher())
     }
 
     /// Whether the crate that cargo is compiling gets hooks.
     fn hooks_current_crate(&self) -> bool {
-        let is_lurcher = |name| env::var_os(name).is_some_and(|value| value == "lurcher");
-        let directory = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
-        let library = is_lurcher("CARGO_PKG_NAME") && is_lurcher("CARGO_CRATE_NAME");
-        !library && !self.unhooked.contains(&directory)
+        match &self.hooks {
+            Hooks::All => !is_compiling_lurcher(),
+            Hooks::Except(unhooked) => {
+                !is_compiling_lurcher() && !unhooked.contains(&current_package())
+            }
+            Hooks::None => false,
+        }
+    }
+
+    /// Variables for cargo's environment, which stand for the flags that we add.
+    ///
+    /// Cargo does not know of those flags, but it rebuilds a crate when a variable that the crate has read
+    /// changes. So each crate is [said to have read](Self::stamp) the variables that bear on it.
+    pub(crate) fn stamps(&self) -> Vec<(String, String)> {
+        let mut stamps = vec![(SYSROOT_STAMP.to_owned(), digest(&self.sysroot))];
+        stamps.push((RUNTIME_STAMP.to_owned(), digest(&self.runtime)));
+        if let Hooks::Except(unhooked) = &self.hooks {
+            stamps.extend(unhooked.iter().map(|package| (unhooked_stamp(package), "1".to_owned())));
+        }
+        stamps
+    }
+
+    /// Adds the stamps of the crate that the `given` arguments have compiled to the list of its inputs.
+    fn stamp(&self, given: &[OsString]) -> Result<()> {
+        let value =
+            |option: &str| given.windows(2).find(|pair| pair[0] == option).map(|pair| &pair[1]);
+        let Some((folder, name)) = value("--out-dir").zip(value("--crate-name")) else {
+            return Ok(());
+        };
+        let suffix = setting(given, "extra-filename=").unwrap_or_default();
+        let list = Path::new(folder).join(format!("{}{suffix}.d", name.display()));
+        // A build script's trial of the compiler writes no list.
+        let Ok(mut file) = OpenOptions::new().append(true).open(&list) else { return Ok(()) };
+        let mut names = vec![SYSROOT_STAMP.to_owned(), unhooked_stamp(&current_package())];
+        names.extend(self.runtime_for(given).map(|_| RUNTIME_STAMP.to_owned()));
+        for name in names {
+            let value = env::var(&name).map(|value| format!("={value}")).unwrap_or_default();
+            writeln!(file, "# env-dep:{name}{value}")
+                .with_context(|| format!("cannot write {}", list.display()))?;
+        }
+        Ok(())
     }
 }
 
@@ -142,18 +238,33 @@ fn without_remapping(mut given: Vec<OsString>) -> Vec<OsString> {
     given
 }
 
-/// Runs the compiler that comes first in `given`, through the user's wrapper if there is one.
-pub(crate) fn rustc(given: Vec<OsString>) -> Result<Infallible> {
+/// Runs the compiler that comes first in `given`, through the user's wrapper if there is one. Returns its
+/// exit code.
+pub(crate) fn rustc(given: Vec<OsString>) -> Result<u8> {
     let plan = Plan::inherited()?;
     let added = plan.additions(&given, plan.hooks_current_crate());
     let given = if added.is_empty() { given } else { without_remapping(without_lto(given)) };
-    let mut words = plan.wrapper.map(OsString::from).into_iter().chain(given).chain(added);
-    exec(Command::new(words.next().context("no compiler was named")?).args(words))
+    let mut words = plan
+        .wrapper
+        .iter()
+        .map(|it| it.as_os_str())
+        .chain(given.iter().chain(&added).map(|it| &**it));
+    let mut command = Command::new(words.next().context("no compiler was named")?);
+    command.args(words);
+    if added.is_empty() {
+        return exec(&mut command).map(|never| match never {});
+    }
+    let program = command.get_program().display().to_string();
+    let status = command.status().with_context(|| format!("cannot run {program}"))?;
+    if status.success() {
+        plan.stamp(&given)?;
+    }
+    Ok(status.code().with_context(|| format!("{program} failed ({status})"))? as u8)
 }
 
 /// Runs `rustdoc`, whose doctests link to the hooked crates.
 pub(crate) fn rustdoc(given: Vec<OsString>) -> Result<Infallible> {
-    let plan = Plan::inherited()?;
+    let plan = Plan { runtime: None, ..Plan::inherited()? };
     exec(Command::new(&plan.rustdoc).args(&given).args(plan.additions(&given, true)))
 }
 

@@ -210,8 +210,7 @@ impl Replay {
             if found.failure.is_some() {
                 found.notes.push("the scenario failed under another delay plan".to_owned());
             } else {
-                let reason = "it did not happen again, but hardware cannot repeat a run exactly";
-                found.unchecked = Some(reason.to_owned());
+                found.unchecked = Some(hw::NOT_REPEATED.to_owned());
             }
         }
         Ok((found, stored_runs))
@@ -253,6 +252,19 @@ pub(crate) fn load(program: &mut dyn Program, recipe: &Recipe) -> Result<(Case, 
         return Err(Error::Stored(problem));
     }
     Ok((Case { engine, mode, victim: recording.victim }, recording))
+}
+
+/// Makes the run of `recipe` in this process, where a debugger can follow it. The process is a worker from
+/// then on, and a crash of the program is its own.
+#[cfg(lurcher_instrumented)]
+pub(crate) fn replay_here(program: &mut dyn Program, recipe: &Recipe) -> Result<Found> {
+    let (case, recording) = load(program, recipe)?;
+    crate::process::work_here()?;
+    let status = crate::process::ThreadStatus::default();
+    let (outcome, witness) = super::Runner::new(&status).replay(program, case, &recording);
+    status.count(outcome.operations, &outcome.judgement);
+    let failure = witness.map(|witness| witness.failure);
+    Ok(Found { tally: status.tally(), failure, unchecked: outcome.unsupported, ..Found::default() })
 }
 
 /// The failure of a run if it has one, or why it could not be judged.

@@ -75,9 +75,12 @@ impl Failure {
     /// Reads a failure file of at most 1 GiB, written by this or any earlier release.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let text = files::read_text(path, MAX_BYTES)?;
-        Self::parse(&text)
+        Self::parse(&Self::read_text(path)?)
             .map_err(|problem| Error::Stored(format!("{}: {problem}", path.display())))
+    }
+
+    pub(crate) fn read_text(path: &Path) -> Result<String, Error> {
+        files::read_text(path, MAX_BYTES)
     }
 
     /// Reads the text of a failure file.

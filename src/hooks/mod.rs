@@ -48,6 +48,7 @@ pub(crate) mod locals;
 mod plain;
 mod policy;
 pub(crate) mod processor;
+pub(crate) mod real_threads;
 pub(crate) mod run;
 mod sites;
 mod symbols;

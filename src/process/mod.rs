@@ -22,4 +22,6 @@ pub(crate) use shared::Shared;
 pub(crate) use signals::StopSignals;
 pub(crate) use status::{Position, Tally, ThreadStatus};
 pub(crate) use supervisor::{Abort, Ending, Supervisor};
+#[cfg(lurcher_instrumented)]
+pub(crate) use supervisor::{work_here, workers_started};
 pub(crate) use worker::{Worker, watch_for_threads};

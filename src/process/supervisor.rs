@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use std::io::{self, PipeReader, Read, Seek, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// How much of the end of a worker's output is kept for a crash report.
@@ -19,6 +19,23 @@ const OUTPUT_KEPT: usize = 2000;
 /// How many ticks a worker gets to start its threads, on each try. If another of the parent's threads
 /// held one of `std`'s locks during the fork, they never start.
 const START_TICKS: [u32; 4] = [150, 500, 1500, 6000];
+
+static WORKERS_STARTED: AtomicU64 = AtomicU64::new(0);
+
+/// How many workers this process has started, with those of its ancestors before it was forked.
+#[cfg(lurcher_instrumented)]
+pub(crate) fn workers_started() -> u64 {
+    WORKERS_STARTED.load(Relaxed)
+}
+
+/// Makes this process a worker, with no fork and no supervisor.
+#[cfg(lurcher_instrumented)]
+pub(crate) fn work_here() -> io::Result<()> {
+    crate::util::panics::prepare();
+    drop(crate::hooks::prepare()?);
+    crate::seam::become_worker();
+    Ok(())
+}
 
 /// How a worker is watched.
 #[derive(Clone, Copy)]
@@ -85,6 +102,7 @@ impl Supervisor<'_> {
         work: &mut dyn FnMut(&Worker<'_>),
     ) -> Result<(Tally, Ending<String>)> {
         crate::util::panics::prepare();
+        WORKERS_STARTED.fetch_add(1, Relaxed);
         for start_ticks in START_TICKS {
             // SAFETY: a status is made of atomic integers alone.
             let statuses = unsafe { Shared::<ThreadStatus>::zeroed(threads) }?;

@@ -6,6 +6,7 @@ pub mod catalogue;
 pub mod fuzz;
 pub mod hunt;
 pub mod model;
+pub mod suite;
 mod testing;
 
 #[cfg(feature = "cli")]

@@ -203,7 +203,7 @@ impl Builder {
         });
     }
 
-    fn rules(&self) -> ModelRules {
+    pub(super) fn rules(&self) -> ModelRules {
         ModelRules {
             max_branches: self.max_branches,
             max_threads: self.max_threads,
@@ -214,11 +214,16 @@ impl Builder {
         }
     }
 
-    fn plan(&self) -> Plan<'static> {
-        let (runs, time) = match (self.max_permutations, self.max_duration) {
+    /// The most runs and the most time of a search.
+    pub(super) fn budget(&self) -> (Option<u64>, Option<Duration>) {
+        match (self.max_permutations, self.max_duration) {
             (None, None) if !self.require_complete => (Some(DEFAULT_RUNS), Some(DEFAULT_TIME)),
             (runs, time) => (runs.map(|runs| runs as u64), time),
-        };
+        }
+    }
+
+    fn plan(&self) -> Plan<'static> {
+        let (runs, time) = self.budget();
         let deadline = time.map(deadline);
         let mut plan = Plan { runs, deadline, widens: true, ..Plan::new(self.engine, self.seed) };
         if self.preemption_bound.or(self.stale_read_bound).is_some() {
@@ -231,7 +236,7 @@ impl Builder {
         plan
     }
 
-    fn search(&self, name: &str, body: &dyn Fn(), has_captures: bool) -> Result<Report> {
+    pub(super) fn search(&self, name: &str, body: &dyn Fn(), has_captures: bool) -> Result<Report> {
         self.validate()?;
         let start = Instant::now();
         let program = &mut ModelProgram::new(name, body, self.rules());

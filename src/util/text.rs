@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 
 /// Shows text on one line, with its control characters escaped.
-pub(crate) struct Plain<'a>(pub &'a str);
+pub struct Plain<'a>(pub &'a str);
 
 impl fmt::Display for Plain<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -21,7 +21,7 @@ impl Plan {
     /// No delays, and no skew at the start.
     pub(crate) const NONE: Self = Self(0);
 
-    pub(super) fn of(recipe: &Recipe) -> Result<Self> {
+    pub(crate) fn of(recipe: &Recipe) -> Result<Self> {
         let problem = "the failure names the engine hw, but holds no delay plan";
         match recipe.schedule {
             Schedule::Delays(seed) => Ok(Self(seed)),

@@ -8,6 +8,8 @@ mod cores;
 mod delays;
 mod group;
 mod operations;
+#[cfg(lurcher_instrumented)]
+pub(crate) mod plain;
 mod planner;
 mod processor;
 mod resident;
@@ -33,6 +35,12 @@ use std::time::Instant;
 
 /// A subject's threads get as much stack as a main thread has.
 const STACK_BYTES: usize = 8 << 20;
+
+const ONE_CORE: &str =
+    "only one core is available, so threads take turns and no reordering can show";
+/// Why a replay that found nothing is undecided.
+pub(crate) const NOT_REPEATED: &str =
+    "it did not happen again, but hardware cannot repeat a run exactly";
 
 /// A search on hardware.
 pub(crate) struct Job<'a> {
@@ -78,9 +86,7 @@ impl<'a> Job<'a> {
         let tally = tally + Tally { runs: unfinished, failed: unfinished, ..Tally::default() };
         let mut found = Found { tally, failure, ..Found::default() };
         if cores.len() == 1 {
-            let note =
-                "only one core is available, so threads take turns and no reordering can show";
-            found.notes.push(note.to_owned());
+            found.notes.push(ONE_CORE.to_owned());
         }
         if !self.checked {
             found.unchecked = Some("recording and checking were off".to_owned());

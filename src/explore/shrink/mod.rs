@@ -95,7 +95,7 @@ impl Driver<'_> {
 }
 
 /// Whether two failures may have one cause. A wrong reply shows in many ways, by what else ran.
-pub(super) fn are_alike(one: FailureKind, other: FailureKind) -> bool {
+pub(crate) fn are_alike(one: FailureKind, other: FailureKind) -> bool {
     one == other || one.is_wrong_reply() && other.is_wrong_reply()
 }
 

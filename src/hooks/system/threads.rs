@@ -2,6 +2,7 @@
 
 use super::{Destructor, Routine, site_of};
 use crate::hooks::processor::Caller;
+use crate::hooks::real_threads::Surrounded;
 use crate::hooks::{absent, run};
 use crate::seam;
 use libc::{pthread_attr_t, pthread_t};
@@ -27,10 +28,12 @@ unsafe extern "C" fn pthread_create(
     // SAFETY: the caller's promises are passed on. The new thread owns the box, if there is a new thread.
     unsafe {
         let create = original!(pthread_create: fn(&mut pthread_t, *const pthread_attr_t, Routine, *mut c_void) -> c_int);
-        if seam::is_worker() {
-            return create(id, attributes, routine, argument);
-        }
-        let start: *mut Start = Box::into_raw(Box::new((routine, argument, absent::note_spawn())));
+        let role = match Surrounded::next() {
+            Some(surrounded) => Role::Surrounded(surrounded),
+            None if seam::is_worker() => return create(id, attributes, routine, argument),
+            None => Role::Noted(absent::note_spawn()),
+        };
+        let start: *mut Start = Box::into_raw(Box::new((routine, argument, role)));
         let error = create(id, attributes, run_real_thread, start.cast());
         if error != 0 {
             drop(Box::from_raw(start));
@@ -39,13 +42,26 @@ unsafe extern "C" fn pthread_create(
     }
 }
 
-/// What a real thread was asked to run, and the record of its spawn.
-type Start = (Routine, *mut c_void, absent::Spawn);
+/// What a real thread was asked to run, and what Lurcher has to do with it.
+type Start = (Routine, *mut c_void, Role);
+
+enum Role {
+    /// A fork will leave it behind, so there is a record of its spawn.
+    Noted(absent::Spawn),
+    Surrounded(Surrounded),
+}
 
 extern "C-unwind" fn run_real_thread(start: *mut c_void) -> *mut c_void {
     // SAFETY: `pthread_create` has made the box for this thread.
-    let (routine, argument, _spawn) = *unsafe { Box::from_raw(start.cast::<Start>()) };
-    routine(argument)
+    let (routine, argument, role) = *unsafe { Box::from_raw(start.cast::<Start>()) };
+    match role {
+        Role::Noted(_spawn) => routine(argument),
+        Role::Surrounded(surrounded) => {
+            let mut result = std::ptr::null_mut();
+            surrounded.run(&mut || result = routine(argument));
+            result
+        }
+    }
 }
 
 replace! {

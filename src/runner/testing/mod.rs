@@ -20,7 +20,7 @@ const SEED: &str = "LURCHER_SEED";
 const TIME: &str = "LURCHER_TIME";
 
 /// How long a saved failure is tried for, if its replay has to search.
-const RETRY_TIME: Duration = Duration::from_secs(1);
+pub(super) const RETRY_TIME: Duration = Duration::from_secs(1);
 
 /// Runs a replay, which is that of this recipe, on the code under test.
 type Replayer<'a> = &'a dyn Fn(Replay, Occasion, &Recipe) -> Result<Report>;

@@ -1,0 +1,83 @@
+//! `cargo lurcher replay`: builds a failure's test as its hunt did, and makes the same run.
+
+use super::console::Console;
+use super::options::Replay;
+use super::record::{self, Record};
+use super::saved;
+use super::session::Session;
+use crate::build;
+use anyhow::{Context, Result};
+use clap::Parser;
+use lurcher::Verdict;
+use lurcher::suite::{Outcome, Task};
+use std::ffi::OsString;
+use std::path::{self, Path};
+use std::process::Command;
+use std::time::Instant;
+
+/// Runs the command, and returns its exit code.
+pub(crate) fn replay(words: &[OsString]) -> Result<u8> {
+    let mut options = Replay::parse_from(words);
+    let file = path::absolute(&options.failure)?;
+    let (failure, origin) = saved::load(&options.failure)?;
+    let debugger = options.debugger.as_deref().map(debugger).transpose()?;
+    options.cargo.config.splice(..0, origin.config);
+    let common = options.cargo.common(origin.policy);
+    let workspace = build::workspace(&common)?;
+    let policy = workspace.policy(&common.policy)?;
+    let session = Session::new(&common, workspace, &policy)?;
+    let executables = session.executables(&origin.selection)?;
+    let executable = executables.iter().find(|it| {
+        it.has_harness
+            && *it.package.name == origin.package
+            && it.kind == origin.kind
+            && it.name == origin.target
+    });
+    let executable = executable.with_context(|| {
+        format!(
+            "this workspace has no {} {:?} in a package {:?}",
+            origin.kind, origin.target, origin.package
+        )
+    })?;
+
+    let start = Instant::now();
+    let in_process = debugger.is_some();
+    let task = Task::Replay { failure: file.clone(), settings: origin.settings, in_process };
+    let (mut outcome, printed): (Outcome, _) = match debugger {
+        None => executable.ask(task)?,
+        Some(debugger) => {
+            let reason = "the run did not come to its end under the debugger".to_owned();
+            let outcome = executable.debug(debugger, task)?;
+            (outcome.unwrap_or(Outcome::without_runs(Verdict::Undecided, reason)), String::new())
+        }
+    };
+    if outcome.verdict == Verdict::Clean {
+        let note = "the saved run does not fail; no other was tried, so hunt again after a change";
+        outcome.notes.push(note.to_owned());
+    }
+    let record = Record {
+        executable,
+        test: failure.subject().to_owned(),
+        engine: failure.engine(),
+        outcome,
+        time: start.elapsed(),
+        file: Some(file),
+        printed,
+    };
+    Console::new(1, options.json, false).end(&record);
+    Ok(record::exit_code(&[record]))
+}
+
+/// The command `line`, which is yet to be given the executable.
+fn debugger(line: &str) -> Result<Command> {
+    let words = shlex::split(line).unwrap_or_default();
+    let (program, arguments) =
+        words.split_first().with_context(|| format!("{line:?} is no command"))?;
+    // The test runs in its package's folder.
+    let mut command = match program.contains('/') {
+        true => Command::new(path::absolute(Path::new(program))?),
+        false => Command::new(program),
+    };
+    command.args(arguments);
+    Ok(command)
+}

@@ -1,0 +1,175 @@
+//! The files of failures. Each is Lurcher's usual one, with a key more that says how its test was built.
+
+use super::executable::Executable;
+use super::options::Selection;
+use crate::settings::Policy;
+use anyhow::{Context, Result, bail};
+use lurcher::Failure;
+use lurcher::suite::Settings;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::path::{self, Path, PathBuf};
+use std::{env, fs};
+
+const KEY: &str = "cargo-lurcher";
+const VERSION: u64 = 1;
+
+/// All that a replay needs beyond the failure, whose subject is the test's name.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Origin {
+    version: u64,
+    pub package: String,
+    pub kind: String,
+    pub target: String,
+    pub selection: Selection,
+    /// The `--config` values that set a profile. Others may hold secrets, and are not kept.
+    pub config: Vec<String>,
+    pub policy: Policy,
+    pub settings: Settings,
+}
+
+impl Origin {
+    pub(crate) fn new(
+        executable: &Executable<'_>,
+        selection: &Selection,
+        config: &[String],
+        policy: &Policy,
+        settings: &Settings,
+    ) -> Self {
+        Self {
+            version: VERSION,
+            package: executable.package.name.to_string(),
+            kind: executable.kind.to_owned(),
+            target: executable.name.clone(),
+            selection: selection.narrowed(executable.kind, &executable.name),
+            config: config.iter().filter(|it| is_profile_setting(it)).cloned().collect(),
+            policy: policy.clone(),
+            settings: settings.clone(),
+        }
+    }
+}
+
+/// Whether `config` is one setting of a profile, and so cannot make cargo run a program of its choosing.
+fn is_profile_setting(config: &str) -> bool {
+    let table = config.parse::<toml::Table>();
+    table.is_ok_and(|table| table.keys().eq(["profile"])) && !config.contains("rustflags")
+}
+
+/// Where failures are kept.
+pub(crate) struct Store {
+    /// The one folder for all packages, if there is one.
+    root: Option<PathBuf>,
+    pub retries: bool,
+}
+
+impl Store {
+    /// The store in `out`, or as `LURCHER_FAILURES` says. With that `off`, failures go to `scratch`.
+    pub(crate) fn new(out: Option<&Path>, scratch: &Path) -> Result<Self> {
+        let variable = env::var_os("LURCHER_FAILURES").filter(|value| !value.is_empty());
+        let is_off = out.is_none() && variable.as_ref().is_some_and(|value| value == "off");
+        let root = if is_off { Some(scratch) } else { out.or(variable.as_ref().map(Path::new)) };
+        Ok(Self { root: root.map(path::absolute).transpose()?, retries: !is_off })
+    }
+
+    /// The folder of one test's failures. Tests whose names differ only in punctuation share one.
+    fn folder(&self, executable: &Executable<'_>, test: &str) -> PathBuf {
+        let package = executable.package;
+        let root = match &self.root {
+            Some(root) => root.join(package.name.as_str()),
+            None => package.manifest_path.with_file_name("lurcher-failures").into(),
+        };
+        let plain = |letter: char| if letter.is_ascii_alphanumeric() { letter } else { '-' };
+        let test: String = test.chars().take(120).map(plain).collect();
+        root.join(format!("{}-{}", executable.kind, executable.name)).join(test)
+    }
+
+    /// The files that are to be tried before `test` is searched.
+    pub(crate) fn files(&self, executable: &Executable<'_>, test: &str) -> Vec<PathBuf> {
+        let entries = fs::read_dir(self.folder(executable, test)).into_iter().flatten().flatten();
+        let mut files = Vec::from_iter(entries.map(|entry| entry.path()));
+        files.retain(|file| self.retries && file.extension().is_some_and(|it| it == "json"));
+        files.sort();
+        files
+    }
+
+    pub(crate) fn save(
+        &self,
+        executable: &Executable<'_>,
+        failure: &Failure,
+        origin: &Origin,
+    ) -> Result<PathBuf> {
+        save(&self.folder(executable, failure.subject()), failure, origin)
+    }
+}
+
+/// Writes a file in `folder`, whole or not at all.
+pub(crate) fn save(folder: &Path, failure: &Failure, origin: &Origin) -> Result<PathBuf> {
+    let write = || -> Result<PathBuf> {
+        fs::create_dir_all(folder)?;
+        let drafts = tempfile::tempdir_in(folder)?;
+        let draft = failure.save(&drafts)?;
+        let mut content: serde_json::Map<String, Value> =
+            serde_json::from_slice(&fs::read(&draft)?)?;
+        content.insert(KEY.to_owned(), serde_json::to_value(origin)?);
+        fs::write(&draft, serde_json::to_string_pretty(&content)? + "\n")?;
+        let file = folder.join(draft.file_name().context("the file has no name")?);
+        fs::rename(draft, &file)?;
+        Ok(file)
+    };
+    write().with_context(|| format!("cannot save the failure in {}", folder.display()))
+}
+
+pub(crate) fn load(file: &Path) -> Result<(Failure, Origin)> {
+    let failure = Failure::load(file).map_err(|error| anyhow::anyhow!("{error}"))?;
+    let origin = origin(&lurcher::suite::read_failure_text(file)?);
+    Ok((failure, origin.with_context(|| file.display().to_string())?))
+}
+
+fn origin(text: &str) -> Result<Origin> {
+    let content: Value = serde_json::from_str(text)?;
+    let Some(origin) = content.get(KEY) else {
+        bail!(
+            "it was not saved by cargo lurcher hunt; replay a subject's failure with its own program, \
+             and a model's with LURCHER_REPLAY"
+        );
+    };
+    let version = &origin["version"];
+    if *version != VERSION {
+        bail!(
+            "its {KEY} has the version {version}, and this cargo lurcher reads version {VERSION}"
+        );
+    }
+    let origin = Origin::deserialize(origin).context("damaged failure file")?;
+    if let Some(config) = origin.config.iter().find(|config| !is_profile_setting(config)) {
+        bail!("damaged failure file: {config:?} is no setting of a profile");
+    }
+    Ok(origin)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str = include_str!("../../tests/samples/failure-1.json");
+
+    #[test]
+    fn a_file_of_version_1_opens() {
+        let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/failure-1.json");
+        let (failure, origin) = load(&file).unwrap();
+        assert_eq!(failure.subject(), "loses_an_update");
+        assert_eq!(origin.selection.flags(), ["--package=ordinary", "--test=kinds"]);
+    }
+
+    #[test]
+    fn a_later_version_and_a_setting_that_runs_a_program_are_refused() {
+        let changed = |key: &str, value: Value| {
+            let mut content: Value = serde_json::from_str(SAMPLE).unwrap();
+            content[KEY][key] = value;
+            origin(&content.to_string()).unwrap_err().to_string()
+        };
+        assert!(changed("version", 2.into()).contains("has the version 2"));
+        assert!(
+            changed("config", ["build.rustc='true'"].into()).contains("no setting of a profile")
+        );
+    }
+}
