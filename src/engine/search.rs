@@ -86,6 +86,8 @@ pub(crate) struct Found {
     /// What the simulator's runs reached, if the hunt asked for that.
     pub coverage: Coverage,
     pub usage: Usage,
+    /// Whether the program has effects outside its process, and is not to be run again and again.
+    pub is_unrepeatable: bool,
 }
 
 impl Found {

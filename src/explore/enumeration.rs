@@ -143,6 +143,9 @@ impl Enumeration {
         let mut loaded = None;
         self.catch_up(search);
         for _ in 0..BOUNDED_RUNS {
+            if search.has_long_runs && search.plan.strategy == Strategy::Mixed {
+                self.state = State::Idle;
+            }
             if self.state != State::Active {
                 break;
             }

@@ -45,6 +45,8 @@ pub(crate) struct Runner<'a> {
     pub(super) is_hasty: bool,
     pub(super) sees_heap: bool,
     pub(super) start: Instant,
+    /// When a test's run is cut short, unless it is a replay.
+    pub(super) cutoff: Option<Instant>,
 }
 
 impl<'a> Runner<'a> {
@@ -55,6 +57,7 @@ impl<'a> Runner<'a> {
             status,
             observer: None,
             is_hasty: false,
+            cutoff: None,
             sees_heap: allocator::is_installed(),
         }
     }
@@ -156,7 +159,8 @@ impl<'a> Runner<'a> {
         let Self { status, sees_heap, .. } = *self;
         let observer = self.observer.as_deref();
         let is_hasty = self.is_hasty && tracer.is_none();
-        let run = Run { case, status, tracer, observer, reduction, is_hasty, sees_heap };
+        let cutoff = self.cutoff.filter(|_| tracer.is_none());
+        let run = Run { case, status, tracer, observer, reduction, is_hasty, sees_heap, cutoff };
         status.pulse();
         let outcome = program.run(&mut self.simulator, source, &run);
         status.leave();

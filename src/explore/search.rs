@@ -6,7 +6,7 @@
 use super::enumeration::Enumeration;
 use super::runner::Runner;
 use super::strategy::{
-    Length, Loops, Probe, Recorded, Sampler, Sampling, SiteCounts, Steered, Strategy,
+    Length, Loops, Probe, Recorded, Sampler, Sampling, SiteCounts, Sparse, Steered, Strategy,
 };
 use super::unrepeated::{self, Unrepeated};
 use crate::engine::search::Found;
@@ -21,7 +21,7 @@ use crate::util::error::Error;
 use crate::util::random::{child, scramble};
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// With one way of sampling, a scenario is left after so many runs, or so many accesses.
 const RUNS_A_VISIT: u64 = 32;
@@ -56,6 +56,8 @@ pub(crate) struct Plan<'a> {
     pub widens: bool,
     /// No run starts after this, except the first.
     pub deadline: Option<Instant>,
+    /// How much longer a test's run may go on, if no other has ended yet.
+    pub grace: Duration,
     pub runs: Option<u64>,
     /// Whether to gather concurrency coverage.
     pub covers: bool,
@@ -72,6 +74,7 @@ impl Plan<'_> {
             strategy: Strategy::Mixed,
             widens: false,
             deadline: None,
+            grace: Duration::ZERO,
             runs: None,
             covers: false,
         }
@@ -108,6 +111,8 @@ pub(super) fn search(
         starvation_accesses: 0,
         unrepeated: Unrepeated::default(),
         loops: Loops::default(),
+        longest: None,
+        has_long_runs: false,
     };
     if let Err(Stop::Error(error)) = search.rounds() {
         return Err(error);
@@ -138,6 +143,10 @@ pub(super) struct Search<'a, 'r> {
     starvation_accesses: u64,
     unrepeated: Unrepeated,
     pub loops: Loops,
+    /// The most turns of a test's run that has ended.
+    longest: Option<u32>,
+    /// Whether a test's run has been far too long for its paths to be enumerated.
+    pub has_long_runs: bool,
 }
 
 /// What a run is for.
@@ -316,18 +325,23 @@ impl Search<'_, '_> {
                 && self.loops.version > 0
                 && scramble(self.runs).is_multiple_of(RUN_OUT_SHARE);
         let mut outcome = match purpose {
-            _ if runs_out => {
-                self.runner.run(self.program, case, &mut self.loops.run_out(source, is_sample))
-            }
             Purpose::Reduced(reduction) => {
                 self.runner.run_with(self.program, case, source, Some(reduction))
             }
-            _ => self.runner.run(self.program, case, source),
+            _ if runs_out => {
+                let loops = std::mem::take(&mut self.loops);
+                let outcome = self.run(case, &mut loops.run_out(source, is_sample));
+                self.loops = loops;
+                outcome?
+            }
+            _ => self.run(case, source)?,
         };
         self.runs += 1;
         self.accesses += outcome.accesses;
         self.found.usage |= outcome.usage;
         outcome.notes.drain(..).for_each(|note| self.found.note(note));
+        let forbids_effects = self.outline.test.is_some_and(|test| !test.repeats_effects);
+        self.found.is_unrepeatable = forbids_effects && outcome.usage.has_outside_effects;
         if matches!(outcome.judgement, Judgement::Failed(_)) {
             self.examine(case, &mut outcome);
         }
@@ -340,6 +354,11 @@ impl Search<'_, '_> {
             self.found.complete(None, true);
             return Err(Stop::Done);
         }
+        if self.found.is_unrepeatable {
+            let reason = "the test has effects outside its process, so it was not run again; set repeat-effects for it if that does no harm";
+            self.found.unchecked = Some(reason.to_owned());
+            return Err(Stop::Done);
+        }
         // These two would slow the shortest runs, so they are mostly left out once the search has made many.
         let takes_stock = self.runs < 1024 || self.runs.is_multiple_of(64);
         if takes_stock || outcome.accesses > ACCESSES_A_VISIT {
@@ -348,6 +367,34 @@ impl Search<'_, '_> {
         if !matches!(purpose, Purpose::Test) && (takes_stock || !is_sample) {
             self.probe(case)?;
         }
+        Ok(outcome)
+    }
+
+    /// Makes the run of an attempt. A test's may be very long, and is cut short when the time is up.
+    #[inline]
+    fn run(&mut self, case: Case, source: &mut dyn Source) -> Result<Outcome, Stop> {
+        if self.outline.test.is_none() {
+            return Ok(self.runner.run(self.program, case, source));
+        }
+        let grace = if self.longest.is_none() { self.plan.grace } else { Duration::ZERO };
+        self.runner.cutoff = self.plan.deadline.and_then(|end| end.checked_add(grace));
+        let mut sparse = Sparse::new(source, child(self.plan.seed, self.runs), self.longest);
+        let mut outcome = self.runner.run(self.program, case, &mut sparse);
+        if let Some(steps) = outcome.cut_after {
+            // A run that is no longer than the others were says nothing against them.
+            if sparse.is_overlong() || self.longest.is_none() {
+                let run = self.runs + 1;
+                let reason = format!(
+                    "the time was up after {steps} steps of run {run}, which had not ended"
+                );
+                self.found.unchecked = Some(reason);
+            }
+            self.found.usage |= outcome.usage;
+            return Err(Stop::Done);
+        }
+        outcome.is_clipped |= sparse.is_late();
+        self.has_long_runs |= sparse.is_late();
+        self.longest = self.longest.max(Some(sparse.turn));
         Ok(outcome)
     }
 

@@ -39,7 +39,8 @@ macro_rules! original {
 }
 
 mod absent;
-mod arena;
+mod allocator;
+pub(crate) mod arena;
 mod assembly;
 mod atomics;
 mod breakpoints;

@@ -4,12 +4,13 @@
 use super::arena::{self, Arena};
 use super::image::Image;
 use super::locals::Locals;
-use super::{absent, breakpoints, sites, system};
+use super::{absent, allocator, breakpoints, sites, system};
 use crate::seam::{self, Access, CodeSite, Listener, Manner, Scheduler, Site, UndoLog};
 use crate::util::panics;
 use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::ops::Range;
+use std::time::Duration;
 use std::{mem, ptr};
 
 /// What the replaced functions of the C library ask of the simulator, for the current thread.
@@ -17,7 +18,18 @@ pub(crate) trait Host: Listener + Scheduler {
     /// Passes on to a new thread's `locals` those of the host's own that describe the run.
     fn inherit(&self, locals: Locals);
     /// Starts a thread that is none of the program's own, and returns its number.
-    fn spawn_background(&self) -> Option<usize>;
+    fn spawn_background(&self, stack_bytes: usize) -> Option<usize>;
+    /// Notes that `thread` has been joined or detached, so that its number is free once it has ended.
+    fn retire(&self, thread: usize);
+    /// Hears of the panic that has ended the thread. That is a failure, except in a test.
+    fn end_by_panic(&self, description: &str);
+    /// Whether the program is an ordinary test.
+    fn is_test(&self) -> bool;
+    /// Whether the thread may block in the kernel, since it is a test's only one.
+    fn may_block(&self) -> bool;
+    /// Hears that the run has changed something that lasts, as in "wrote to a file".
+    fn note_outside_effect(&self, effect: &str);
+    fn read_clock(&self) -> Duration;
     /// Ends the run as one that the simulator cannot make.
     fn refuse(&self, reason: String);
     /// Adds to what the reader of a verdict on this run has to know.
@@ -63,6 +75,7 @@ pub(crate) struct Run {
     has_signalled_outside: Cell<bool>,
     /// How many times the run has asked for random bytes.
     pub(super) random_calls: Cell<u64>,
+    pub(super) descriptors: system::descriptors::Descriptors,
 }
 
 thread_local! {
@@ -75,6 +88,11 @@ thread_local! {
 #[inline(always)]
 pub(crate) fn with_current<R>(act: impl FnOnce(&'static Run) -> R) -> Option<R> {
     CURRENT.get().map(|run| seam::own(|| act(run)))
+}
+
+#[inline(always)]
+pub(super) fn is_under_way() -> bool {
+    CURRENT.get().is_some()
 }
 
 /// The run that is under way, or else the last.
@@ -98,10 +116,11 @@ pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<Option<Si
             CURRENT.set(None);
             self.0.host.set(None);
             self.0.undo_log.borrow_mut().undo_if(|_, _| true);
+            self.0.descriptors.close_all();
             self.0.deferred.borrow_mut().drain(..).for_each(|deferred| deferred());
         }
     }
-    let run = MADE.get().map_or_else(Run::new, Ok)?;
+    let run = MADE.get().map_or_else(|| Run::new(host), Ok)?;
     run.arena.reset();
     run.random_calls.set(0);
     for thread in run.threads.borrow_mut().iter_mut() {
@@ -118,13 +137,16 @@ pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<Option<Si
 }
 
 impl Run {
-    fn new() -> Result<&'static Self, String> {
+    fn new(host: &dyn Host) -> Result<&'static Self, String> {
         if !system::serves_rust() {
             let reason = "the global allocator does not use malloc, so the simulator cannot follow \
                           the heap; put #[cfg(not(lurcher_instrumented))] on it";
             return Err(reason.to_owned());
         }
         let sites = sites::get()?;
+        if host.is_test() {
+            allocator::install(sites);
+        }
         breakpoints::install(sites).map_err(|error| format!("cannot set breakpoints: {error}"))?;
         Arena::map().map_err(|error| format!("cannot map the simulated heap: {error}"))?;
         let run = Box::leak(Box::new(Self { image: sites.image.clone(), ..Self::default() }));
@@ -203,15 +225,17 @@ impl Run {
         &self,
         routine: system::Routine,
         argument: *mut c_void,
+        stack_bytes: usize,
         site: Option<Site>,
     ) -> Option<usize> {
-        let number = self.host().spawn_background()?;
+        let number = self.host().spawn_background(stack_bytes)?;
         site.inspect(|&site| {
             self.host().show(&Access::signal("spawn", Manner::Local, number, site))
         });
         self.prepare(number).map_err(|reason| self.host().refuse(reason)).ok()?;
         let thread = &mut self.threads.borrow_mut()[number];
         thread.routine = Some((routine, argument));
+        thread.has_started = false;
         Some(thread.locals.pointer)
     }
 
@@ -226,7 +250,14 @@ impl Run {
         site.inspect(|&site| {
             self.host().show(&Access::signal("join", Manner::Joins, thread, site))
         });
+        self.host().retire(thread);
         self.threads.borrow()[thread].result
+    }
+
+    /// Gives back what a long run no longer needs.
+    pub(crate) fn compact(&self) {
+        self.arena.recycle();
+        self.undo_log.borrow_mut().compact();
     }
 
     pub(super) fn defer(&self, call: impl FnOnce() + 'static) {
@@ -236,13 +267,15 @@ impl Run {
     #[inline]
     fn is_older(&self, address: usize) -> bool {
         let holds = |thread: &Thread| thread.stack.contains(&address);
-        !arena::holds(address) && !self.threads.borrow().iter().any(holds)
+        let threads = self.threads.borrow();
+        let current = threads.get(self.current.get());
+        !arena::holds(address) && !current.into_iter().chain(&*threads).any(holds)
     }
 
     /// Saves the bytes that the subject is about to write, if they outlive the run.
     #[inline]
     pub(crate) fn before_write(&self, address: usize, size: usize) {
-        if self.is_older(address) {
+        if self.is_older(address) && size != 0 {
             // SAFETY: no memory is given back while a run is under way.
             unsafe { self.undo_log.borrow_mut().save(address, size) };
         }

@@ -13,6 +13,7 @@ use crate::seam::{self, CodeSite, census::shared_zeros};
 use crate::util::locked;
 use memmap2::{MmapMut, MmapRaw};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Range;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock};
 use std::{mem, ptr, slice};
@@ -29,6 +30,9 @@ const HOUSEKEEPING: [&str; 5] = [
     "std/src/thread/id.rs",
     "std/src/thread/lifecycle.rs",
 ];
+/// Where `std` lists its threads for reports of stack overflows. It takes a lock for that as each starts and
+/// ends, which would order all that one thread did before the start of the next, and so hide their races.
+const THREAD_LIST: &str = "std/src/sys/pal/unix/stack_overflow";
 /// The name of the function in `core` that makes a weak compare-exchange.
 const WEAK: &str = "compare_exchange_weak";
 /// How many addresses the workers can pass on to the process that forks them.
@@ -39,6 +43,8 @@ pub(super) struct Sites {
     pub policy: Policy,
     /// The instructions that need a breakpoint for want of a hook, by address.
     pub unhooked: FxHashMap<usize, Target>,
+    /// If the program has a global allocator of its own, its functions and the table that leads to them.
+    pub allocator: Option<([usize; 4], Range<usize>)>,
     /// What is known of each return address.
     codes: &'static [AtomicPtr<Code>],
     symbols: Mutex<Symbols>,
@@ -55,6 +61,7 @@ struct Code {
     entry: Option<Frame>,
     outside: Option<Frame>,
     is_foreign: bool,
+    lists_threads: bool,
     is_volatile: bool,
     is_precompiled: bool,
     success_test: Option<usize>,
@@ -124,6 +131,7 @@ impl Sites {
         let calls = image.code.len() / CALL_SPACING + 1;
         Ok(Self {
             unhooked: super::unhooked::find(&symbols, image.bias),
+            allocator: symbols.allocator(image.bias),
             image,
             policy: Policy::from_environment(),
             // SAFETY: zeros are null pointers.
@@ -174,6 +182,7 @@ impl Sites {
         let mut last = first;
         let mut inside = first.inside.as_ref();
         let mut entry = first.entry.as_ref();
+        let mut lists_threads = first.lists_threads;
         while last.outside.is_none() {
             // SAFETY: `last` is Rust code, and is waiting for the hook to return.
             caller = unsafe { caller.outer() };
@@ -181,6 +190,7 @@ impl Sites {
                 break;
             };
             last = outer;
+            lists_threads |= outer.lists_threads;
             inside = inside.or(outer.inside.as_ref());
             entry = outer.entry.as_ref().or(entry);
         }
@@ -197,7 +207,8 @@ impl Sites {
             slot = &link.next;
         };
         let &Code { is_volatile, is_precompiled, success_test, .. } = first;
-        Some(Origin { is_volatile, is_precompiled, success_test, ..origin })
+        let is_ignored = origin.is_ignored || lists_threads;
+        Some(Origin { is_ignored, is_volatile, is_precompiled, success_test, ..origin })
     }
 
     #[inline]
@@ -242,6 +253,7 @@ impl Sites {
             // Code that the optimiser has moved may have no line, while the call around it has.
             outside: outside.clone().find(|frame| frame.line != 0).or(outside.next()).cloned(),
             is_foreign: symbols.is_foreign(offset, &frames),
+            lists_threads: frames.iter().any(|frame| frame.file.starts_with(THREAD_LIST)),
             is_volatile: is_in(&frames, "volatile"),
             success_test: test.map(|test| test.end),
             is_precompiled,

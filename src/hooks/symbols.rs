@@ -11,6 +11,10 @@ use std::sync::Arc;
 
 pub(super) type Reader = EndianSlice<'static, NativeEndian>;
 
+/// How the names of the global allocator's functions end.
+const ALLOCATOR: [&str; 4] =
+    ["__rust_alloc", "__rust_alloc_zeroed", "__rust_realloc", "__rust_dealloc"];
+
 /// Whose source a file is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Author {
@@ -46,6 +50,8 @@ pub(super) struct Symbols {
     functions: Vec<(Range<u64>, &'static str)>,
     /// The functions and the statics, by address.
     symbols: Vec<(Range<u64>, &'static str)>,
+    /// The global offset table.
+    table: Range<u64>,
 }
 
 impl Symbols {
@@ -70,7 +76,28 @@ impl Symbols {
             .collect();
         symbols.sort_unstable_by_key(|(range, _)| range.start);
         let dwarf = Arc::new(dwarf);
-        Ok(Self { lines: Context::from_arc_dwarf(Arc::clone(&dwarf))?, dwarf, functions, symbols })
+        let table =
+            elf.section_by_name(".got").map_or(0..0, |it| it.address()..it.address() + it.size());
+        let lines = Context::from_arc_dwarf(Arc::clone(&dwarf))?;
+        Ok(Self { lines, dwarf, functions, symbols, table })
+    }
+
+    /// The functions of the global allocator and the global offset table, as loaded with this `bias`,
+    /// unless the allocator is the default one.
+    pub(super) fn allocator(&self, bias: usize) -> Option<([usize; 4], Range<usize>)> {
+        let find =
+            |name| self.functions.iter().find(|it| it.1.ends_with(name)).map(|it| it.0.start);
+        let [Some(first), Some(second), Some(third), Some(fourth)] = ALLOCATOR.map(find) else {
+            return None;
+        };
+        let is_users = self.at(first).0.last().is_some_and(|frame| frame.author == Author::User);
+        let loaded = |offset: u64| bias + offset as usize;
+        is_users.then(|| {
+            (
+                [first, second, third, fourth].map(loaded),
+                loaded(self.table.start)..loaded(self.table.end),
+            )
+        })
     }
 
     pub(super) fn dwarf(&self) -> &Dwarf<Reader> {

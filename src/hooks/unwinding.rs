@@ -1,4 +1,4 @@
-//! Makes a failure of a panic that ends a thread which the subject has spawned.
+//! Tells the simulator of a panic that ends a thread which the subject has spawned.
 //!
 //! `std` catches such a panic and keeps it for a `join`, which may never come and whose `unwrap` would
 //! not say what happened. Catching lowers `std`'s count of panics, and that is a hook like any other.
@@ -35,6 +35,6 @@ pub(super) fn observe(site: &CodeSite, kind: Kind) {
         && !site.is_users
         && let Some(description) = LAST.take()
     {
-        run::with_current(|run| run.host().fail(description));
+        run::with_current(|run| run.host().end_by_panic(description));
     }
 }

@@ -5,7 +5,6 @@ pub use crate::shim::{alloc, future};
 use super::testing::{self, Occasion, Test};
 use crate::engine::search::Found;
 use crate::engine::sim::program::ModelProgram;
-use crate::engine::sim::threads;
 use crate::explore::replay::Replay;
 use crate::explore::{Driver, Plan, Strategy, Verdict, deadline, search_here, shrink, unrepeated};
 use crate::failure::Recipe;
@@ -20,7 +19,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 /// The most threads that one run of a model can have, counting the first and those that have ended.
-pub const MAX_THREADS: usize = threads::MAX_THREADS;
+pub const MAX_THREADS: usize = crate::scenario::MAX_THREADS;
 
 /// A search that is given neither a time nor a number of runs stops at the first of these.
 const DEFAULT_RUNS: u64 = 200_000;
@@ -211,6 +210,7 @@ impl Builder {
             allows_spurious: self.spurious,
             joins_all: self.join_all_threads,
             starts_exploring: !self.expect_explicit_explore,
+            test: None,
         }
     }
 

@@ -27,6 +27,21 @@ impl UndoLog {
         }
     }
 
+    /// Drops the entries that an earlier one for the same bytes makes needless.
+    #[cfg(all(feature = "hooks", lurcher_instrumented))]
+    pub(crate) fn compact(&mut self) {
+        let Self { writes, replaced } = std::mem::take(self);
+        let mut seen = rustc_hash::FxHashSet::default();
+        let mut rest = &replaced[..];
+        for write in writes {
+            let old = rest.split_off(..write.1).expect("each write has its bytes");
+            if seen.insert(write) {
+                self.writes.push(write);
+                self.replaced.extend_from_slice(old);
+            }
+        }
+    }
+
     /// Empties the log, and puts back the old bytes of each address that `wanted` accepts.
     pub(crate) fn undo_if(&mut self, wanted: impl Fn(usize, &[MaybeUninit<u8>]) -> bool) {
         while let Some((address, size)) = self.writes.pop() {

@@ -17,7 +17,7 @@ pub use builder::Builder;
 pub(crate) use fault::{FailureKind, Fault, Judgement};
 pub(crate) use instance::{Instance, Watchers};
 pub(crate) use judge::{Detail, Judge};
-pub(crate) use model::ModelRules;
+pub(crate) use model::{ModelRules, TestRules};
 
 use crate::oracle::history::Reply;
 use crate::scenario::{Call, Engine};

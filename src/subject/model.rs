@@ -16,6 +16,19 @@ pub(crate) struct ModelRules {
     pub starts_exploring: bool,
     pub allows_spurious: bool,
     pub joins_all: bool,
+    pub test: Option<TestRules>,
+}
+
+/// The settings of a model that is an ordinary test, which was written with no thought of Lurcher.
+///
+/// Such a run fails by a panic only if its first thread panics. It may go on for as long as the search
+/// has time, and may make real system calls while it has only one thread.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct TestRules {
+    /// Whether a sleep may end before the other threads have got on.
+    pub has_short_sleeps: bool,
+    /// Whether the test is run again although it changes files, starts processes or uses sockets.
+    pub repeats_effects: bool,
 }
 
 impl ModelRules {
@@ -26,6 +39,7 @@ impl ModelRules {
         starts_exploring: true,
         allows_spurious: true,
         joins_all: false,
+        test: None,
     };
 
     pub(crate) fn defect(&self) -> Option<String> {

@@ -68,6 +68,11 @@ impl Rows {
         self.0.truncate(MAX_THREADS / LANES);
     }
 
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.0[..])
+    }
+
     #[inline(always)]
     fn chunk(&self, clock: Clock, index: usize) -> &Chunk {
         &self.0[if index < clock.chunks.into() { clock.row as usize + index } else { 0 }]

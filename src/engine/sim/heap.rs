@@ -100,6 +100,8 @@ pub(super) struct Heap {
     links: Vec<(u32, Option<u32>)>,
     kept: Vec<(*mut u8, Layout)>,
     kept_bytes: usize,
+    /// How many of the blocks were freed before the run's last checkpoint.
+    old: usize,
 }
 
 impl Heap {
@@ -117,7 +119,18 @@ impl Heap {
         self.blocks.clear();
         self.links.clear();
         self.indexed = 0;
+        self.old = 0;
         self.kept_bytes = 0;
+    }
+
+    /// Forgets all blocks but those that have been freed since this was last called.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn keep_recent_frees(&mut self) {
+        let is_freed = |block: &&Block| matches!(block.state, BlockState::Freed(_));
+        let recent: Vec<Block> = self.blocks[self.old..].iter().filter(is_freed).copied().collect();
+        self.clear();
+        recent.iter().for_each(|block| self.add(block.start, block.size, block.state));
+        self.old = recent.len();
     }
 
     #[inline]

@@ -20,6 +20,7 @@ pub(super) struct Switcher(Box<[Slot; MAX_THREADS]>);
 struct Slot {
     coroutine: RefCell<Option<Coroutine<Body, (), ()>>>,
     yielder: Cell<*const Yielder<Body, ()>>,
+    stack_bytes: Cell<usize>,
     thread_stack: OtherStack,
     root_stack: OtherStack,
 }
@@ -55,14 +56,23 @@ impl Switcher {
         Some(coroutine.into_stack()).inspect(sanitizer::forget_frames)
     }
 
-    /// Makes sure that `thread` can be resumed.
+    /// Makes sure that `thread`, which is not under way, can be resumed on a stack of at least `bytes`.
     #[inline]
-    pub(super) fn prepare(&self, thread: usize) -> Result<(), String> {
-        if self.0[thread].coroutine.borrow().is_none() {
-            let explain = |error| format!("cannot map a stack for a simulated thread: {error}");
-            self.install(thread, DefaultStack::new(STACK_BYTES).map_err(explain)?);
+    pub(super) fn prepare(&self, thread: usize, bytes: usize) -> Result<(), String> {
+        if self.stack_bytes(thread) < bytes {
+            let explain =
+                |error| format!("cannot map a stack of {bytes} bytes for a thread: {error}");
+            let stack = DefaultStack::new(bytes.min(isize::MAX as usize)).map_err(explain)?;
+            drop(self.remove(thread));
+            self.install(thread, stack);
+            self.0[thread].stack_bytes.set(bytes);
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn stack_bytes(&self, thread: usize) -> usize {
+        self.0[thread].stack_bytes.get()
     }
 
     /// Runs `thread` until it suspends or ends. One that is not under way starts by calling `body`,

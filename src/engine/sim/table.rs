@@ -127,6 +127,11 @@ impl<T: Default> Table<T> {
         self.used = 0;
     }
 
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.values[..self.used as usize].iter_mut()
+    }
+
     /// The slot of `address`. If it is new, `initialise` is called with what was left in it.
     #[inline(always)]
     pub(super) fn slot(&mut self, address: usize, initialise: impl FnOnce(&mut T)) -> u32 {

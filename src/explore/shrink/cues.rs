@@ -86,7 +86,7 @@ pub(super) fn moved(
     let relocate = |cue: &Cue| {
         let choice = match cue.choice {
             Choice::Run(next) => {
-                renumber(next.into()).map(|next| Choice::Run(next as u8)).or(handover)
+                renumber(next.into()).map(|next| Choice::Run(next as u16)).or(handover)
             }
             other => Some(other),
         };

@@ -36,7 +36,10 @@ impl Driver<'_> {
     /// Only a new process shows that a failure owes nothing to the runs before it. One that does not
     /// happen again there makes the search undecided. Other trouble costs only the shrinking.
     pub(crate) fn shrink(&self, program: &mut dyn Program, found: &mut Found, time: Duration) {
-        let Some(first) = found.failure.take_if(|_| !time.is_zero()) else { return };
+        let Some(first) = found.failure.take_if(|_| !time.is_zero() && !found.is_unrepeatable)
+        else {
+            return;
+        };
         let deadline = super::deadline(time);
         let shrunk = self.repeat(program, &first.recipe).and_then(|(_, again)| match again {
             Ok(Some(witness)) => self.simplify(program, witness, deadline).map(Ok),
@@ -105,7 +108,7 @@ fn weight(decisions: &[Decision]) -> (usize, u64) {
         Choice::Answer { answer, .. } => answer.into(),
         _ => 0,
     };
-    let notable = |decision: &&Decision| decision.choice != Choice::Run(decision.at.thread as u8);
+    let notable = |decision: &&Decision| decision.choice != Choice::Run(decision.at.thread as u16);
     (decisions.iter().filter(notable).count(), decisions.iter().map(depth).sum::<u64>())
 }
 
@@ -170,6 +173,7 @@ impl Step<'_> {
         start: Cursor,
     ) -> Result<Option<(Witness, u64)>> {
         runner.is_hasty = true;
+        runner.cutoff = Some(self.deadline);
         let own = self.best.failure.scenario();
         let (case, _) = replay::load(program, &self.best.failure.recipe)?;
         let cues: Vec<Cue> = self.best.decisions.iter().map(Cue::from).collect();

@@ -111,7 +111,7 @@ impl Source for Exhaustive {
             self.in_bookkeeping.add(turn.at.thread);
         }
         // Such a step can go first whatever follows. Within bounds that would use up a free switch.
-        let mut eager = Threads(turn.enabled.0 & self.in_bookkeeping.0);
+        let mut eager = turn.enabled.and(self.in_bookkeeping);
         if self.bounds == Bounds::NONE && !turn.enabled.has(turn.at.thread) && !eager.is_empty() {
             return eager.next();
         }
@@ -122,7 +122,7 @@ impl Source for Exhaustive {
             self.was_bounded = true;
             return Some(natural);
         }
-        let next = self.fork(turn.enabled.0, natural, || others);
+        let next = self.fork(turn.enabled.digest(), natural, || others);
         self.left.preemptions -= u32::from(costs && next != natural);
         Some(if turn.enabled.has(next) { next } else { natural })
     }
@@ -136,8 +136,7 @@ impl Source for Exhaustive {
             self.was_bounded = self.was_bounded || answers.any(allowed);
             return 0;
         }
-        let others =
-            || Threads(answers.filter(|&answer| allowed(answer)).map(|answer| 1 << answer).sum());
+        let others = || answers.filter(|&answer| allowed(answer)).collect();
         let answer = self.fork(!(question.options as u64), 0, others);
         if answer != 0 && !(answer < question.options && allowed(answer)) {
             self.diverged = true;

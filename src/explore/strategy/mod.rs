@@ -8,6 +8,7 @@ mod recorded;
 mod reduce;
 mod rng;
 mod sampler;
+mod sparse;
 mod stale;
 mod steering;
 mod targets;
@@ -19,6 +20,7 @@ pub(super) use loops::{Loops, Probe};
 pub(super) use recorded::Recorded;
 pub(super) use reduce::Reduced;
 pub(super) use sampler::{Length, Sampler, Sampling};
+pub(super) use sparse::Sparse;
 pub(super) use steering::{SiteCounts, Steered};
 
 /// How the simulator chooses its runs.

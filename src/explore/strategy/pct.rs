@@ -4,7 +4,6 @@
 use super::rng::Rng;
 use super::targets::Targets;
 use crate::engine::sim::decide::{Lease, Turn};
-use crate::engine::sim::threads::{MAX_THREADS, Threads};
 use smallvec::SmallVec;
 
 #[derive(Debug)]
@@ -21,13 +20,13 @@ impl Pct {
     }
 
     pub(super) fn choose(&mut self, rng: &mut Rng, turn: &Turn, lease: &mut Lease) -> usize {
-        let known = (MAX_THREADS - turn.enabled.0.leading_zeros() as usize).max(turn.at.thread + 1);
+        let known = turn.enabled.end().max(turn.at.thread + 1);
         while self.priorities.len() < known {
             self.priorities.push((rng.roll() >> 1) as i32);
         }
         let priorities = &mut self.priorities[..];
         // A thread that is woken may outrank the running one, so that ends the lease.
-        if self.changes.is_due(lease, Threads(!turn.enabled.0)) || turn.spinning {
+        if self.changes.is_due(lease, turn.enabled.complement()) || turn.spinning {
             self.lowest -= 1;
             priorities[turn.at.thread] = self.lowest;
         }

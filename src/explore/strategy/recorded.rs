@@ -19,7 +19,7 @@ impl Source for Recorded<'_> {
         match self.at(turn.at.turn).next() {
             Some(Choice::Run(thread)) if turn.enabled.has(thread.into()) => Some(thread.into()),
             Some(Choice::Stop) => None,
-            _ => Some(turn.stay()),
+            _ => Some(turn.implied()),
         }
     }
 

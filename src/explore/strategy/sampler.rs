@@ -146,18 +146,18 @@ mod tests {
         let mut sampler = Sampler::new(Sampling::Mixed, seed, Length { turns: 100, questions: 0 });
         let mut world = Rng::new(!seed);
         let mut lease = Lease::default();
-        let mut enabled = Threads(0b111);
+        let mut enabled = Threads::of_bits(0b111);
         let mut thread = 0;
         let mut spared = 0;
         let next = |turn: u32| {
             if world.hits(one_in(10)) {
-                enabled = Threads((1 + world.below(15)).into());
+                enabled = Threads::of_bits((1 + world.below(15)).into());
             }
             let position = Position { call: 0, step: 1 + world.below(4) };
             let spinning = world.hits(one_in(20));
             let is_local = world.hits(one_in(8));
             let at = Point { turn, thread, position };
-            let turn = Turn { at, enabled, spinning, is_local, site: None };
+            let turn = Turn { at, enabled, spinning, is_local, is_late: false, site: None };
             if !keeps_lease {
                 thread = sampler.schedule(&turn).unwrap();
             } else if lease.covers(enabled, turn.has_choice(), position.step == 1) && turn.flows() {

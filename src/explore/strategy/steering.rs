@@ -19,7 +19,7 @@ const RARITY: u32 = 16;
 
 /// How often each place has come up. Places that share a count only seem commoner than they are.
 #[derive(Debug)]
-struct Counts {
+pub(super) struct Counts {
     of_place: Box<[u32; 1 << PLACE_BITS]>,
     total: u32,
     places: u32,
@@ -34,10 +34,10 @@ impl Default for Counts {
 impl Counts {
     /// Counts `place`, and says how often it has come up.
     #[inline]
-    fn note(&mut self, place: u32) -> u32 {
+    pub(super) fn note(&mut self, place: u32) -> u32 {
         let count =
             &mut self.of_place[(place.wrapping_mul(0x9e37_79b9) >> (32 - PLACE_BITS)) as usize];
-        self.total += 1;
+        self.total = self.total.saturating_add(1);
         self.places += u32::from(*count == 0);
         *count += 1;
         *count
@@ -205,9 +205,16 @@ mod tests {
                     let which = usize::from(step % 50 == 25);
                     let position = Position { call: 0, step: step + 2 };
                     let at = Point { turn: step + 2, thread: 0, position };
-                    let enabled = Threads(0b11);
+                    let enabled = Threads::of_bits(0b11);
                     let site = Some(sites[which]);
-                    let turn = Turn { at, enabled, spinning: false, is_local: false, site };
+                    let turn = Turn {
+                        at,
+                        enabled,
+                        spinning: false,
+                        is_local: false,
+                        is_late: false,
+                        site,
+                    };
                     if source.schedule(&turn) != Some(0) {
                         return counts[which] += 1;
                     }

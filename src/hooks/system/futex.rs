@@ -1,9 +1,9 @@
-//! `syscall`, through which `std`'s locks, condition variables and parking block, and through which
-//! crates reach `membarrier`.
+//! `futex`, through which `std`'s locks, condition variables and parking block, and `membarrier`.
 //!
 //! The kernel puts a full fence before a wait's load of the futex word, and before a wake's look for
 //! waiters. The load sees the newest value, and the thread blocks with no step between.
 
+use super::calls::Answer;
 use super::{site_of, time};
 use crate::hooks::processor::Caller;
 use crate::hooks::run::Run;
@@ -18,40 +18,7 @@ use std::time::Duration;
 const PARKED: u32 = u32::MAX;
 const NOTIFIED: u32 = 1;
 
-/// The error is a number for `errno`.
-type Answer = Result<c_long, c_int>;
-
-replace! {
-    fn syscall(number: c_long, a: usize, b: usize, c: usize, d: usize, e: usize, f: usize) -> c_long = |run, caller| {
-        // SAFETY: the caller promises that the arguments suit the call.
-        unsafe { call(run, caller, number, [a, b, c, d, e, f]) }.map(|answer| answer.unwrap_or_else(super::fail))
-    };
-}
-
-/// Answers a system call in the kernel's place, if it is one that the simulator has to control.
-///
-/// # Safety
-///
-/// The arguments must suit the call.
-pub(in crate::hooks) unsafe fn call(
-    run: &Run,
-    caller: Caller,
-    number: c_long,
-    arguments: [usize; 6],
-) -> Option<Answer> {
-    let [first, second, ..] = arguments;
-    // SAFETY: the caller's promise.
-    unsafe {
-        match number {
-            libc::SYS_futex => Some(futex(run, caller, arguments)),
-            libc::SYS_membarrier => Some(membarrier(run, site_of(caller)?, first as c_int)),
-            libc::SYS_getrandom => Some(Ok(time::fill_random(run, first as _, second) as c_long)),
-            _ => None,
-        }
-    }
-}
-
-fn membarrier(run: &Run, site: Site, command: c_int) -> Answer {
+pub(super) fn membarrier(run: &Run, site: Site, command: c_int) -> Answer {
     use libc::{
         MEMBARRIER_CMD_GLOBAL, MEMBARRIER_CMD_GLOBAL_EXPEDITED, MEMBARRIER_CMD_PRIVATE_EXPEDITED,
     };
@@ -77,7 +44,7 @@ fn membarrier(run: &Run, site: Site, command: c_int) -> Answer {
 /// # Safety
 ///
 /// The arguments must suit the system call.
-unsafe fn futex(run: &Run, caller: Caller, arguments: [usize; 6]) -> Answer {
+pub(super) unsafe fn futex(run: &Run, caller: Caller, arguments: [usize; 6]) -> Answer {
     let [address, operation, value, timeout, _, bits] = arguments;
     let host = run.host();
     let operation = operation as c_int & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME);

@@ -72,6 +72,7 @@ unsafe fn report_free(block: *mut c_void, site: Site) {
     // SAFETY: the caller's promise.
     let size = unsafe { size_of_block(block) };
     seam::submit(&mut Access::new(Kind::Free, block.addr(), size, site));
+    run::with_current(|run| run.arena.note_free(block));
 }
 
 #[unsafe(no_mangle)]

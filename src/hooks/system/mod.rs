@@ -22,16 +22,19 @@ macro_rules! replace {
     )*};
 }
 
+mod calls;
 mod cores;
-mod foreign;
+pub(super) mod descriptors;
 mod futex;
 mod heap;
 pub(super) mod keys;
+mod outside;
+mod pthread;
 mod strings;
 mod threads;
 mod time;
 
-pub(super) use futex::call;
+pub(super) use calls::call;
 pub(super) use heap::serves_rust;
 
 use super::processor::Caller;

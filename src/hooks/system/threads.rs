@@ -18,8 +18,13 @@ unsafe extern "C" fn pthread_create(
 ) -> c_int {
     if let Some(run) = run::of_subject() {
         let site = site_of(Caller::of_hook());
+        let mut stack_bytes = 0;
+        if !attributes.is_null() {
+            // SAFETY: the caller promises that the attributes are initialised.
+            unsafe { libc::pthread_attr_getstacksize(attributes, &mut stack_bytes) };
+        }
         // A failure has ended the run, but a thread that is unwinding goes on.
-        let Some(started) = seam::own(|| run.spawn(routine, argument, site)) else {
+        let Some(started) = seam::own(|| run.spawn(routine, argument, stack_bytes, site)) else {
             return libc::EAGAIN;
         };
         *id = started as pthread_t;
@@ -72,7 +77,10 @@ replace! {
         Some(0)
     };
 
-    fn pthread_detach(id: pthread_t) -> c_int = |run, _| run.thread_of(id as usize).map(|_| 0);
+    fn pthread_detach(id: pthread_t) -> c_int = |run, _| {
+        run.host().retire(run.thread_of(id as usize)?);
+        Some(0)
+    };
 
     fn __cxa_thread_atexit_impl(destructor: Destructor, object: *mut c_void, library: *mut c_void) -> c_int = |run, _| {
         run.at_thread_exit(destructor, object);

@@ -12,8 +12,6 @@ use std::time::Duration;
 
 /// What every clock shows when a run starts.
 const EPOCH: Duration = Duration::from_secs(1_800_000_000);
-/// How long it takes to read a clock, so that a loop that does nothing else gets to its end.
-const READING: Duration = Duration::from_micros(1);
 
 pub(super) fn length(time: &timespec) -> Duration {
     let nanos = Duration::from_nanos(time.tv_nsec.try_into().unwrap_or(0));
@@ -63,7 +61,7 @@ replace! {
     };
 
     fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_int = |run, _| {
-        let now = EPOCH.saturating_add(run.host().pass(READING));
+        let now = EPOCH.saturating_add(run.host().read_clock());
         let tv_sec = now.as_secs().min(i64::MAX as u64) as i64;
         // SAFETY: the argument is a place for the time.
         unsafe { time.write(timespec { tv_sec, tv_nsec: now.subsec_nanos().into() }) };

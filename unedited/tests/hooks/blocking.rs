@@ -205,10 +205,10 @@ fn threads_left_blocked_are_named_or_on_request_a_deadlock() {
 }
 
 #[test]
-fn blocking_in_the_kernel_is_undecided() {
-    let reason = undecided(|| {
-        let (mut reader, writer) = std::io::pipe().unwrap();
-        both(|| drop(writer), || reader.read(&mut [0]).unwrap());
-    });
+fn waiting_for_the_world_outside_is_undecided() {
+    static PIPE: std::sync::OnceLock<(std::io::PipeReader, std::io::PipeWriter)> =
+        std::sync::OnceLock::new();
+    PIPE.get_or_init(|| std::io::pipe().unwrap());
+    let reason = undecided(|| _ = both(|| (), || (&PIPE.get().unwrap().0).read(&mut [0]).unwrap()));
     assert!(reason.contains("may block in read at tests/hooks/blocking.rs"), "{reason}");
 }

@@ -59,7 +59,7 @@ fn an_atomic_races_with_a_plain_access_unless_both_read() {
     passes(|| {
         let word = AtomicU64::new(0);
         let read = || unsafe { black_box(*black_box(word.as_ptr())) };
-        both(read, || (word.load(Relaxed), word.compare_exchange(1, 2, SeqCst, SeqCst)));
+        both(read, || (word.load(Relaxed), word.compare_exchange(1, 2, SeqCst, SeqCst).ok()));
     });
 }
 
@@ -149,6 +149,18 @@ fn comparisons_and_lengths_of_strings_are_reads() {
     needs_order!(DataRace, |is_ordered| beside_a_write(is_ordered, |bytes| unsafe {
         libc::strlen(bytes.cast())
     } > 50));
+}
+
+#[test]
+fn the_end_of_one_thread_is_not_ordered_before_the_start_of_another() {
+    let report = lurcher::model::Builder::new().run(|| {
+        let data = Raw::new(0);
+        std::thread::scope(|scope| {
+            scope.spawn(|| unsafe { *data.at() = 1 });
+            scope.spawn(|| unsafe { *data.at() = 2 });
+        });
+    });
+    assert_eq!(report.unwrap().failure().map(lurcher::Failure::kind), Some(DataRace));
 }
 
 #[test]

@@ -117,7 +117,9 @@ fn two_threads_with_one_access_each_are_searched_completely_in_a_few_runs() {
     let spawned = run(|| {
         let count = Arc::new(AtomicU32::new(0));
         let spawn = |count: Arc<AtomicU32>| thread::spawn(move || count.fetch_add(1, Relaxed));
-        [spawn(count.clone()), spawn(count.clone())].map(|handle| handle.join().unwrap());
+        for handle in [spawn(count.clone()), spawn(count.clone())] {
+            handle.join().unwrap();
+        }
         assert_eq!(count.load(Relaxed), 2);
     });
     for report in [scoped, spawned] {

@@ -29,7 +29,7 @@ impl Lease {
             self.choices += 1;
             self.credit -= i64::from(self.costs[usize::from(starts_call)]);
         }
-        !self.is_up() && enabled.0 & self.rivals.0 == 0
+        !self.is_up() && enabled.and(self.rivals).is_empty()
     }
 
     #[inline(always)]

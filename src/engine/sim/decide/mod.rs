@@ -61,6 +61,8 @@ pub(crate) struct Turn {
     pub spinning: bool,
     /// Whether its next step is one that no other thread can observe or affect.
     pub is_local: bool,
+    /// Whether the run is a test's, and has gone on for so long that only its preemptions are recorded.
+    pub is_late: bool,
     /// The site of that step, or between calls of its last.
     pub site: Option<Site>,
 }
@@ -103,6 +105,12 @@ impl Turn {
     #[inline]
     pub(crate) fn stay(&self) -> usize {
         Self { spinning: false, ..*self }.natural()
+    }
+
+    /// The choice that a recording need not hold.
+    #[inline]
+    pub(crate) fn implied(&self) -> usize {
+        if self.is_late { self.natural() } else { self.stay() }
     }
 }
 
@@ -150,7 +158,7 @@ impl Question {
 /// What was decided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Choice {
-    Run(u8),
+    Run(u16),
     Answer {
         topic: Topic,
         nth: u32,
@@ -179,7 +187,7 @@ impl Choice {
 pub(crate) struct Decision {
     pub at: Point,
     pub choice: Choice,
-    /// Whether it is what [`Turn::stay`] gives, so that a recording need not hold it.
+    /// Whether it is what [`Turn::implied`] gives.
     pub is_implied: bool,
     /// What [`Turn::waits_at`] gave.
     pub waits_at: Option<u32>,
@@ -232,12 +240,15 @@ impl Journal {
         };
         debug_assert!(turn.enabled.has(next));
         if next != turn.at.thread || turn.spinning && turn.enabled.has_several() {
-            let is_implied = next == turn.stay();
+            let is_implied = next == turn.implied();
+            if is_implied && turn.is_late {
+                return Some(next);
+            }
             self.push(Decision {
                 at: turn.at,
-                choice: Choice::Run(next as u8),
+                choice: Choice::Run(next as u16),
                 is_implied,
-                waits_at: turn.waits_at(),
+                waits_at: turn.waits_at().filter(|_| !turn.is_late),
             });
         }
         Some(next)

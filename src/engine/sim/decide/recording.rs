@@ -11,10 +11,11 @@
 //! | 6 | none: it comes first, unless the semantics are 1 | the [semantics](SEMANTICS) |
 //!
 //! At any other turn the running thread goes on, or if it cannot, the next that can. Any other answer
-//! is 0. No strategy or guess of the search is needed to read it.
+//! is 0. No strategy of the search is needed to read it. Late in a test's run, a thread that seems to
+//! wait gives way too, so there that guess is part of the semantics.
 
 use super::{Choice, Decision, Topic};
-use crate::engine::sim::threads::MAX_THREADS;
+use crate::engine::sim::threads::MAX_HOOKED_THREADS;
 
 const VERSION: u64 = 1;
 /// The version of what a turn and a question are. Raise it with any change to the simulator after which
@@ -79,7 +80,8 @@ impl Recording {
                 "the recorded decisions have version {version}, and this release reads {VERSION}"
             ));
         }
-        let victim = (take(&mut bytes, MAX_THREADS as u64 + 1)? as usize).checked_sub(1);
+        let victim =
+            (take(&mut bytes, crate::scenario::MAX_THREADS as u64 + 1)? as usize).checked_sub(1);
         let mut semantics = 1;
         if let Some(rest) = bytes.strip_prefix(&[SEMANTICS_TAG as u8]) {
             bytes = rest;
@@ -91,7 +93,7 @@ impl Recording {
             let head = take(&mut bytes, 8 << 32)?;
             turn = turn.checked_add((head / 8) as u32).ok_or(DAMAGED)?;
             let choice = match head % 8 {
-                RUN => Choice::Run(take(&mut bytes, MAX_THREADS as u64)? as u8),
+                RUN => Choice::Run(take(&mut bytes, MAX_HOOKED_THREADS as u64)? as u16),
                 STOP => Choice::Stop,
                 tag => {
                     let topic = *TOPICS.get(tag as usize - 1).ok_or(DAMAGED)?;

@@ -33,6 +33,14 @@ impl Checker {
         self.heap.clear();
     }
 
+    /// Forgets all but the frees since this was last called.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn forget_past(&mut self) {
+        self.races.clear();
+        self.has_racy_writes = false;
+        self.heap.keep_recent_frees();
+    }
+
     #[inline(always)]
     pub(super) fn races(&mut self) -> &mut Races {
         &mut self.races

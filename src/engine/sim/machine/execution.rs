@@ -8,7 +8,7 @@ use super::{Call, Config, Halt, Program, Step, Summary};
 use crate::engine::sim::clock::{Clock, Rows};
 use crate::engine::sim::decide::{Decision, Mirror, Source};
 use crate::engine::sim::memory::Effect;
-use crate::engine::sim::switcher::Switcher;
+use crate::engine::sim::switcher::{STACK_BYTES, Switcher};
 use crate::engine::sim::threads::{MAX_THREADS, Threads};
 use crate::seam::{self, Access};
 use crate::subject::fault::{FailureKind, Fault};
@@ -39,7 +39,7 @@ impl Simulator {
     ) -> Summary {
         let machine = &mut *self.machine;
         machine.reset(config);
-        if let Err(reason) = self.switcher.prepare(0) {
+        if let Err(reason) = self.switcher.prepare(0, STACK_BYTES) {
             machine.progress.halt(Halt::Unsupported(reason));
         }
         let records = config.records || program.model().is_some();
@@ -57,7 +57,7 @@ impl Simulator {
         let State { machine, accesses, .. } = execution.state.into_inner();
         let broken =
             ending.err().map(|why| Halt::Unsupported(format!("the simulator itself {why}")));
-        let halt = broken.or(machine.progress.take_halt());
+        let halt = broken.or(machine.progress.take_ending());
         execution.shim.close(halt.is_none());
         machine.threads.under_way().for_each(|thread| self.switcher.abandon(thread));
         machine.checker.end_run();
@@ -66,9 +66,11 @@ impl Simulator {
             let note = "a thread was not preempted while it unwound from a panic: only cargo lurcher can do that";
             machine.progress.note(note.to_owned());
         }
+        let Machine { memory, schedule, progress, .. } = machine;
         let is_clipped =
-            machine.memory.is_clipped() || machine.schedule.has_stopped() || is_inexact;
-        Summary { halt, accesses, is_clipped, notes: machine.progress.take_notes() }
+            memory.is_clipped() || schedule.has_stopped() || progress.is_clipped() || is_inexact;
+        let has_outside_effects = progress.has_outside_effects;
+        Summary { halt, accesses, is_clipped, notes: progress.take_notes(), has_outside_effects }
     }
 
     /// Copies each run's decisions to `mirror` as they are made.
@@ -92,7 +94,7 @@ pub(crate) struct Execution<'a> {
     /// It is borrowed while the simulator's own code runs, so that code's accesses and allocations
     /// can be ignored.
     pub(super) state: RefCell<State<'a>>,
-    switcher: &'a Switcher,
+    pub(super) switcher: &'a Switcher,
     pub(super) program: &'a dyn Program,
     pub(super) shim: ShimState<'a>,
     pub(super) records: bool,
@@ -269,19 +271,19 @@ impl<'a> Execution<'a> {
     /// Starts a thread, for which [`Program::run`] will be called, and returns its number. One that
     /// `is_idle` only takes up a number, and has ended at once.
     pub(crate) fn spawn(&self, is_idle: bool) -> usize {
-        self.start(if is_idle { Role::Idle } else { Role::Own })
+        self.start(if is_idle { Role::Idle } else { Role::Own }, STACK_BYTES)
     }
 
-    pub(super) fn start(&self, role: Role) -> usize {
+    pub(super) fn start(&self, role: Role, stack_bytes: usize) -> usize {
         let mut state = self.enter();
         let (machine, source) = state.parts();
-        let child = machine.threads.next_number(role);
+        let child = machine.threads.next_number(role, &machine.rows);
         let prepared = match child {
-            MAX_THREADS => Err(format!("a run can have at most {MAX_THREADS} threads")),
-            _ => self.switcher.prepare(child),
+            MAX_THREADS => Err(format!("a run can have at most {MAX_THREADS} threads at once")),
+            _ => self.switcher.prepare(child, stack_bytes),
         };
         match prepared {
-            Ok(()) => machine.spawn(source, role),
+            Ok(()) => machine.spawn(source, role, child),
             Err(reason) => machine.progress.halt(Halt::Unsupported(reason)),
         }
         self.leave(state);

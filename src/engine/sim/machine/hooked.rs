@@ -15,10 +15,11 @@ use crate::engine::sim::switcher::STACK_BYTES;
 use crate::hooks::locals::Locals;
 use crate::hooks::processor::Frame;
 use crate::hooks::run::{self, Host};
-use crate::seam::{self, Access, Kind, Shape, Site, Update};
+use crate::seam::{self, Access, Kind, Scheduler, Shape, Site, Update};
 use crate::subject::fault::FailureKind::{Deadlock, Livelock};
 use crate::subject::payload;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 impl<'a> Execution<'a> {
     /// Calls `drive`, and then undoes what the run has done to memory.
@@ -43,8 +44,9 @@ impl<'a> Execution<'a> {
         let Some(run) = run::with_current(|run| run) else { return body() };
         // The subject's frames lie below this one, and less than the stack's guard page lies above.
         let top = Frame::current().address();
-        self.enter().stacks.add(thread, top - STACK_BYTES..top);
-        run.run_thread(top - STACK_BYTES..top, body);
+        let stack = top - self.switcher.stack_bytes(thread)..top;
+        self.enter().stacks.add(thread, stack.clone());
+        run.run_thread(stack, body);
         self.check_returns(&mut self.enter());
     }
 
@@ -67,6 +69,7 @@ impl<'a> Execution<'a> {
             drop(state);
             state = self.enter();
         }
+        self.count_access(&mut state);
         if access.kind.may_write() {
             run::with_current(|run| run.before_write(access.address, access.size));
         }
@@ -221,9 +224,48 @@ impl Host for Execution<'_> {
         locals.inherit(&payload::OPEN);
     }
 
-    fn spawn_background(&self) -> Option<usize> {
-        let thread = self.start(Role::Background(self.program.threads()));
+    fn spawn_background(&self, stack_bytes: usize) -> Option<usize> {
+        // Hooks make frames larger.
+        let bytes =
+            if stack_bytes > STACK_BYTES { stack_bytes.saturating_mul(2) } else { STACK_BYTES };
+        let thread = self.start(Role::Background(self.program.threads()), bytes);
         self.enter().threads.unfinished().has(thread).then_some(thread)
+    }
+
+    fn retire(&self, thread: usize) {
+        self.enter().threads.retire(thread);
+    }
+
+    fn end_by_panic(&self, description: &str) {
+        let mut state = self.enter();
+        if state.progress.is_test() {
+            let panic = format!("thread {} {description}", state.threads.current());
+            state.progress.note(format!("a thread's panic did not fail the test: {panic}"));
+            state.progress.first_panic.get_or_insert(panic);
+        } else {
+            state.panicked(description);
+        }
+        self.leave(state);
+    }
+
+    fn is_test(&self) -> bool {
+        self.enter().progress.is_test()
+    }
+
+    fn may_block(&self) -> bool {
+        let state = self.enter();
+        state.progress.is_test() && !state.threads.unfinished().has_several()
+    }
+
+    fn note_outside_effect(&self, effect: &str) {
+        let progress = &mut self.enter().progress;
+        progress.has_outside_effects = true;
+        progress.note(format!("a run {effect}, and that is not put back between runs"));
+    }
+
+    fn read_clock(&self) -> Duration {
+        let reading = self.enter().timers.reading();
+        self.pass(reading)
     }
 
     fn refuse(&self, reason: String) {

@@ -34,6 +34,11 @@ impl Locks {
         }
     }
 
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn forget_past(&mut self) {
+        self.table.values_mut().for_each(|lock| lock.released = Clock::EMPTY);
+    }
+
     pub(super) fn activities(&self) -> &[Activity] {
         &self.activities
     }

@@ -7,6 +7,8 @@
 
 mod accesses;
 mod checker;
+#[cfg(lurcher_instrumented)]
+mod checkpoint;
 mod diagnosis;
 mod execution;
 mod fallback;
@@ -35,6 +37,7 @@ use super::memory::Effect;
 use crate::scenario::engine::Engine;
 use crate::seam::Access;
 use crate::seam::tweak::Tweak;
+use crate::subject::TestRules;
 use crate::subject::fault::{FailureKind, Fault};
 use crate::subject::watch::Activity;
 
@@ -66,8 +69,10 @@ pub(crate) trait Program {
         Ok(())
     }
 
-    /// Is called every few thousand steps, as a sign of life.
-    fn pulse(&self) {}
+    /// Is called every few thousand steps, as a sign of life. Says whether the run may go on.
+    fn pulse(&self) -> bool {
+        true
+    }
 }
 
 /// An access that a thread has made.
@@ -98,6 +103,8 @@ pub(crate) struct Config<'a> {
     pub allows_spurious: bool,
     /// Whether the run goes on until the threads that hooked code has spawned have ended too.
     pub joins_all: bool,
+    /// The rules of an ordinary test, if the program is one.
+    pub test: Option<TestRules>,
 }
 
 impl Config<'_> {
@@ -113,6 +120,7 @@ impl Config<'_> {
             scavenges: false,
             allows_spurious: allows_spurious(),
             joins_all: false,
+            test: None,
         }
     }
 }
@@ -152,6 +160,8 @@ pub(crate) enum Halt {
     Failed(Fault, Option<usize>),
     /// The simulator cannot run this program. That says nothing of the program's correctness.
     Unsupported(String),
+    /// The program has said that its time is up, after so many steps.
+    OutOfTime(u32),
 }
 
 impl Halt {
@@ -170,4 +180,6 @@ pub(crate) struct Summary {
     pub is_clipped: bool,
     /// What the reader of a verdict on this run has to know.
     pub notes: Vec<String>,
+    /// Whether the run changed something outside its process's memory, which is not put back.
+    pub has_outside_effects: bool,
 }

@@ -30,6 +30,8 @@ pub(super) struct Schedule {
     /// The turn at which the running thread took over.
     switched_at: u32,
     has_spared_unwinding: bool,
+    /// The turns after this one are [late](Turn::is_late).
+    late_after: u32,
 }
 
 impl Schedule {
@@ -39,6 +41,7 @@ impl Schedule {
         self.has_spared_unwinding = false;
         self.fallback = Fallback::new(config.starvation);
         self.turns = 0;
+        self.late_after = if config.test.is_some() { config.patience } else { u32::MAX };
         self.switched_at = 0;
     }
 
@@ -101,7 +104,7 @@ impl Schedule {
         reason: Reason,
     ) -> Option<bool> {
         let enabled = threads.enabled();
-        let is_enabled = enabled.0 >> threads.current() & 1 != 0;
+        let is_enabled = enabled.has(threads.current());
         let thread = threads.running();
         thread.position.step += 1;
         thread.has_stepped = true;
@@ -140,6 +143,7 @@ impl Schedule {
             enabled: threads.enabled(),
             spinning,
             is_local: reason == Reason::LocalStep,
+            is_late: self.turns > self.late_after,
             site: threads.running().site,
         };
         let next = match self.journal.schedule(source, &turn) {

@@ -95,6 +95,11 @@ impl<'a> ShimState<'a> {
         }
     }
 
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn forget_clocks(&self) {
+        self.clocks.borrow_mut().clear();
+    }
+
     /// Saves the bytes that are about to change, if they are a static's.
     #[inline(always)]
     pub(super) fn preserve(&self, address: usize, size: usize) {
@@ -147,8 +152,8 @@ impl Execution<'_> {
     /// Waits for the threads that nobody has joined, and drops what the run owns.
     fn wind_up(&self) {
         let shim = &self.shim;
-        while let threads @ Threads(1..) = shim.spawned.take() {
-            self.join(threads);
+        while !shim.spawned.get().is_empty() {
+            self.join(shim.spawned.take());
         }
         shim.model.inspect(|model| model.wind_up());
         shim.owned.globals.destroy();
@@ -294,7 +299,9 @@ impl Scheduler for Execution<'_> {
         }
         let mut state = self.enter();
         state.threads.running().wait = None;
-        state.advance(deadline);
+        if !time.is_zero() {
+            state.end_time(deadline);
+        }
     }
 
     fn wakes_spuriously(&self) -> bool {

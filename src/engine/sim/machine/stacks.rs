@@ -9,6 +9,7 @@ use super::checker::Checked;
 use super::thread_table::ThreadTable;
 use crate::engine::sim::clock::{Clock, Rows};
 use crate::engine::sim::race::{AccessInfo, Races};
+use crate::hooks::arena;
 use crate::hooks::processor::Frame;
 use crate::seam::Access;
 use crate::subject::fault::FailureKind;
@@ -91,10 +92,26 @@ impl Stacks {
     pub(super) fn add(&mut self, thread: usize, range: Range<usize>) {
         self.0.resize_with(self.0.len().max(thread + 1), Stack::default);
         self.0[thread].range = range;
+        self.0[thread].innermost = None;
     }
 
+    pub(super) fn forget_past(&mut self) {
+        for stack in &mut self.0 {
+            stack.is_shared = false;
+            stack.unchecked.clear();
+            stack.loans.iter_mut().for_each(|loan| loan.epoch = 0);
+        }
+    }
+
+    /// The thread on whose stack `address` lies, which is most often the `likely` one.
     #[inline]
-    fn owner(&self, address: usize) -> Option<usize> {
+    fn owner(&self, address: usize, likely: usize) -> Option<usize> {
+        if self.0.get(likely).is_some_and(|stack| stack.range.contains(&address)) {
+            return Some(likely);
+        }
+        if arena::holds(address) {
+            return None;
+        }
         self.0.iter().position(|stack| stack.range.contains(&address))
     }
 
@@ -117,7 +134,7 @@ impl Stacks {
     /// Catches up on the checks of the stack that holds `address`, if that is not `thread`'s own.
     #[inline]
     pub(super) fn visit(&mut self, thread: usize, address: usize, races: &mut Races, rows: &Rows) {
-        if let Some(owner) = self.owner(address).filter(|&owner| owner != thread) {
+        if let Some(owner) = self.owner(address, thread).filter(|&owner| owner != thread) {
             self.share(owner, races, rows);
         }
     }
@@ -139,7 +156,7 @@ impl Stacks {
         races: &mut Races,
         rows: &Rows,
     ) -> Checked<bool> {
-        let Some(owner) = self.owner(access.address) else { return Ok(false) };
+        let Some(owner) = self.owner(access.address, threads.current()) else { return Ok(false) };
         let clock = threads.running().clock;
         let stack = &mut self.0[owner];
         if owner != clock.thread() {

@@ -2,7 +2,7 @@
 
 use super::checker::Checker;
 use super::locks::Locks;
-use super::progress::{MAX_STEPS, Progress};
+use super::progress::{Progress, SHORT_CHECK_INTERVAL};
 use super::schedule::{Reason, Schedule};
 use super::thread_table::{Role, ThreadTable, Wait};
 use super::timers::Timers;
@@ -31,6 +31,8 @@ pub(super) struct Machine {
     pub stacks: super::stacks::Stacks,
     #[cfg(lurcher_instrumented)]
     pub pending: super::racy::Pending,
+    #[cfg(lurcher_instrumented)]
+    pub since_checkpoint: u32,
     joins_all: bool,
 }
 
@@ -41,14 +43,16 @@ impl Machine {
         self.progress = Progress::new(config);
         self.locks.reset(config.inspects);
         self.waits.reset();
-        self.timers.reset();
+        self.timers.reset(config.test.is_some_and(|test| !test.has_short_sleeps));
         self.memory.reset(config.engine);
         self.rows.reset();
         self.checker.reset(config.scavenges);
         #[cfg(lurcher_instrumented)]
-        self.stacks.reset();
-        #[cfg(lurcher_instrumented)]
-        self.pending.clear();
+        {
+            self.stacks.reset();
+            self.pending.clear();
+            self.since_checkpoint = 0;
+        }
         self.joins_all = config.joins_all;
     }
 
@@ -89,34 +93,85 @@ impl Machine {
     /// suspend. `None` lets the offer go ahead.
     #[cold]
     fn check_progress(&mut self, source: &dyn Source, program: &dyn Program) -> Option<bool> {
-        program.pulse();
+        self.pulse(program);
         let is_blocked = self.threads.enabled().is_empty();
         let is_stuck = is_blocked || self.progress.is_overdue();
         if is_stuck && self.threads.has_only_background() && !self.joins_all {
             self.leave_background();
             return Some(true);
         }
-        let next = self.timers.next();
-        let has_sleeper =
-            next.is_some_and(|(_, thread)| matches!(self.threads[thread].wait, Some(Wait::Time)));
-        let all_spin = || self.threads.enabled().all(|thread| self.threads[thread].spin.is_long());
-        if let Some((deadline, _)) = next
-            && (is_blocked || self.progress.is_long_overdue() || has_sleeper && all_spin())
-        {
-            self.advance(deadline);
-            if has_sleeper {
-                // The spinners have to go through their loops again before the next sleeper may wake.
-                self.threads.iter_mut().for_each(|thread| thread.spin.changed());
-            }
-        }
-        if !is_stuck {
-            self.progress.postpone_check(has_sleeper);
+        let is_timed = self.pass_time(is_blocked);
+        if self.progress.is_test() {
+            self.check_test(is_timed);
+        } else if !is_stuck {
+            self.progress.postpone_check(is_timed);
         } else if let Some(halt) = self.diagnose(source) {
             self.progress.halt(halt);
         }
         let is_enabled = self.threads.enabled().has(self.threads.current());
         let goes_on = || self.progress.is_unwinding() && is_enabled && !self.progress.is_stalled();
         self.progress.has_halted().then(|| !goes_on())
+    }
+
+    /// Gives a sign of life, and ends the run if its time is up.
+    pub(super) fn pulse(&mut self, program: &dyn Program) {
+        if !program.pulse() {
+            self.progress.halt(Halt::OutOfTime(self.progress.steps()));
+        }
+    }
+
+    /// Moves the clock on to the next deadline, if the threads cannot get on without that or have had
+    /// long enough. Says whether they may be waiting for a deadline, so that the next check has to be soon.
+    fn pass_time(&mut self, is_blocked: bool) -> bool {
+        let steps = self.progress.take_new_steps();
+        let Some((deadline, waiter)) = self.timers.next() else { return false };
+        let is_sleep = matches!(self.threads[waiter].wait, Some(Wait::Time));
+        let all_spin = self.threads.enabled().all(|thread| self.threads[thread].spin.is_long());
+        let is_test = self.progress.is_test();
+        let is_due = match is_test {
+            true => self.timers.outlasts(steps.min(SHORT_CHECK_INTERVAL), all_spin),
+            false => self.progress.is_long_overdue() || is_sleep && all_spin,
+        };
+        if is_blocked || is_due {
+            if is_test && !all_spin {
+                self.suspect_timing(waiter);
+            }
+            self.advance(deadline);
+            if is_sleep {
+                // The spinners have to go through their loops again before the next sleeper may wake.
+                self.threads.iter_mut().for_each(|thread| thread.spin.changed());
+            }
+        }
+        is_sleep || is_test
+    }
+
+    /// Notes that the time of `thread`'s sleep or wait is up, although others could have got further.
+    pub(super) fn suspect_timing(&mut self, thread: usize) {
+        let ends = || self.threads[thread].place().describe("stopped waiting", "at");
+        self.progress.early_end.get_or_insert_with(|| {
+            format!("depending on timing: {} while others were at work", ends())
+        });
+    }
+
+    /// A test has no calls by which to tell progress. It is stalled only once its source has given up.
+    fn check_test(&mut self, is_timed: bool) {
+        let may_wake = self.timers.next().is_some();
+        if !self.threads.has_only_background() && (!self.schedule.has_stopped() || may_wake) {
+            self.progress.note_return();
+        }
+        if self.threads.enabled().is_empty() {
+            self.progress.halt(diagnosis::deadlock(&self.threads, &self.locks));
+        } else if self.progress.is_too_long() {
+            self.progress.halt(self.too_long());
+        } else if self.progress.is_stalled() {
+            let stall_limit = self.progress.limits().1;
+            self.progress.halt(diagnosis::livelock(&self.threads, &self.locks, stall_limit));
+        }
+        self.progress.postpone_check(is_timed);
+    }
+
+    fn too_long(&self) -> Halt {
+        Halt::Unsupported(format!("a run took more than {} steps", self.progress.max_steps()))
     }
 
     /// Ends the run with the program's own threads, and notes which of the others could never go on.
@@ -136,7 +191,7 @@ impl Machine {
             return Some(diagnosis::deadlock(&self.threads, &self.locks));
         }
         if self.progress.is_too_long() {
-            return Some(Halt::Unsupported(format!("a run took more than {MAX_STEPS} steps")));
+            return Some(self.too_long());
         }
         let (patience, stall_limit) = self.progress.limits();
         let turns = self.schedule.undisturbed_turns();
@@ -167,10 +222,14 @@ impl Machine {
         }
     }
 
-    pub(super) fn spawn(&mut self, source: &mut dyn Source, role: Role) {
+    pub(super) fn spawn(&mut self, source: &mut dyn Source, role: Role, number: usize) {
         self.drain(source, self.threads.current());
-        self.memory.admit(self.threads.next_number(role));
-        self.threads.spawn(role, &mut self.rows);
+        self.memory.admit(number);
+        #[cfg(lurcher_instrumented)]
+        if matches!(role, Role::Background(_)) && !self.threads.knows_end_of(number, &self.rows) {
+            self.progress.clip();
+        }
+        self.threads.spawn(role, number, &mut self.rows);
     }
 
     /// Lets the running thread learn all that the finished `threads` did.
@@ -186,6 +245,7 @@ impl Machine {
             if self.threads.is_alone() {
                 self.drain(source, 0);
                 self.memory.clear();
+                self.memory.admit(self.threads.len() - 1);
                 self.checker.races().clear();
             }
         }
@@ -194,6 +254,10 @@ impl Machine {
     /// Ends the running thread, and passes its turn on.
     pub(super) fn finish(&mut self, source: &mut dyn Source, program: &dyn Program) {
         self.threads.finish();
+        if self.progress.is_test() && self.threads.current() == 0 {
+            // The threads that the test leaves behind go on for a while, as they would in its process.
+            self.progress.note_return();
+        }
         if self.threads.enabled().is_empty() {
             self.progress.request_check();
         }
@@ -243,8 +307,11 @@ impl Machine {
         let me = self.threads.current();
         self.threads[me].wait = Some(Wait::Wake);
         self.waits.push(me, key);
-        if deadline.is_none_or(|deadline| self.timers.set(me, deadline)) {
+        if deadline.is_none_or(|deadline| self.timers.set(me, deadline, false)) {
             self.block(me);
+            if deadline.is_some() && self.progress.is_test() {
+                self.progress.request_check();
+            }
         }
     }
 
@@ -253,9 +320,18 @@ impl Machine {
         self.threads.running().wait = None;
         let was_woken = !self.waits.remove(self.threads.current());
         if let Some(deadline) = deadline.filter(|_| !was_woken) {
-            self.advance(deadline);
+            self.end_time(deadline);
         }
         was_woken
+    }
+
+    /// Lets the time of the running thread's sleep or wait be up.
+    pub(super) fn end_time(&mut self, deadline: Duration) {
+        let is_early = deadline > self.timers.now() && self.threads.enabled().has_several();
+        if is_early && self.progress.test.is_some_and(|test| test.has_short_sleeps) {
+            self.suspect_timing(self.threads.current());
+        }
+        self.advance(deadline);
     }
 
     /// Blocks the running thread until `deadline`, unless its sleep of `length` may end now. Says if it did.
@@ -263,8 +339,14 @@ impl Machine {
         let me = self.threads.current();
         // A call that claims not to block has to finish while the others are frozen.
         let may_end = self.timers.may_leap(length) || self.threads[me].is_non_blocking();
-        let blocks = !may_end && self.timers.set(me, deadline);
+        let blocks = !may_end && self.timers.set(me, deadline, true);
         if blocks {
+            let is_long = self.progress.test.is_some_and(|test| !test.has_short_sleeps);
+            if is_long && self.threads.unfinished().has_several() {
+                self.progress.note(
+                    "sleeps were taken to be long enough for other threads to get on".to_owned(),
+                );
+            }
             self.threads[me].wait = Some(Wait::Time);
             self.block(me);
             self.progress.request_check();

@@ -10,6 +10,9 @@ use crate::seam::Site;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
+/// A run gives its first so many threads a number each. Later ones take over those of threads that are gone.
+const UNIQUE_NUMBERS: usize = 64;
+
 /// What a thread needs before its next step.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Wait {
@@ -91,6 +94,8 @@ pub(super) struct ThreadTable {
     background: Threads,
     /// The background threads that were unfinished when all the program's own had ended.
     left_behind: Threads,
+    /// The background threads that have been joined or detached, the longest ago first.
+    retired: Vec<usize>,
     /// How many threads of its own the program has.
     own: usize,
 }
@@ -109,6 +114,7 @@ impl ThreadTable {
             unjoined: Threads::NONE,
             background: Threads::NONE,
             left_behind: Threads::NONE,
+            retired: Vec::new(),
             own: 1,
         }
     }
@@ -160,7 +166,7 @@ impl ThreadTable {
 
     #[inline]
     pub(super) fn enable(&mut self, threads: Threads) {
-        self.enabled.0 |= threads.0;
+        self.enabled = self.enabled.or(threads);
     }
 
     #[inline]
@@ -168,14 +174,42 @@ impl ThreadTable {
         self.enabled.remove(thread);
     }
 
-    /// The number that the next thread in `role` gets, which may be [`MAX_THREADS`].
-    pub(super) fn next_number(&self, role: Role) -> usize {
-        if let Role::Background(first) = role { self.all.len().max(first) } else { self.own }
+    /// The number that the next thread in `role` gets, which may be [`MAX_THREADS`]. Of the numbers that
+    /// are free again, it prefers one whose thread's end the running thread knows of.
+    pub(super) fn next_number(&self, role: Role, rows: &Rows) -> usize {
+        let Role::Background(first) = role else { return self.own };
+        let reuses = self.all.len() >= UNIQUE_NUMBERS;
+        let mut free = self.retired.iter().filter(|&&gone| reuses && !self.unfinished.has(gone));
+        let known = free.clone().find(|&&gone| self.knows_end_of(gone, rows));
+        known.or(free.next()).copied().unwrap_or(self.all.len().max(first))
     }
 
-    /// Adds a thread that knows all that the running one has done.
-    pub(super) fn spawn(&mut self, role: Role, rows: &mut Rows) {
-        let number = self.next_number(role);
+    /// Whether all that had the number `thread` happens before the running thread's next step.
+    pub(super) fn knows_end_of(&self, thread: usize, rows: &Rows) -> bool {
+        self.all
+            .get(thread)
+            .is_none_or(|gone| rows.covers(self.all[self.current].clock, gone.clock))
+    }
+
+    /// Notes that nobody will join `thread` from now on.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn retire(&mut self, thread: usize) {
+        if self.background.has(thread) && !self.retired.contains(&thread) {
+            self.retired.push(thread);
+        }
+    }
+
+    /// Lets every thread know all that has happened, by counting events from 0 again.
+    #[cfg(lurcher_instrumented)]
+    pub(super) fn restart_clocks(&mut self) {
+        self.all
+            .iter_mut()
+            .enumerate()
+            .for_each(|(number, thread)| thread.clock = Clock::of(number));
+    }
+
+    /// Adds a thread that knows all that the running one has done, and all that had its `number` before.
+    pub(super) fn spawn(&mut self, role: Role, number: usize, rows: &mut Rows) {
         assert!(number < MAX_THREADS, "a spawn checks the limit on threads");
         if let Role::Background(_) = role {
             self.background.add(number);
@@ -184,6 +218,12 @@ impl ThreadTable {
             self.running().actor = self.current;
         }
         let mut child = Thread::new(number);
+        if let Some(place) = self.retired.iter().position(|&gone| gone == number) {
+            self.retired.remove(place);
+            child.clock = self.all[number].clock;
+            child.clock.tick();
+            child.position = self.all[number].position;
+        }
         let parent = self.running();
         parent.has_turn = false;
         rows.acquire(&mut child.clock, parent.clock.tick());

@@ -17,7 +17,6 @@ use super::{Context, Effect, Origin, real};
 use crate::engine::sim::clock::{Clock, Rows};
 use crate::engine::sim::decide::Topic;
 use crate::engine::sim::table::Table;
-use crate::engine::sim::threads::Threads;
 use crate::seam::{Access, Kind};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
@@ -35,8 +34,9 @@ struct Store {
     released: Clock,
     /// `None` for the value that the location had at first.
     origin: Option<Origin>,
-    /// The threads that wrote or read it, and the head of their list in `C11::witnesses`.
-    seen_by: Threads,
+    /// The threads that wrote or read it: a [bit] for each of the first, and the head of the list of all
+    /// in `C11::witnesses`.
+    seen_by: u64,
     witness: u32,
     /// Its index in the log.
     time: u32,
@@ -58,7 +58,7 @@ const INITIAL: Store = Store {
     rank: 0,
     released: Clock::EMPTY,
     origin: None,
-    seen_by: Threads::NONE,
+    seen_by: 0,
     witness: u32::MAX,
     time: 0,
     is_update: false,
@@ -92,6 +92,12 @@ pub(super) struct C11 {
     /// The clock of each fence that releases, and whether it is SeqCst.
     #[cfg(lurcher_instrumented)]
     fences: Vec<(Clock, bool)>,
+}
+
+/// The bit of `thread` in a word, or 0 if there is no room for it.
+#[inline(always)]
+fn bit(thread: usize) -> u64 {
+    if cfg!(lurcher_instrumented) && thread >= 64 { 0 } else { 1 << thread }
 }
 
 fn acquires(ordering: Ordering) -> bool {
@@ -249,7 +255,7 @@ impl C11 {
         stores.push(Store {
             rank: SPACING,
             origin: Some(Origin { thread, site: write.site, value, size: access.size }),
-            seen_by: Threads::only(thread),
+            seen_by: bit(thread),
             witness: self.witnesses.len() as u32,
             time: self.log.push(event),
             ..stores[0]
@@ -265,7 +271,7 @@ impl C11 {
     /// Whether an event of `clock` wrote or read `store`.
     #[inline(always)]
     fn is_known(&self, store: &Store, clock: Clock, rows: &Rows) -> bool {
-        if store.seen_by.has(clock.thread()) {
+        if store.seen_by & bit(clock.thread()) != 0 {
             return true;
         }
         let first = self.witnesses.get(store.witness as usize);
@@ -352,8 +358,12 @@ impl C11 {
             }
         }
         let store = &mut stores[witnessed];
-        if !store.seen_by.has(me) {
-            store.seen_by.add(me);
+        let is_latest = || {
+            let latest = self.witnesses.get(store.witness as usize);
+            bit(me) == 0 && latest.is_some_and(|witness| witness.thread as usize == me)
+        };
+        if store.seen_by & bit(me) == 0 && !is_latest() {
+            store.seen_by |= bit(me);
             let next = std::mem::replace(&mut store.witness, self.witnesses.len() as u32);
             self.witnesses.push(Witness { thread: me as u32, epoch: event.clock.epoch, next });
         }

@@ -253,7 +253,8 @@ impl Program for Calls<'_> {
     }
 
     #[inline]
-    fn pulse(&self) {
+    fn pulse(&self) -> bool {
         self.run.status.pulse();
+        true
     }
 }

@@ -21,11 +21,12 @@ use crate::process::ThreadStatus;
 use crate::scenario::Scenario;
 use crate::scenario::engine::{Engine, Mode};
 use crate::seam::{Access, Kind};
-use crate::subject::Subject;
 use crate::subject::fault::{Fault, Judgement};
+use crate::subject::{Subject, TestRules};
 use crate::util::error::Error;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+use std::time::Instant;
 
 /// A hasty run is taken to have no end after so many times the steps for which its source decides.
 const HASTY_STALL: u32 = 4;
@@ -73,6 +74,8 @@ pub(crate) struct Outline {
     /// Whether any failure that needs freed memory to be reused is put down to the simulator, which
     /// has not seen the freeing. Otherwise only a data race is, and the rest leave the search undecided.
     pub excuses_reuse: bool,
+    /// The rules of an ordinary test, if the program is one.
+    pub test: Option<TestRules>,
 }
 
 impl Outline {
@@ -117,6 +120,8 @@ pub(crate) struct Run<'a> {
     pub is_hasty: bool,
     /// Whether the simulator sees what is allocated and freed.
     pub sees_heap: bool,
+    /// When a test's run is cut short.
+    pub cutoff: Option<Instant>,
 }
 
 impl Run<'_> {
@@ -140,6 +145,8 @@ pub(crate) struct Outcome {
     /// Why the run is undecided, if the simulator could not run it.
     pub unsupported: Option<String>,
     pub has_halted: bool,
+    /// After how many steps its time was up, if it was.
+    pub cut_after: Option<u32>,
     pub operations: usize,
     pub accesses: u64,
     /// Whether one of the simulator's limits kept the source from some choice.
@@ -152,16 +159,33 @@ pub(crate) struct Outcome {
 impl From<Summary> for Outcome {
     /// The outcome of a run that has nothing to be judged by but how it ended.
     #[inline]
-    fn from(Summary { halt, accesses, is_clipped, notes }: Summary) -> Self {
+    fn from(Summary { halt, accesses, is_clipped, notes, has_outside_effects }: Summary) -> Self {
         let has_halted = halt.is_some();
+        let cut_after = if let Some(Halt::OutOfTime(steps)) = halt { Some(steps) } else { None };
         let (judgement, unsupported) = match halt {
             None => (Judgement::Passed, None),
             Some(Halt::Failed(fault, _)) => (Judgement::Failed(fault), None),
             Some(Halt::Unsupported(reason)) => (Judgement::Undecided, Some(reason)),
+            Some(Halt::OutOfTime(_)) => (Judgement::Undecided, None),
         };
-        let usage = Usage { is_visible: accesses > 0, has_choices: true, ..Usage::default() };
+        let usage = Usage {
+            is_visible: accesses > 0,
+            has_choices: true,
+            has_outside_effects,
+            ..Usage::default()
+        };
         let operations = accesses as usize;
-        Self { judgement, unsupported, has_halted, operations, accesses, is_clipped, usage, notes }
+        Self {
+            judgement,
+            unsupported,
+            has_halted,
+            cut_after,
+            operations,
+            accesses,
+            is_clipped,
+            usage,
+            notes,
+        }
     }
 }
 
@@ -175,6 +199,8 @@ pub(crate) struct Usage {
     pub changes_statics: bool,
     /// Whether it kept the source from some choices, with `stop_exploring` or its like.
     pub steers: bool,
+    /// Whether it changed files, started processes or used sockets.
+    pub has_outside_effects: bool,
 }
 
 impl std::ops::BitOrAssign for Usage {
@@ -184,6 +210,7 @@ impl std::ops::BitOrAssign for Usage {
         self.has_choices |= other.has_choices;
         self.changes_statics |= other.changes_statics;
         self.steers |= other.steers;
+        self.has_outside_effects |= other.has_outside_effects;
     }
 }
 

@@ -12,6 +12,7 @@ use crate::subject::fault::{FailureKind, Fault};
 use crate::util::error::Error;
 use std::cell::Cell;
 use std::ops::Range;
+use std::time::Instant;
 
 /// A run that has gone on for so many times [`ModelRules::max_branches`] has no end.
 const ENDLESS: u32 = 100;
@@ -36,7 +37,7 @@ impl Program for ModelProgram<'_> {
         if !scenario.threads.is_empty() {
             return Err(Error::Scenario(format!("{} is a model, which takes none", self.name)));
         }
-        Ok(Outline { is_reducible: true, ..Outline::default() })
+        Ok(Outline { is_reducible: true, test: self.rules.test, ..Outline::default() })
     }
 
     fn run(
@@ -46,11 +47,14 @@ impl Program for ModelProgram<'_> {
         run: &Run<'_>,
     ) -> Outcome {
         let patience = u32::try_from(self.rules.max_branches).unwrap_or(u32::MAX);
-        let config = run.config(patience, patience.saturating_mul(ENDLESS));
+        // Only a test that has long outrun its other runs is ever found stalled, so haste would save little.
+        let careful = Run { is_hasty: run.is_hasty && self.rules.test.is_none(), ..*run };
+        let config = careful.config(patience, patience.saturating_mul(ENDLESS));
         let config = Config {
             tweaks: self.tweaks,
             allows_spurious: config.allows_spurious && self.rules.allows_spurious,
             joins_all: self.rules.joins_all,
+            test: self.rules.test,
             ..config
         };
         let exploring = if self.rules.starts_exploring { Exploring::On } else { Exploring::Off };
@@ -63,8 +67,9 @@ impl Program for ModelProgram<'_> {
             activity: Cell::default(),
         };
         let mut summary = simulator.run(&config, &mut Switched { source, live: &live }, &live);
-        summary.halt = summary.halt.map(|halt| live.activity.get().judge(halt, config.stall_limit));
-        Outcome { usage: live.usage.get(), ..summary.into() }
+        summary.halt = summary.halt.map(|halt| live.activity.get().judge(halt, &config));
+        let usage = Usage { has_outside_effects: summary.has_outside_effects, ..live.usage.get() };
+        Outcome { usage, ..summary.into() }
     }
 
     fn failure(&self, case: Case, schedule: Schedule, fault: Fault) -> Failure {
@@ -94,15 +99,22 @@ impl Activity {
 
     /// A closure has no operations by which to tell progress. So a run with no end is a livelock only
     /// if its second half changed nothing, and is otherwise just too long.
-    fn judge(self, halt: Halt, limit: u32) -> Halt {
+    fn judge(self, halt: Halt, config: &Config<'_>) -> Halt {
+        let limit = config.stall_limit;
         let Halt::Failed(Fault { kind: FailureKind::Livelock, message, .. }, thread) = &halt else {
             return halt;
         };
-        let threads = message.split_once(": ").map_or(&**message, |(_, threads)| threads);
+        let threads = message.split_once("schedule: ").map_or(&**message, |(_, threads)| threads);
         if self.worked_at < self.steps / 2 && self.waited_at > self.steps / 2 {
             let message =
                 format!("the threads only wait, after {limit} steps of a fair schedule: {threads}");
             return Halt::Failed(Fault::new(FailureKind::Livelock, message), *thread);
+        }
+        if config.test.is_some() {
+            let steps = self.steps;
+            return Halt::Unsupported(format!(
+                "a run had not ended after {steps} steps, far more than the others took: {threads}"
+            ));
         }
         Halt::Unsupported(format!(
             "a run had not ended after {limit} steps; if it would, raise max_branches: {threads}"
@@ -165,8 +177,10 @@ impl machine::Program for Live<'_> {
         self.run.tracer.inspect(|tracer| tracer.note(|tracer| tracer.approach(thread, access)));
     }
 
-    fn pulse(&self) {
+    fn pulse(&self) -> bool {
         self.run.status.pulse();
+        let cutoff = self.run.cutoff.filter(|_| self.model.rules.test.is_some());
+        cutoff.is_none_or(|cutoff| seam::own(Instant::now) < cutoff)
     }
 }
 

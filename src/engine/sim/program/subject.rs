@@ -44,7 +44,8 @@ impl Program for SubjectProgram<'_> {
         let outline = Outline {
             calls: script.threads.iter().map(Vec::len).sum(),
             has_modes: true,
-            victims: has_claims.then(|| Threads(victims().sum())),
+            victims: has_claims.then(|| Threads::of_bits(victims().sum())),
+            test: None,
             is_reducible: false,
             excuses_reuse: true,
         };

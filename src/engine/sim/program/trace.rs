@@ -14,6 +14,7 @@ use std::collections::VecDeque;
 /// How many lines are kept from the start of a long run, and from its end.
 const FIRST_LINES: usize = 300;
 const LAST_LINES: usize = 60;
+const LONG_RUN_LINES: usize = 2_000;
 
 /// How many of the latest accesses are kept, among which to find the two of a race.
 const MOST_ACCESSES: usize = 1 << 20;
@@ -223,9 +224,13 @@ impl Tracer {
     }
 
     /// The trace of a run that has `fault`, and that was `halted` by it or else ended.
-    pub(crate) fn finish(self, halted: bool, fault: &Fault) -> Trace {
+    pub(crate) fn finish(mut self, halted: bool, fault: &Fault) -> Trace {
         let culprits = self.culprits(fault);
         let mut events = self.first;
+        // The start of a very long run says little of how it ends.
+        if self.omitted > LONG_RUN_LINES {
+            self.omitted += events.drain(FIRST_LINES / 20..).count();
+        }
         if let Some(&(number, _)) = self.last.front().filter(|_| self.omitted > 0) {
             events.push((number, Event::LeftOut(self.omitted)));
         }

@@ -212,13 +212,13 @@ impl Reduced {
     fn reverse_races(&mut self, thread: usize, footprint: Footprint, past: &mut Past) {
         self.order.place(thread, footprint, past, |Race { event, openers }| {
             let fork = &mut self.path[self.forks[event]];
-            let settled = with(Threads(fork.tried.0 | fork.untried.0 | fork.asleep.0), fork.taken);
-            let able = Threads(openers.0 & fork.shape.0);
-            if openers.0 & settled.0 != 0 {
+            let settled = with(fork.tried.or(fork.untried).or(fork.asleep), fork.taken);
+            let able = openers.and(fork.shape);
+            if !openers.and(settled).is_empty() {
             } else if let Some(opener) = able.minus(fork.idle).next() {
                 fork.untried.add(opener);
             } else if able.is_empty() {
-                fork.untried.0 |= fork.shape.minus(fork.idle).minus(settled).0;
+                fork.untried = fork.untried.or(fork.shape.minus(fork.idle).minus(settled));
             } else {
                 self.cuts.idle_rounds = true;
             }
@@ -281,7 +281,7 @@ impl Reduced {
             return turn.natural();
         };
         self.forks.push(self.depth);
-        self.asleep = Threads(self.asleep.0 | fork.tried.0).except(fork.taken);
+        self.asleep = self.asleep.or(fork.tried).except(fork.taken);
         self.open = Some(Open {
             thread: fork.taken,
             enabled: turn.enabled,
@@ -300,7 +300,7 @@ impl Reduced {
         if self.is_redundant {
             return 0;
         }
-        let shape = Threads(!(question.options as u64));
+        let shape = Threads::of_bits(!(question.options as u64));
         let fork = self.known_fork(shape).unwrap_or_else(|| {
             let answers = (1..question.options.min(MAX_THREADS)).filter(|&answer| allowed(answer));
             let untried = answers.fold(Threads::NONE, with);
