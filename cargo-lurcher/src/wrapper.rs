@@ -63,6 +63,21 @@ const COMMON_FLAGS: [&str; 4] = [
     "-Csplit-debuginfo=off",
 ];
 
+/// The functions of jemalloc and mimalloc for which the runtime stands in.
+const ALLOCATORS: [&str; 11] = [
+    "_rjem_malloc",
+    "_rjem_calloc",
+    "_rjem_mallocx",
+    "_rjem_realloc",
+    "_rjem_rallocx",
+    "_rjem_free",
+    "_rjem_sdallocx",
+    "mi_malloc_aligned",
+    "mi_zalloc_aligned",
+    "mi_realloc_aligned",
+    "mi_free",
+];
+
 /// What the subcommand tells its wrappers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -128,6 +143,7 @@ impl Plan {
             return flags(&self.sysroot, given, hooked);
         };
         let mut flags = flags(&runtime.sysroot, given, hooked);
+        flags.extend(ALLOCATORS.map(|name| format!("-Clink-arg=-Wl,--wrap={name}").into()));
         // A linker that reads its inputs only once has passed the libraries by the time it meets the archive.
         let inputs = ["-lgcc_s", "-lgcc", "-lm", "-lc"].map(Path::new);
         for input in [runtime.archive.as_path()].into_iter().chain(inputs) {

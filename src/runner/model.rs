@@ -12,7 +12,7 @@ use crate::process::Supervisor;
 use crate::runner::hunt;
 use crate::scenario::Engine;
 use crate::seam::{self, Exploring};
-use crate::subject::{ModelRules, Subject};
+use crate::subject::{ModelRules, Subject, TestRules};
 use crate::util::{Error, Result};
 use std::fmt;
 use std::path::PathBuf;
@@ -24,6 +24,8 @@ pub const MAX_THREADS: usize = crate::scenario::MAX_THREADS;
 /// A search that is given neither a time nor a number of runs stops at the first of these.
 const DEFAULT_RUNS: u64 = 200_000;
 const DEFAULT_TIME: Duration = Duration::from_secs(3);
+/// How much longer than that an ordinary test's first run may take.
+const FIRST_RUN_GRACE: Duration = Duration::from_secs(27);
 /// The least bound on stale reads, if only preemptions are given one.
 const STALE_READS: usize = 2;
 
@@ -116,6 +118,7 @@ pub struct Builder {
     pub checkpoint_file: Option<PathBuf>,
     /// Ignored, as `checkpoint_file` is.
     pub checkpoint_interval: usize,
+    pub(super) test: Option<TestRules>,
 }
 
 impl Default for Builder {
@@ -146,6 +149,7 @@ impl Builder {
             location: false,
             checkpoint_file: None,
             checkpoint_interval: 0,
+            test: None,
         }
     }
 
@@ -210,7 +214,7 @@ impl Builder {
             allows_spurious: self.spurious,
             joins_all: self.join_all_threads,
             starts_exploring: !self.expect_explicit_explore,
-            test: None,
+            test: self.test,
         }
     }
 
@@ -225,7 +229,9 @@ impl Builder {
     fn plan(&self) -> Plan<'static> {
         let (runs, time) = self.budget();
         let deadline = time.map(deadline);
-        let mut plan = Plan { runs, deadline, widens: true, ..Plan::new(self.engine, self.seed) };
+        let grace = if self.max_duration.is_none() { FIRST_RUN_GRACE } else { Duration::ZERO };
+        let mut plan =
+            Plan { runs, deadline, grace, widens: true, ..Plan::new(self.engine, self.seed) };
         if self.preemption_bound.or(self.stale_read_bound).is_some() {
             let preemptions = self.preemption_bound.unwrap_or(usize::MAX);
             let stale_reads = self.stale_read_bound.unwrap_or(preemptions.max(STALE_READS));

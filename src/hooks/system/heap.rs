@@ -18,6 +18,8 @@ unsafe extern "C" {
     fn __libc_free(block: *mut c_void);
 }
 
+const MALLOC_ALIGNMENT: usize = 16;
+
 thread_local! {
     static HAS_ALLOCATED: Cell<bool> = const { Cell::new(false) };
 }
@@ -75,20 +77,82 @@ unsafe fn report_free(block: *mut c_void, site: Site) {
     run::with_current(|run| run.arena.note_free(block));
 }
 
+/// The C library's block, whose `alignment` is a power of two.
+fn allocate_really(size: usize, alignment: usize, is_zeroed: bool) -> *mut c_void {
+    if alignment <= MALLOC_ALIGNMENT {
+        return if is_zeroed { __libc_calloc(1, size) } else { __libc_malloc(size) };
+    }
+    let block = __libc_memalign(alignment, size);
+    if is_zeroed && !block.is_null() {
+        // SAFETY: the block has this size.
+        unsafe { block.write_bytes(0, size) };
+    }
+    block
+}
+
+/// This and the next two have to be inlined into a hook, whose caller they serve.
+#[inline(always)]
+pub(super) fn allocate(size: usize, alignment: usize, is_zeroed: bool) -> *mut c_void {
+    HAS_ALLOCATED.set(true);
+    match simulated_caller() {
+        Some(caller) => serve(caller, size, alignment),
+        None => allocate_really(size, alignment, is_zeroed),
+    }
+}
+
+/// # Safety
+///
+/// `block` must be null or live.
+#[inline(always)]
+pub(super) unsafe fn reallocate(block: *mut c_void, size: usize, alignment: usize) -> *mut c_void {
+    let caller = simulated_caller();
+    // SAFETY: the caller's promise, and the new block is distinct from the old.
+    unsafe {
+        let moved = match caller {
+            Some(caller) => serve(caller, size, alignment),
+            None if arena::holds(block.addr()) || alignment > MALLOC_ALIGNMENT => {
+                allocate_really(size, alignment, false)
+            }
+            None => return __libc_realloc(block, size),
+        };
+        if !moved.is_null() && !block.is_null() {
+            moved.copy_from_nonoverlapping(block, size.min(size_of_block(block)));
+            release(block);
+        }
+        moved
+    }
+}
+
+/// # Safety
+///
+/// `block` must be null or live. In a run, a freed one still has its size.
+#[inline(always)]
+pub(super) unsafe fn release(block: *mut c_void) {
+    if block.is_null() {
+        return;
+    }
+    // SAFETY: the caller's promise.
+    unsafe {
+        if let Some((_, site)) = simulated_caller() {
+            report_free(block, site);
+        } else if !arena::holds(block.addr()) {
+            // The undo log may yet write to the block.
+            run::with_current(|run| run.defer(move || __libc_free(block)))
+                .unwrap_or_else(|| __libc_free(block));
+        }
+    }
+}
+
 #[unsafe(no_mangle)]
 #[inline(never)]
 extern "C" fn malloc(size: usize) -> *mut c_void {
-    HAS_ALLOCATED.set(true);
-    simulated_caller().map_or_else(|| __libc_malloc(size), |caller| serve(caller, size, 1))
+    allocate(size, 1, false)
 }
 
 #[unsafe(no_mangle)]
 #[inline(never)]
 extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
-    match simulated_caller() {
-        Some(caller) => serve(caller, count.saturating_mul(size), 1),
-        None => __libc_calloc(count, size),
-    }
+    allocate(count.saturating_mul(size), 1, true)
 }
 
 #[unsafe(no_mangle)]
@@ -97,10 +161,7 @@ extern "C" fn posix_memalign(result: &mut *mut c_void, alignment: usize, size: u
     if !alignment.is_power_of_two() || alignment < size_of::<usize>() {
         return libc::EINVAL;
     }
-    let block = match simulated_caller() {
-        Some(caller) => serve(caller, size, alignment),
-        None => __libc_memalign(alignment, size),
-    };
+    let block = allocate(size, alignment, false);
     if block.is_null() {
         return libc::ENOMEM;
     }
@@ -111,38 +172,15 @@ extern "C" fn posix_memalign(result: &mut *mut c_void, alignment: usize, size: u
 #[unsafe(no_mangle)]
 #[inline(never)]
 unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
-    let caller = simulated_caller();
-    // SAFETY: the caller promises that the block is null or live, and the new one is distinct from it.
-    unsafe {
-        let moved = match caller {
-            Some(caller) => serve(caller, size, 1),
-            None if arena::holds(block.addr()) => __libc_malloc(size),
-            None => return __libc_realloc(block, size),
-        };
-        if !moved.is_null() && !block.is_null() {
-            moved.copy_from_nonoverlapping(block, size.min(size_of_block(block)));
-            caller.inspect(|&(_, site)| report_free(block, site));
-        }
-        moved
-    }
+    // SAFETY: the caller's promise.
+    unsafe { reallocate(block, size, 1) }
 }
 
 #[unsafe(no_mangle)]
 #[inline(never)]
 unsafe extern "C" fn free(block: *mut c_void) {
-    if block.is_null() {
-        return;
-    }
-    // SAFETY: the caller promises that the block is live. In a run, a freed one still has its size.
-    unsafe {
-        if let Some((_, site)) = simulated_caller() {
-            report_free(block, site);
-        } else if !arena::holds(block.addr()) {
-            // The undo log may yet write to the block.
-            run::with_current(|run| run.defer(move || __libc_free(block)))
-                .unwrap_or_else(|| __libc_free(block));
-        }
-    }
+    // SAFETY: the caller's promise.
+    unsafe { release(block) }
 }
 
 replace! {

@@ -22,6 +22,7 @@ macro_rules! replace {
     )*};
 }
 
+mod allocators;
 mod calls;
 mod cores;
 pub(super) mod descriptors;

@@ -85,6 +85,12 @@ pub struct Settings {
     pub seed: Option<u64>,
     /// The most preemptions in a run. With a bound, the search tries every run within it.
     pub preemptions: Option<usize>,
+    /// Whether a sleep may end before the other threads have got on.
+    pub short_sleeps: Option<bool>,
+    /// Whether the test is searched although it changes files, starts processes or uses sockets.
+    pub repeat_effects: Option<bool>,
+    /// Whether a run waits for the threads that the test leaves behind, and fails if they stay blocked.
+    pub join_all_threads: Option<bool>,
     /// Whether the test is left out.
     pub skip: Option<bool>,
 }
@@ -98,6 +104,9 @@ impl Settings {
             runs: self.runs.or(fallback.runs),
             seed: self.seed.or(fallback.seed),
             preemptions: self.preemptions.or(fallback.preemptions),
+            short_sleeps: self.short_sleeps.or(fallback.short_sleeps),
+            repeat_effects: self.repeat_effects.or(fallback.repeat_effects),
+            join_all_threads: self.join_all_threads.or(fallback.join_all_threads),
             skip: self.skip.or(fallback.skip),
         }
     }

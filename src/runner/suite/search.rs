@@ -17,7 +17,7 @@ use crate::process::Supervisor;
 use crate::runner::model::{self, Builder};
 use crate::runner::testing::RETRY_TIME;
 use crate::scenario::Engine;
-use crate::subject::Fault;
+use crate::subject::{Fault, TestRules};
 use crate::util::{Error, Result};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -52,6 +52,11 @@ fn model_of(settings: &Settings) -> Builder {
         // `cargo test` lets a test leak.
         check_leaks: false,
         repeat_in_process: false,
+        join_all_threads: settings.join_all_threads == Some(true),
+        test: Some(TestRules {
+            has_short_sleeps: settings.short_sleeps == Some(true),
+            repeats_effects: settings.repeat_effects == Some(true),
+        }),
         ..defaults
     }
 }
@@ -157,7 +162,8 @@ impl<'a> Trial<'a> {
 
     /// Says so if a simulated failure needs no unusual schedule, and passes on what its run prints.
     fn explain(&self, found: &mut Found) -> Result<()> {
-        let Some(failure) = found.failure.as_ref().filter(|it| it.engine() != Engine::Hw) else {
+        let can_repeat = |it: &&Failure| it.engine() != Engine::Hw && !found.is_unrepeatable;
+        let Some(failure) = found.failure.as_ref().filter(can_repeat) else {
             return Ok(());
         };
         let schedule = Schedule::Decisions(Recording::new(&[], None).to_bytes());

@@ -156,7 +156,8 @@ impl Machine {
     /// A test has no calls by which to tell progress. It is stalled only once its source has given up.
     fn check_test(&mut self, is_timed: bool) {
         let may_wake = self.timers.next().is_some();
-        if !self.threads.has_only_background() && (!self.schedule.has_stopped() || may_wake) {
+        let is_awaited = self.joins_all || !self.threads.has_only_background();
+        if is_awaited && (!self.schedule.has_stopped() || may_wake) {
             self.progress.note_return();
         }
         if self.threads.enabled().is_empty() {
