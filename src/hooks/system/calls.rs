@@ -1,10 +1,10 @@
 //! The one way in for system calls: through `syscall`, through the C library's function for each, or
 //! through the instruction itself in inline assembly.
 
-use super::{descriptors, futex, outside, site_of, time};
+use super::{cores, descriptors, futex, outside, site_of, time};
 use crate::hooks::processor::{Caller, real_syscall};
 use crate::hooks::run::Run;
-use std::ffi::{c_int, c_long};
+use std::ffi::{CStr, c_int, c_long};
 use std::io;
 
 /// The error is a number for `errno`.
@@ -29,6 +29,9 @@ pub(in crate::hooks) unsafe fn call(
             libc::SYS_futex => Some(futex::futex(run, caller, arguments)),
             libc::SYS_membarrier => Some(futex::membarrier(run, site_of(caller)?, first as c_int)),
             libc::SYS_getrandom => Some(Ok(time::fill_random(run, first as _, second) as c_long)),
+            libc::SYS_open if first != 0 && cores::hides(CStr::from_ptr(first as _)) => {
+                Some(Err(libc::ENOENT))
+            }
             _ => descriptors::call(run, caller, number, arguments),
         }
     }

@@ -4,7 +4,7 @@
 use crate::hooks::run;
 use crate::seam::{self, SIMULATED_CORES};
 use libc::{cpu_set_t, pid_t};
-use std::ffi::{CStr, c_char, c_int, c_long};
+use std::ffi::{CStr, c_int, c_long};
 
 #[unsafe(no_mangle)]
 #[inline(never)]
@@ -31,10 +31,10 @@ replace! {
     };
 
     fn sched_getcpu() -> c_int = |run, _| Some((run.host().thread() % SIMULATED_CORES) as c_int);
+}
 
-    // `std` and num_cpus lower their count to the quota of the control group that this file names.
-    fn open64(path: *const c_char, flags: c_int, mode: c_int) -> c_int = |_, _| {
-        // SAFETY: the argument is a C string.
-        (unsafe { CStr::from_ptr(path) } == c"/proc/self/cgroup").then(|| super::fail(libc::ENOENT))
-    };
+/// Whether a run must not find the file at `path`. `std` and num_cpus would lower their count to the quota
+/// of the control group that it names.
+pub(super) fn hides(path: &CStr) -> bool {
+    path == c"/proc/self/cgroup"
 }
