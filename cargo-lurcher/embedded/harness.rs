@@ -4,14 +4,15 @@
 //! symbol and names no crate, since the trait implementations of Lurcher's dependencies would change
 //! how types are inferred in the user's code.
 
+use std::any::Any;
+use std::panic::{catch_unwind, resume_unwind};
 use std::process::{ExitCode, Termination};
 
 pub use self::TestFn::{StaticBenchFn, StaticTestFn};
 pub use std::hint::black_box;
 
 /// `Raw` in `src/runner/suite/function.rs`.
-type Raw =
-    (&'static str, Option<&'static str>, Option<Option<&'static str>>, fn() -> Result<(), String>);
+type Raw = (&'static str, Option<&'static str>, &'static (dyn Fn() + Sync));
 
 unsafe extern "Rust" {
     safe fn __lurcher_suite_main(tests: &[Raw]) -> !;
@@ -39,6 +40,7 @@ pub struct TestDesc {
 
 pub struct StaticTestName(pub &'static str);
 
+#[derive(Clone, Copy)]
 pub enum ShouldPanic {
     No,
     Yes,
@@ -79,13 +81,35 @@ pub fn test_main_static(tests: &[&TestDescAndFn]) {
     black_box(env!("LURCHER_HARNESS_MARK"));
     let raw = |TestDescAndFn { desc, testfn }: &TestDescAndFn| {
         let &StaticTestFn(body) = testfn else { return None };
-        let should_panic = match desc.should_panic {
-            ShouldPanic::No => None,
-            ShouldPanic::Yes => Some(None),
-            ShouldPanic::YesWithMessage(text) => Some(Some(text)),
-        };
+        let should_panic = desc.should_panic;
         let ignored = desc.ignore.then(|| desc.ignore_message.unwrap_or_default());
-        Some((desc.name.0, ignored, should_panic, body))
+        let body: &(dyn Fn() + Sync) = Box::leak(Box::new(move || run(body, should_panic)));
+        Some((desc.name.0, ignored, body))
     };
     __lurcher_suite_main(&Vec::from_iter(tests.iter().copied().filter_map(raw)))
+}
+
+/// Runs a test, and unwinds if it fails.
+fn run(body: fn() -> Result<(), String>, should_panic: ShouldPanic) {
+    let result = match should_panic {
+        ShouldPanic::No => body(),
+        _ => match (catch_unwind(body), should_panic) {
+            (Ok(_), _) => Err("the test has #[should_panic], and did not panic".to_owned()),
+            (Err(payload), ShouldPanic::YesWithMessage(text)) => check_panic(&*payload, text),
+            (Err(_), _) => Ok(()),
+        },
+    };
+    if let Err(problem) = result {
+        // `panic!` would give this file as the place of the failure.
+        resume_unwind(Box::new(problem));
+    }
+}
+
+fn check_panic(payload: &(dyn Any + Send), expected: &str) -> Result<(), String> {
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    match text.or(payload.downcast_ref::<&str>().copied()) {
+        Some(text) if text.contains(expected) => Ok(()),
+        Some(text) => Err(format!("{text:?} lacks the {expected:?} of #[should_panic]")),
+        None => Err(format!("the payload is not text, and #[should_panic] expects {expected:?}")),
+    }
 }

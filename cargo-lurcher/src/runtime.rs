@@ -138,10 +138,12 @@ fn replace_libtest(tools: &Tools, folder: &Path) -> Result<()> {
             symlink(entry.path(), own.join("lib").join(entry.file_name()))?;
         }
     }
-    let source = folder.join("harness.rs");
-    fs::write(&source, HARNESS)?;
+    // Reports give the file by this name.
+    let source = "lurcher-test-harness.rs";
+    fs::write(folder.join(source), HARNESS)?;
     output(
-        Command::new(&tools.toolchain.rustc)
+        Command::new(tools.toolchain.own_rustc())
+            .current_dir(folder)
             .env("LURCHER_HARNESS_MARK", HARNESS_MARK)
             .arg(source)
             .args(["--edition=2024", "--crate-name=test", "--crate-type=rlib", "--out-dir"])

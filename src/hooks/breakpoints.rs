@@ -2,8 +2,11 @@
 //!
 //! A worker writes one over each instruction of inline assembly that matters to other threads, and over
 //! the first of each function that is not Rust's. The handler runs on the simulated thread's own stack, so
-//! it can lose its turn there as a hook can. It then has the processor make the real instruction as a
-//! single step, and tells the simulator what that did.
+//! it can lose its turn there as a hook can. It then has the processor make the real instruction, with a
+//! breakpoint after it, and tells the simulator what that did.
+//!
+//! A breakpoint is an illegal instruction. `int3` and the trap flag belong to debuggers, which cannot tell
+//! their own traps from a program's well enough to pass only the latter on.
 
 use super::assembly::{self, Meaning};
 use super::processor::Caller;
@@ -12,7 +15,7 @@ use super::sites::{self, Sites};
 use super::system;
 use crate::seam::{self, Access, Kind, Shape, Site, Update};
 use iced_x86::Instruction;
-use libc::{REG_EFL, REG_RAX, REG_RBP, REG_RIP, SIGTRAP, sigaction, siginfo_t, ucontext_t};
+use libc::{REG_EFL, REG_RAX, REG_RBP, REG_RIP, SIGILL, sigaction, siginfo_t, ucontext_t};
 use rustc_hash::FxHashMap;
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
@@ -20,9 +23,9 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use std::{io, mem, ptr};
 
-const INT3: u8 = 0xcc;
+/// `push es`, which 64-bit mode does not have.
+const TRAP: u8 = 0x06;
 const ZERO_FLAG: i64 = 1 << 6;
-const TRAP_FLAG: i64 = 1 << 8;
 
 type Registers = [i64; 23];
 
@@ -41,8 +44,15 @@ struct Installed {
 
 static INSTALLED: OnceLock<Installed> = OnceLock::new();
 
-/// The instruction at an address that is being single-stepped: its access, and the bytes there before it.
-type Stepping = (usize, Option<(Access, [u8; 16])>);
+/// An instruction that is being single-stepped.
+#[derive(Clone, Copy)]
+struct Stepping {
+    address: usize,
+    /// The address of the next instruction, and the byte that the breakpoint there has replaced.
+    next: (usize, u8),
+    /// Its access, and the bytes there before it.
+    access: Option<(Access, [u8; 16])>,
+}
 
 thread_local! {
     static STEPPING: Cell<Option<Stepping>> = const { Cell::new(None) };
@@ -64,10 +74,10 @@ pub(super) fn install(sites: &'static Sites) -> io::Result<()> {
         let [mut action, mut previous]: [sigaction; 2] = mem::zeroed();
         action.sa_sigaction = on_trap as extern "C" fn(_, _, _) as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_NODEFER;
-        libc::sigaction(SIGTRAP, &action, &mut previous);
+        libc::sigaction(SIGILL, &action, &mut previous);
         previous
     };
-    let set = |(&address, target)| (address, (target, replace_code(address, INT3)));
+    let set = |(&address, target)| (address, (target, replace_code(address, TRAP)));
     INSTALLED
         .get_or_init(|| Installed { points: sites.unhooked.iter().map(set).collect(), previous });
     Ok(())
@@ -75,7 +85,7 @@ pub(super) fn install(sites: &'static Sites) -> io::Result<()> {
 
 /// Makes the comparison that ends at `address` say "not equal", the next time that this thread makes it.
 pub(super) fn fail_comparison(address: usize) {
-    FAILING.set(Some((address, replace_code(address, INT3))));
+    FAILING.set(Some((address, replace_code(address, TRAP))));
 }
 
 fn replace_code(address: usize, byte: u8) -> u8 {
@@ -88,19 +98,17 @@ extern "C" fn on_trap(signal: c_int, _: *mut siginfo_t, context: *mut c_void) {
     let registers = unsafe { &mut (*context.cast::<ucontext_t>()).uc_mcontext.gregs };
     let Some(installed) = INSTALLED.get() else { return };
     let run = run::of_subject();
-    let address = registers[REG_RIP as usize] as usize - 1;
-    if let Some((stepped, access)) = STEPPING.take() {
-        registers[REG_EFL as usize] &= !TRAP_FLAG;
-        replace_code(stepped, INT3);
+    let address = registers[REG_RIP as usize] as usize;
+    if let Some(Stepping { address: stepped, next, access }) = STEPPING.take() {
+        replace_code(next.0, next.1);
+        replace_code(stepped, TRAP);
         if let (Some(run), Some((access, old))) = (run, access) {
             seam::own(|| account_for(run, &access, &old));
         }
     } else if let Some((_, byte)) = FAILING.take() {
         replace_code(address, byte);
         registers[REG_EFL as usize] &= !ZERO_FLAG;
-        registers[REG_RIP as usize] = address as i64;
     } else if let Some(&(target, byte)) = installed.points.get(&address) {
-        registers[REG_RIP as usize] = address as i64;
         seam::own(|| on_breakpoint(run, target, byte, registers));
     } else {
         // SAFETY: the trap is the program's own, so it goes to the handler that was there before.
@@ -146,15 +154,15 @@ fn on_breakpoint(run: Option<&Run>, target: &Target, byte: u8, registers: &mut R
         (Some((run, site)), _) => access = begin_access(run, instruction, meaning, site, registers),
     }
     replace_code(address, byte);
-    registers[REG_EFL as usize] |= TRAP_FLAG;
-    STEPPING.set(Some((address, access)));
+    let next = instruction.next_ip() as usize;
+    STEPPING.set(Some(Stepping { address, next: (next, replace_code(next, TRAP)), access }));
 }
 
 /// Notes that the run executes `what`, and lets it do so undisturbed until the run ends.
 fn note_unseen(run: Option<&Run>, what: &str, address: usize, byte: u8) {
     replace_code(address, byte);
     if let Some(run) = run {
-        run.defer(move || _ = replace_code(address, INT3));
+        run.defer(move || _ = replace_code(address, TRAP));
         run.host().note(format!(
             "a run executed {what}, whose accesses and orderings the simulator cannot see"
         ));

@@ -86,6 +86,14 @@ pub(crate) fn object_at(address: usize) -> Option<(String, usize)> {
     Some((format!("heap({file}:{})", site.line()), start))
 }
 
+/// A place for a debugger to stop. The thread that ends a run early calls it, as at a data race.
+#[unsafe(no_mangle)]
+#[inline(never)]
+pub(crate) fn lurcher_halt() {
+    // Functions with the same code are merged, and the call of an empty one is removed.
+    std::hint::black_box("lurcher_halt");
+}
+
 /// Whether `cargo lurcher` was not told `--no-spurious`.
 pub(crate) fn allows_spurious() -> bool {
     !crate::seam::is_hooked() || sites::get().is_ok_and(|sites| sites.policy.allows_spurious)

@@ -46,6 +46,9 @@ pub(crate) struct Supervisor<'a> {
     pub echo: bool,
     /// Hears what the worker has done so far, many times a second.
     pub progress: &'a dyn Fn(Tally),
+    /// Whether compiler hooks may act in the worker. They need the line tables, which are slow to read.
+    #[cfg_attr(not(lurcher_instrumented), allow(dead_code))]
+    pub uses_hooks: bool,
 }
 
 /// How a worker ended.
@@ -76,8 +79,12 @@ impl Abort {
 }
 
 impl Supervisor<'_> {
-    pub(crate) const DEFAULT: Supervisor<'static> =
-        Supervisor { patience: Duration::from_secs(5), echo: false, progress: &|_| {} };
+    pub(crate) const DEFAULT: Supervisor<'static> = Supervisor {
+        patience: Duration::from_secs(5),
+        echo: false,
+        progress: &|_| {},
+        uses_hooks: true,
+    };
 
     /// Does `work` in a worker that has so many `threads`, and adds up what they counted.
     pub(crate) fn run<T: Serialize + DeserializeOwned>(
@@ -111,7 +118,7 @@ impl Supervisor<'_> {
             // Another thread that was printing would leave these locked in the child for good.
             let streams = (io::stdout().lock(), io::stderr().lock());
             #[cfg(lurcher_instrumented)]
-            let prepared = crate::hooks::prepare()?;
+            let prepared = self.uses_hooks.then(crate::hooks::prepare).transpose()?;
             // SAFETY: the child never returns from `start`, and if a lock of `std`'s keeps its threads
             // from starting, another child is tried.
             let forked = unsafe { Child::fork() };

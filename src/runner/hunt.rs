@@ -189,7 +189,8 @@ impl Hunt {
         }
         let start = Instant::now();
         let searching = &|tally| progress(Stage::Searching(tally));
-        let supervisor = Supervisor { patience: self.patience, echo: false, progress: searching };
+        let supervisor =
+            Supervisor { patience: self.patience, progress: searching, ..Supervisor::DEFAULT };
         let time = self.time.or(self.runs.is_none().then_some(DEFAULT_TIME));
         let search = self.search(time.map(deadline));
         let mut found = if self.engine == Engine::Hw {

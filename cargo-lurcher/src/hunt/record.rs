@@ -13,6 +13,7 @@ pub(crate) struct Record<'a> {
     pub executable: &'a Executable<'a>,
     pub test: String,
     pub engine: Engine,
+    pub is_replay: bool,
     pub outcome: Outcome,
     pub time: Duration,
     /// The file of its failure.
@@ -35,9 +36,11 @@ impl Record<'_> {
             "seconds": self.time.as_secs_f64(),
             "search": if outcome.is_complete { "complete" } else { "sampled" },
             "complete_within": outcome.complete_within,
-            "starts_threads": outcome.starts_threads,
             "notes": outcome.notes,
         });
+        if !self.is_replay {
+            object["starts_threads"] = json!(outcome.starts_threads);
+        }
         if let Some(failure) = &outcome.failure {
             object["kind"] = json!(failure.kind());
             object["message"] = json!(failure.message());
@@ -57,7 +60,9 @@ impl Record<'_> {
             _ if *verdict == Verdict::Skipped => notes.next().cloned().unwrap_or_default(),
             (None, Some(bounds)) if bounds == "no bounds" => format!("{runs}, complete"),
             (None, Some(bounds)) => format!("{runs}, complete within {bounds}"),
-            (None, None) if *verdict == Verdict::Clean => format!("{runs}, sampled"),
+            (None, None) if *verdict == Verdict::Clean && !self.is_replay => {
+                format!("{runs}, sampled")
+            }
             (None, None) => runs,
         };
         let mut line = format!(
@@ -79,7 +84,7 @@ impl Record<'_> {
             text += "\n\nThe test printed:";
             self.printed.lines().for_each(|line| _ = write!(text, "\n    {}", Plain(line)));
         }
-        if let Some(file) = &self.file {
+        if let Some(file) = self.file.as_ref().filter(|_| !self.is_replay) {
             let here = env::current_dir().unwrap_or_default();
             let short = file.strip_prefix(here).unwrap_or(file).to_string_lossy();
             let short = if short.starts_with('-') { format!("./{short}") } else { short.into() };

@@ -15,6 +15,14 @@ use std::path::{self, Path};
 use std::process::Command;
 use std::time::Instant;
 
+/// The simulator follows inline assembly by SIGILL, and has a sleeping thread for each of its own.
+const GDB_SET_UP: [&str; 4] = [
+    "handle SIGILL nostop noprint pass",
+    "set print thread-events off",
+    "break rust_panic",
+    "break lurcher_halt",
+];
+
 /// Runs the command, and returns its exit code.
 pub(crate) fn replay(words: &[OsString]) -> Result<u8> {
     let mut options = Replay::parse_from(words);
@@ -59,6 +67,7 @@ pub(crate) fn replay(words: &[OsString]) -> Result<u8> {
         executable,
         test: failure.subject().to_owned(),
         engine: failure.engine(),
+        is_replay: true,
         outcome,
         time: start.elapsed(),
         file: Some(file),
@@ -78,6 +87,9 @@ fn debugger(line: &str) -> Result<Command> {
         true => Command::new(path::absolute(Path::new(program))?),
         false => Command::new(program),
     };
+    if program.ends_with("gdb") {
+        command.args(GDB_SET_UP.iter().flat_map(|line| ["-ex", line]));
+    }
     command.args(arguments);
     Ok(command)
 }

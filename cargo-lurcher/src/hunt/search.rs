@@ -192,6 +192,7 @@ impl Hunter<'_> {
             executable,
             test: name.clone(),
             engine: settings.engine.unwrap_or(lurcher::model::Builder::new().engine),
+            is_replay: false,
             outcome,
             time: start.elapsed(),
             file,

@@ -59,6 +59,7 @@ pub(crate) fn run(
     limits: Limits,
     supervisor: Supervisor<'_>,
 ) -> Result<Run> {
+    let supervisor = Supervisor { uses_hooks: plan != Plan::NONE, ..supervisor };
     let (tally, ending) = supervisor.run(1, &mut |worker| -> Result<Run> {
         worker.statuses[0].claim(0);
         worker.statuses[0].pulse();

@@ -5,8 +5,10 @@ use super::search::Trial;
 use super::{Listed, REQUEST, Request, Task};
 use crate::failure::Failure;
 use crate::util::{Error, Result, files, json};
+use rustix::process::{Signal, set_parent_process_death_signal};
 use serde::Serialize;
 use std::io::{self, Write};
+use std::panic::AssertUnwindSafe;
 use std::path::Path;
 use std::{env, fs, panic, process};
 
@@ -21,6 +23,8 @@ fn main(tests: &[Raw]) -> ! {
     let Some(request) = env::var_os(REQUEST) else { run_plainly(&tests) };
     // SAFETY: no other thread has started. A test that starts this executable must not pass the request on.
     unsafe { env::remove_var(REQUEST) };
+    // Nobody would read the answer.
+    let _ = set_parent_process_death_signal(Some(Signal::KILL));
     let served = json::read(request.as_encoded_bytes())
         .map_err(|error| Error::Input(format!("{REQUEST}: {error}")));
     if let Err(error) = served.and_then(|request| serve(&tests, request)) {
@@ -79,7 +83,7 @@ fn run_plainly(tests: &[Function]) -> ! {
     };
     let mut code = 0;
     for test in tests.iter().filter(is_selected) {
-        let passed = panic::catch_unwind(|| test.run()).is_ok();
+        let passed = panic::catch_unwind(AssertUnwindSafe(|| test.run())).is_ok();
         let _ = writeln!(
             io::stdout(),
             "test {} ... {}",

@@ -135,7 +135,12 @@ impl<'a> Trial<'a> {
                 Outcome::without_runs(Verdict::Undecided, reason)
             }
             Ending::Failed(fault) => match self.search_schedules()? {
-                outcome if outcome.verdict == Verdict::Bug => outcome,
+                mut outcome if outcome.verdict == Verdict::Bug => {
+                    outcome
+                        .notes
+                        .push("it has failed in a run as cargo test makes it, too".to_owned());
+                    outcome
+                }
                 _ => self.confirm_plain(fault, time)?,
             },
             Ending::Passed | Ending::Stopped => self.search_schedules()?,

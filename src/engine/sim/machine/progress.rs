@@ -128,6 +128,8 @@ impl Progress {
     /// Ends the run. The first reason for that is kept.
     #[cold]
     pub(super) fn halt(&mut self, halt: Halt) {
+        #[cfg(lurcher_instrumented)]
+        crate::hooks::lurcher_halt();
         self.halt.get_or_insert(halt);
         self.request_check();
     }
