@@ -79,6 +79,31 @@ fn a_project_builds_and_runs_with_its_own_flags_and_wrapper() {
 }
 
 #[test]
+fn a_dependency_that_comes_to_need_hooks_is_rebuilt_and_others_are_not() {
+    let package = |name: &str| format!("[package]\nname = \"{name}\"\nedition = \"2024\"\n");
+    let outside = "[workspace]\nexclude = [\"lurcher\", \"shared\", \"steady\"]\n";
+    let manifest = format!(
+        "{outside}{}[dependencies]\nlurcher.path = \"lurcher\"\nsteady.path = \"steady\"\n",
+        package("app")
+    );
+    let files = [
+        ("Cargo.toml", manifest.clone()),
+        ("lurcher/Cargo.toml", package("lurcher") + "[dependencies]\nshared.path = \"../shared\""),
+        ("shared/Cargo.toml", package("shared")),
+        ("shared/src/lib.rs", String::new()),
+        ("steady/Cargo.toml", package("steady")),
+        ("steady/src/lib.rs", String::new()),
+    ];
+    let root = project("grown", &files.each_ref().map(|(file, text)| (*file, text.as_str())));
+    assert_eq!(lurcher(&root, "build").0, Some(0));
+    fs::write(root.join("Cargo.toml"), manifest + "shared.path = \"shared\"").unwrap();
+    let (code, said) = lurcher(&root, "build");
+    assert!(code == Some(0) && said.contains("Compiling shared"), "{said}");
+    assert!(!said.contains("Compiling steady"), "{said}");
+    assert!(!lurcher(&root, "build").1.contains("Compiling"));
+}
+
+#[test]
 fn a_compiler_that_inserts_no_hooks_is_refused() {
     let deaf = "#!/bin/bash\nexec rustc \"${@/#-Cpasses=*/-Cpasses=}\"";
     let config = "[build]\nrustc = \"./deaf\"";

@@ -7,8 +7,9 @@ use super::report::conclude;
 use super::status::Status;
 use super::subjects::Subjects;
 use super::tour;
+use crate::runner::campaign::crates::{Crate, Test};
 use crate::runner::campaign::machine::{self, Machine};
-use crate::runner::campaign::plan::{Cell, Plan, Shard, Target, date_seed};
+use crate::runner::campaign::plan::{Cell, Member, Plan, Shard, Target, date_seed};
 use crate::runner::campaign::record::Header;
 use crate::runner::campaign::report::{Scope, Summary};
 use crate::runner::campaign::run::{Campaign, Event};
@@ -107,6 +108,7 @@ fn prepare<'a>(
     let seed = given.unwrap_or(date_seed(now));
     let listings = file.listings(subjects).map_err(blame)?;
     let mut plan = file.plan(seed, &listings).map_err(blame)?;
+    let tests = enlist_tests(&file.crates, &mut plan)?;
     // A night's campaign that is resumed after midnight is still that night's.
     let yesterdays = Plan { seed: date_seed(now - DAY), ..plan.clone() };
     let folder = store::folder(&args.out, &yesterdays, shard);
@@ -115,7 +117,8 @@ fn prepare<'a>(
     }
     listings.iter().try_for_each(|listing| listing.subject().validate())?;
     let machine = Machine::this(commit);
-    let targets = targets(&plan, &listings, &machine);
+    let mut targets = targets(&plan, &listings, &machine);
+    targets.extend(tests.iter().flat_map(|test| targets_of_test(&plan, test)));
     if targets.is_empty() {
         return Err(blame("none of its engines can run any of its subjects here".to_owned()));
     }
@@ -125,6 +128,7 @@ fn prepare<'a>(
     Ok(Campaign {
         header: Header { id: random::fresh_seed(), plan, shard, build, targets, known, machine },
         subjects: listings.iter().map(|listing| listing.subject()).collect(),
+        tests,
         workers: args.workers.or(file.workers).map_or_else(cores, |workers| workers as usize),
         max_disk: file.max_disk(),
         restart,
@@ -146,6 +150,31 @@ fn targets(plan: &Plan, listings: &[&Listing], machine: &Machine) -> Vec<Target>
         }
     }
     targets
+}
+
+/// The tests of `crates`, which become subjects of `plan`.
+fn enlist_tests(crates: &[Crate], plan: &mut Plan) -> Result<Vec<Test>> {
+    let mut tests = Vec::new();
+    for owner in crates {
+        let progress = progress_line(format!("building the tests in {}", shown(&owner.path)));
+        progress.tick();
+        tests.extend(owner.tests().inspect(|_| progress.finish_and_clear())?);
+    }
+    for Test { id, .. } in &tests {
+        if plan.subjects.iter().any(|member| member.name == *id) {
+            return Err(Error::Input(format!("two of the crates have the test {id}")));
+        }
+        plan.subjects.push(Member { name: id.clone(), fault: None, required: true });
+    }
+    Ok(tests)
+}
+
+fn targets_of_test<'a>(plan: &'a Plan, test: &'a Test) -> impl Iterator<Item = Target> + 'a {
+    let engines = plan.engines.iter().filter(|&&engine| test.runs_on(engine));
+    engines.flat_map(move |&engine| {
+        let cell = move |&threads| Cell { subject: test.id.clone(), engine, threads };
+        plan.threads.iter().map(cell).map(|cell| Target { cell, expected: Expectation::Clean })
+    })
 }
 
 fn shown(path: &Path) -> String {
@@ -176,6 +205,8 @@ impl Printer<'_> {
                 let title = format!("{}, seed {}, shard {shard}", Plain(&plan.name), plan.seed);
                 self.tell(format!("{title}: {state} in {folder}"));
             }
+            // Its replay needs its file, which the summary names.
+            Event::Found(failure) if failure.origin.is_some() => self.tell(format!("\n{failure}")),
             Event::Found(failure) => {
                 let is_expected = |target: &Target| {
                     target.is_of(failure.subject(), failure.engine())

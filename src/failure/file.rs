@@ -47,14 +47,24 @@ pub(super) struct FlatFailure {
     history: History<Call>,
     #[serde(default)]
     trace: Trace,
+    #[serde(rename = "cargo-lurcher")]
+    origin: Option<serde_json::Value>,
 }
 
 impl From<FlatFailure> for Failure {
     fn from(flat: FlatFailure) -> Self {
         let FlatFailure { subject, tweaks, engine, mode, scenario, schedule, .. } = flat;
-        let FlatFailure { kind, message, culprits, marked, seed, history, trace, .. } = flat;
+        let FlatFailure { kind, message, culprits, marked, seed, history, trace, origin, .. } =
+            flat;
         let recipe = Recipe { subject, tweaks, engine, mode, scenario, schedule };
-        Self { recipe, fault: Fault { kind, message, culprits, marked }, seed, history, trace }
+        Self {
+            recipe,
+            fault: Fault { kind, message, culprits, marked },
+            seed,
+            history,
+            trace,
+            origin,
+        }
     }
 }
 
@@ -75,12 +85,9 @@ impl Failure {
     /// Reads a failure file of at most 1 GiB, written by this or any earlier release.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        Self::parse(&Self::read_text(path)?)
+        let text = files::read_text(path, MAX_BYTES)?;
+        Self::parse(&text)
             .map_err(|problem| Error::Stored(format!("{}: {problem}", path.display())))
-    }
-
-    pub(crate) fn read_text(path: &Path) -> Result<String, Error> {
-        files::read_text(path, MAX_BYTES)
     }
 
     /// Reads the text of a failure file.

@@ -36,6 +36,9 @@ pub struct Failure {
     pub(crate) history: History<Call>,
     #[serde(skip_serializing_if = "Trace::is_empty")]
     pub(crate) trace: Trace,
+    /// For the failure of a crate's test, how `cargo lurcher` built and searched that.
+    #[serde(rename = "cargo-lurcher", skip_serializing_if = "Option::is_none")]
+    pub(crate) origin: Option<serde_json::Value>,
 }
 
 /// All that it takes to run a failure again. A token holds just this.
@@ -99,7 +102,14 @@ impl Failure {
             scenario: Scenario::new(),
             schedule,
         };
-        Self { recipe, fault, seed: None, history: History::default(), trace: Trace::default() }
+        Self {
+            recipe,
+            fault,
+            seed: None,
+            history: History::default(),
+            trace: Trace::default(),
+            origin: None,
+        }
     }
 
     pub(crate) fn seeded(self, seed: u64) -> Self {

@@ -35,6 +35,15 @@ pub(crate) struct Hunt {
     /// Try every run with at most so many preemptions, and no other
     #[arg(long, value_name = "N")]
     preemptions: Option<usize>,
+    /// Let a sleep end before the other threads have got on. A failure that needs this depends on timing
+    #[arg(long)]
+    short_sleeps: bool,
+    /// Search a test although each run changes files, starts processes or uses sockets
+    #[arg(long)]
+    repeat_effects: bool,
+    /// Wait for the threads that a test leaves behind, and call it a deadlock if they stay blocked
+    #[arg(long)]
+    join_all_threads: bool,
     /// Go on to the other tests after a failure
     #[arg(long, alias = "no-fail-fast")]
     pub keep_going: bool,
@@ -44,6 +53,9 @@ pub(crate) struct Hunt {
     /// Take every Nth test, starting with the Ith
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub shard: Option<(usize, usize)>,
+    /// Take only the test that --list names in this way
+    #[arg(long, value_name = "TARGET AND NAME")]
+    pub id: Option<String>,
     /// Name the tests, and search none
     #[arg(long)]
     pub list: bool,
@@ -325,6 +337,9 @@ impl Hunt {
             runs: self.runs.map(NonZeroU64::get),
             seed: self.seed,
             preemptions: self.preemptions,
+            short_sleeps: self.short_sleeps.then_some(true),
+            repeat_effects: self.repeat_effects.then_some(true),
+            join_all_threads: self.join_all_threads.then_some(true),
             ..Settings::default()
         }
     }

@@ -27,6 +27,7 @@ impl Record<'_> {
         let outcome = &self.outcome;
         let mut object = json!({
             "test": self.test,
+            "id": format!("{} {}", self.executable.id(), self.test),
             "target": self.executable.name,
             "target_kind": self.executable.kind,
             "package": self.executable.package.name,

@@ -9,7 +9,7 @@ use crate::build;
 use anyhow::{Context, Result};
 use clap::Parser;
 use lurcher::Verdict;
-use lurcher::suite::{Outcome, Task};
+use lurcher::suite::{self, Outcome, Task};
 use std::ffi::OsString;
 use std::path::{self, Path};
 use std::process::Command;
@@ -59,13 +59,16 @@ pub(crate) fn replay(words: &[OsString]) -> Result<u8> {
             (outcome.unwrap_or(Outcome::without_runs(Verdict::Undecided, reason)), String::new())
         }
     };
+    if let Some(again) = &mut outcome.failure {
+        suite::label(again, &executable.id(), serde_json::Value::Null);
+    }
     if outcome.verdict == Verdict::Clean {
         let note = "the saved run does not fail; no other was tried, so hunt again after a change";
         outcome.notes.push(note.to_owned());
     }
     let record = Record {
         executable,
-        test: failure.subject().to_owned(),
+        test: suite::test_of(&failure).to_owned(),
         engine: failure.engine(),
         is_replay: true,
         outcome,

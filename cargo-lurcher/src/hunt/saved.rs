@@ -1,20 +1,19 @@
-//! The files of failures. Each is Lurcher's usual one, with a key more that says how its test was built.
+//! The files of failures. Each is Lurcher's usual one, with one more key that says how its test was built.
 
 use super::executable::Executable;
 use super::options::Selection;
 use crate::settings::Policy;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use lurcher::Failure;
-use lurcher::suite::Settings;
+use lurcher::suite::{self, Settings};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::path::{self, Path, PathBuf};
 use std::{env, fs};
 
-const KEY: &str = "cargo-lurcher";
 const VERSION: u64 = 1;
 
-/// All that a replay needs beyond the failure, whose subject is the test's name.
+/// All that a replay needs beyond the failure.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Origin {
     version: u64,
@@ -49,10 +48,13 @@ impl Origin {
     }
 }
 
-/// Whether `config` is one setting of a profile, and so cannot make cargo run a program of its choosing.
+/// Whether `config` sets only a profile's usual keys, and so cannot make cargo run a program of its choosing.
 fn is_profile_setting(config: &str) -> bool {
-    let table = config.parse::<toml::Table>();
-    table.is_ok_and(|table| table.keys().eq(["profile"])) && !config.contains("rustflags")
+    let table = config.parse::<toml::Table>().unwrap_or_default();
+    // The text is written anew, so that no escape can hide a key.
+    let has_flags =
+        ["rustflags", "codegen-backend"].iter().any(|key| table.to_string().contains(key));
+    table.keys().eq(["profile"]) && !has_flags
 }
 
 /// Where failures are kept.
@@ -72,7 +74,7 @@ impl Store {
     }
 
     /// The folder of one test's failures. Tests whose names differ only in punctuation share one.
-    fn folder(&self, executable: &Executable<'_>, test: &str) -> PathBuf {
+    pub(crate) fn folder(&self, executable: &Executable<'_>, test: &str) -> PathBuf {
         let package = executable.package;
         let root = match &self.root {
             Some(root) => root.join(package.name.as_str()),
@@ -91,55 +93,25 @@ impl Store {
         files.sort();
         files
     }
-
-    pub(crate) fn save(
-        &self,
-        executable: &Executable<'_>,
-        failure: &Failure,
-        origin: &Origin,
-    ) -> Result<PathBuf> {
-        save(&self.folder(executable, failure.subject()), failure, origin)
-    }
-}
-
-/// Writes a file in `folder`, whole or not at all.
-pub(crate) fn save(folder: &Path, failure: &Failure, origin: &Origin) -> Result<PathBuf> {
-    let write = || -> Result<PathBuf> {
-        fs::create_dir_all(folder)?;
-        let drafts = tempfile::tempdir_in(folder)?;
-        let draft = failure.save(&drafts)?;
-        let mut content: serde_json::Map<String, Value> =
-            serde_json::from_slice(&fs::read(&draft)?)?;
-        content.insert(KEY.to_owned(), serde_json::to_value(origin)?);
-        fs::write(&draft, serde_json::to_string_pretty(&content)? + "\n")?;
-        let file = folder.join(draft.file_name().context("the file has no name")?);
-        fs::rename(draft, &file)?;
-        Ok(file)
-    };
-    write().with_context(|| format!("cannot save the failure in {}", folder.display()))
 }
 
 pub(crate) fn load(file: &Path) -> Result<(Failure, Origin)> {
-    let failure = Failure::load(file).map_err(|error| anyhow::anyhow!("{error}"))?;
-    let origin = origin(&lurcher::suite::read_failure_text(file)?);
-    Ok((failure, origin.with_context(|| file.display().to_string())?))
+    // The error's own text already holds its cause, which a chain of errors would repeat.
+    let failure = Failure::load(file).map_err(|error| anyhow!("{error}"))?;
+    let origin = origin(suite::origin_of(&failure)).with_context(|| file.display().to_string())?;
+    Ok((failure, origin))
 }
 
-fn origin(text: &str) -> Result<Origin> {
-    let content: Value = serde_json::from_str(text)?;
-    let Some(origin) = content.get(KEY) else {
-        bail!(
-            "it was not saved by cargo lurcher hunt; replay a subject's failure with its own program, \
-             and a model's with LURCHER_REPLAY"
-        );
-    };
-    let version = &origin["version"];
+fn origin(stored: Option<&Value>) -> Result<Origin> {
+    let stored = stored.context(
+        "it was not saved by cargo lurcher hunt; replay a subject's failure with its own program, and a \
+         model's with LURCHER_REPLAY",
+    )?;
+    let version = &stored["version"];
     if *version != VERSION {
-        bail!(
-            "its {KEY} has the version {version}, and this cargo lurcher reads version {VERSION}"
-        );
+        bail!("its cargo-lurcher has the version {version}, and this one reads version {VERSION}");
     }
-    let origin = Origin::deserialize(origin).context("damaged failure file")?;
+    let origin = Origin::deserialize(stored).context("damaged failure file")?;
     if let Some(config) = origin.config.iter().find(|config| !is_profile_setting(config)) {
         bail!("damaged failure file: {config:?} is no setting of a profile");
     }
@@ -156,16 +128,19 @@ mod tests {
     fn a_file_of_version_1_opens() {
         let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/failure-1.json");
         let (failure, origin) = load(&file).unwrap();
-        assert_eq!(failure.subject(), "loses_an_update");
-        assert_eq!(origin.selection.flags(), ["--package=ordinary", "--test=kinds"]);
+        assert_eq!(suite::test_of(&failure), "loses_an_update");
+        assert_eq!(
+            origin.selection.flags(),
+            ["--package=ordinary", "--package=other", "--test=kinds"]
+        );
     }
 
     #[test]
     fn a_later_version_and_a_setting_that_runs_a_program_are_refused() {
         let changed = |key: &str, value: Value| {
             let mut content: Value = serde_json::from_str(SAMPLE).unwrap();
-            content[KEY][key] = value;
-            origin(&content.to_string()).unwrap_err().to_string()
+            content["cargo-lurcher"][key] = value;
+            origin(content.get("cargo-lurcher")).unwrap_err().to_string()
         };
         assert!(changed("version", 2.into()).contains("has the version 2"));
         assert!(

@@ -5,12 +5,12 @@ use super::executable::Executable;
 use super::junit;
 use super::options::{Hunt, Selection};
 use super::record::{self, Record};
-use super::saved::{self, Origin, Store};
+use super::saved::{Origin, Store};
 use super::session::Session;
 use crate::settings::{Policy, Table};
 use crate::{build, cache};
 use anyhow::{Context, Result, ensure};
-use lurcher::suite::{Listed, Outcome, Plain, Settings, Task};
+use lurcher::suite::{self, Listed, Outcome, Plain, Settings, Task};
 use lurcher::{Engine, Verdict};
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -67,6 +67,7 @@ fn list(Test { executable, name, excuse, .. }: &Test<'_>, json: bool) {
     let line = match json {
         true => serde_json::json!({
             "test": name,
+            "id": format!("{} {name}", executable.id()),
             "target": executable.name,
             "target_kind": executable.kind,
             "package": executable.package.name,
@@ -101,6 +102,10 @@ impl Hunter<'_> {
         let mut tests = Vec::new();
         for executable in executables {
             let id = executable.id();
+            let only = self.options.id.as_ref().map(|full| full.strip_prefix(&format!("{id} ")));
+            if only == Some(None) {
+                continue;
+            }
             if !executable.has_harness {
                 crate::say(format_args!(
                     "warning: {id} is not searched: it has a harness of its own, or is a macro's"
@@ -114,6 +119,7 @@ impl Hunter<'_> {
             listed.retain(|test| {
                 filter.takes(&test.name) && (test.ignored.is_some() || !filter.ignored)
             });
+            listed.retain(|test| only.is_none_or(|name| name == Some(&test.name)));
             listed.sort_by(|one, other| one.name.cmp(&other.name));
             for Listed { name, ignored } in listed {
                 let settings = self
@@ -132,6 +138,10 @@ impl Hunter<'_> {
             }
         }
         ensure!(!tests.is_empty() || filter.names.is_empty(), "no test matches {:?}", filter.names);
+        ensure!(
+            !tests.is_empty() || self.options.id.is_none(),
+            "no test has this --id; see --list"
+        );
         let (index, count) = self.options.shard.unwrap_or((1, 1));
         Ok(tests.into_iter().skip(index - 1).step_by(count).collect())
     }
@@ -187,7 +197,7 @@ impl Hunter<'_> {
                 .ask(task)
                 .unwrap_or_else(|error| unsearched(Verdict::Undecided, format!("{error:#}"))),
         };
-        let file = outcome.saved.take().or_else(|| self.save(test, &mut outcome));
+        let file = self.save(test, &mut outcome);
         Record {
             executable,
             test: name.clone(),
@@ -200,17 +210,18 @@ impl Hunter<'_> {
         }
     }
 
-    /// Saves the failure of `outcome`, if it has one. Trouble with that becomes a note.
-    fn save(
-        &self,
-        Test { executable, settings, .. }: &Test<'_>,
-        outcome: &mut Outcome,
-    ) -> Option<PathBuf> {
-        let failure = outcome.failure.as_ref()?;
+    /// Saves the failure of `outcome`, if it has a new one, and returns its file. Trouble becomes a note.
+    fn save(&self, test: &Test<'_>, outcome: &mut Outcome) -> Option<PathBuf> {
+        let Test { executable, name, settings, .. } = test;
+        let failure = outcome.failure.as_mut()?;
         let origin =
             Origin::new(executable, &self.selection, self.options.config(), &self.policy, settings);
-        let mut note = |error: anyhow::Error| outcome.notes.push(format!("{error:#}"));
-        let file = self.store.save(executable, failure, &origin).map_err(&mut note);
-        file.or_else(|()| saved::save(&self.scratch, failure, &origin).map_err(note)).ok()
+        suite::label(failure, &executable.id(), serde_json::json!(origin));
+        let mut note =
+            |error| outcome.notes.push(format!("the failure could not be saved: {error}"));
+        let folders = [self.store.folder(executable, name), self.scratch.clone()];
+        let save =
+            || folders.iter().find_map(|folder| failure.save(folder).map_err(&mut note).ok());
+        outcome.saved.clone().or_else(save)
     }
 }

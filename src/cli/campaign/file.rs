@@ -1,6 +1,7 @@
 //! Reads a campaign file.
 
 use crate::cli::subjects::Subjects;
+use crate::runner::campaign::crates::Crate;
 use crate::runner::campaign::plan::{Member, Plan};
 use crate::runner::catalogue::Listing;
 use crate::scenario::{Engine, MAX_THREADS};
@@ -21,6 +22,8 @@ const DEFAULT_MAX_DISK: ByteSize = ByteSize::mib(256);
 pub(super) struct File {
     name: Option<String>,
     subjects: Option<Vec<String>>,
+    #[serde(default)]
+    pub crates: Vec<Crate>,
     engines: Option<Vec<Engine>>,
     threads: Option<Vec<usize>>,
     #[serde(default, deserialize_with = "time")]
@@ -80,6 +83,7 @@ impl File {
         file.name
             .get_or_insert_with(|| path.file_stem().unwrap_or_default().to_string_lossy().into());
         file.known.iter_mut().for_each(|known| *known = files::folder_of(path).join(&known));
+        file.crates.iter_mut().for_each(|it| it.path = files::folder_of(path).join(&it.path));
         Ok(file)
     }
 
@@ -118,7 +122,7 @@ impl File {
             return Err("time must be at most a year".to_owned());
         }
         let lengths = [
-            ("subjects", self.subjects.as_ref().map(Vec::len)),
+            ("subjects", self.subjects.as_ref().map(|subjects| subjects.len() + self.crates.len())),
             ("engines", self.engines.as_ref().map(Vec::len)),
             ("threads", self.threads.as_ref().map(Vec::len)),
         ];

@@ -1,12 +1,13 @@
 //! One hunt or replay, as a worker does it.
 
+use super::crates::Test;
 use super::plan::Cell;
 use super::record::{Finding, Header, Outcome, Task};
 use crate::engine::sim::coverage::Coverage;
 use crate::failure::Failure;
 use crate::runner::hunt::{Hunt, Replay, Report, Verdict};
 use crate::subject::Subject;
-use crate::util::Result;
+use crate::util::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -43,6 +44,29 @@ impl Job {
         };
         let exact = report.exact_failure().cloned();
         Ok(Done { outcome, failure: report.found.failure, exact })
+    }
+
+    /// As [`run`](Self::run), for a crate's test.
+    pub(super) fn run_test(&self, header: &Header, test: &Test) -> Result<Done> {
+        let (line, failure) = match self.task {
+            Task::Hunt(number) => {
+                let seed = header.plan.seed_of(&self.cell, number);
+                test.hunt(self.cell.engine, seed, self.runs, self.time)?
+            }
+            Task::Replay(index) => {
+                let problem = || Error::Stored("it was not saved by cargo lurcher hunt".to_owned());
+                test.replay(header.known[index].whole.as_ref().ok_or_else(problem)?)?
+            }
+        };
+        let outcome = Outcome {
+            verdict: line.verdict,
+            runs: line.runs,
+            seconds: line.seconds,
+            notes: line.notes,
+            finding: failure.as_ref().map(Finding::of),
+            ..self.blank(header)
+        };
+        Ok(Done { outcome, failure, exact: None })
     }
 
     /// The result of a job that could not be done.

@@ -14,6 +14,9 @@ pub(crate) struct Known {
     pub file: String,
     pub cause: Cause,
     pub recipe: Recipe,
+    /// For the failure of a crate's test, whose replay needs more than the recipe.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub whole: Option<Failure>,
 }
 
 impl Known {
@@ -29,12 +32,13 @@ pub(crate) fn load(paths: &[PathBuf], plan: &Plan) -> Result<Vec<Known>> {
         for file in find(path, &|file| file.extension().is_some_and(|ending| ending == "json"))? {
             let failure = Failure::load(&file)?;
             let cause = Cause::of(&failure);
+            let whole = failure.origin.is_some().then(|| failure.clone());
             let recipe = failure.recipe;
             let is_planned = plan.subjects.iter().any(|member| member.name == recipe.subject);
             let is_new = known.iter().all(|other| other.recipe != recipe);
             // A failure with tweaks of its own is not one of the subject as it stands.
             if is_planned && is_new && recipe.tweaks.is_empty() {
-                known.push(Known { file: file_name(&file), cause, recipe });
+                known.push(Known { file: file_name(&file), cause, recipe, whole });
             }
         }
     }

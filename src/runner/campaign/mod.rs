@@ -5,6 +5,7 @@
 
 mod calibration;
 mod cause;
+pub(crate) mod crates;
 mod job;
 pub(crate) mod journal;
 pub(crate) mod known;

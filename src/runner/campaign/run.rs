@@ -1,5 +1,6 @@
 //! Runs or resumes one shard.
 
+use super::crates::Test;
 use super::job::{Done, Job};
 use super::journal::Journal;
 use super::record::{Header, Outcome, Record};
@@ -20,6 +21,7 @@ pub(crate) struct Campaign<'a> {
     /// What a new journal starts with, but for the machine's calibration.
     pub header: Header,
     pub subjects: Vec<&'a Subject>,
+    pub tests: Vec<Test>,
     /// How many hunts the simulator runs at once.
     pub workers: usize,
     pub max_disk: u64,
@@ -145,6 +147,11 @@ impl Campaign<'_> {
         job: Job,
         number: u32,
     ) -> Result<()> {
+        if let Some(test) = self.tests.iter().find(|test| test.id == job.cell.subject) {
+            let work =
+                |held: &Attempt| held.job.run_test(header, test).map_err(|error| error.to_string());
+            return Ok(pool.start(Attempt { job, number, since: Instant::now() }, work)?);
+        }
         let subject = self.subjects.iter().find(|subject| subject.name() == job.cell.subject);
         let subject = subject.ok_or_else(|| {
             Error::Stored(format!("the journal names {:?}, which the plan lacks", job.cell.subject))

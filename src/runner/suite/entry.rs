@@ -52,7 +52,7 @@ fn serve(tests: &[Function], Request { task, answer }: Request) -> Result<()> {
         }
         Task::Replay { failure, settings, in_process } => {
             let replay = |failure: Failure| {
-                Trial::new(find(failure.subject())?, &settings).replay(&failure, in_process)
+                Trial::new(find(super::test_of(&failure))?, &settings).replay(&failure, in_process)
             };
             reply(&answer, Failure::load(failure).and_then(replay))
         }

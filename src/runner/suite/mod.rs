@@ -16,15 +16,27 @@ use crate::explore::Verdict;
 use crate::failure::Failure;
 use crate::scenario::Engine;
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 /// The environment variable that holds a [`Request`], as JSON.
 pub const REQUEST: &str = "LURCHER_SUITE_REQUEST";
 
-/// The text of a failure's file, for the keys that a [`Failure`] does not keep.
-pub fn read_failure_text(path: &Path) -> Result<String, crate::util::Error> {
-    Failure::read_text(path)
+/// Names `failure` after its test within a workspace: `target`, a space and the test's name. The `origin` is
+/// stored with it.
+pub fn label(failure: &mut Failure, target: &str, origin: serde_json::Value) {
+    failure.recipe.subject = format!("{target} {}", test_of(failure));
+    failure.origin = Some(origin);
+}
+
+/// What [`label`] has stored.
+pub fn origin_of(failure: &Failure) -> Option<&serde_json::Value> {
+    failure.origin.as_ref()
+}
+
+/// The name of the test that failed, which has no space in it.
+pub fn test_of(failure: &Failure) -> &str {
+    failure.subject().rsplit(' ').next().unwrap_or_default()
 }
 
 /// What a test executable is asked to do.

@@ -99,7 +99,7 @@ impl<'a> Trial<'a> {
     /// The outcome if the saved `failure` happens again.
     fn retry(&self, failure: &Failure) -> Result<Option<Outcome>> {
         // A test that fails in an ordinary run is caught by the first run of its search.
-        let is_own = failure.subject() == self.test.name
+        let is_own = super::test_of(failure) == self.test.name
             && failure.engine() == self.builder.engine
             && failure.recipe.schedule != Schedule::Delays(Delays::NONE.0);
         if !is_own {

@@ -126,6 +126,11 @@ fn example((entry, finding): &Member<'_>, scope: &Scope<'_>) -> Option<Example> 
         Failure::load(&path).ok().map(|failure| (path, failure))
     };
     let command = |(path, failure): &(PathBuf, Failure)| {
+        if failure.origin.is_some() {
+            let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
+            let quoted = shlex::try_quote(&path.to_string_lossy()).map(String::from);
+            return format!("cargo lurcher replay {}", quoted.unwrap_or_default());
+        }
         let token = Some(failure.token()).filter(|token| token.len() <= LONGEST_TOKEN_SHOWN);
         (scope.replay_command)(&token.unwrap_or_else(|| path.to_string_lossy().into_owned()))
     };

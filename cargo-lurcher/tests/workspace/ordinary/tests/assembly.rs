@@ -7,7 +7,9 @@ fn loses_an_update_after_assembly() {
     let work = || {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: this is an atomic increment of an atomic.
-        unsafe { std::arch::asm!("lock inc qword ptr [{}]", in(reg) other.as_ptr()) };
+        unsafe {
+            std::arch::asm!("lock inc qword ptr [{}]", in(reg) other.as_ptr())
+        };
         ordinary::increment(&count);
     };
     std::thread::scope(|scope| {

@@ -35,8 +35,10 @@ fn fails_alone() {
 
 #[test]
 fn deadlocks() {
-    thread::spawn(|| loop {
-        thread::park();
+    thread::spawn(|| {
+        loop {
+            thread::park();
+        }
     })
     .join()
     .unwrap()
