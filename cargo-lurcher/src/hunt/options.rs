@@ -2,6 +2,7 @@
 
 use crate::arguments::Common;
 use crate::settings::Policy;
+use cargo_metadata::Package;
 use clap::{Args, Parser};
 use lurcher::Engine;
 use lurcher::suite::Settings;
@@ -248,6 +249,16 @@ impl Selection {
             _ => targets.lib = true,
         }
         Self { targets, ..self.clone() }
+    }
+
+    /// The same selection, with the ids of `members` in place of their names. Cargo refuses a name that a
+    /// dependency has too.
+    pub(crate) fn by_id(mut self, members: &[&Package]) -> Self {
+        for spec in &mut self.package {
+            let member = members.iter().find(|member| *member.name == *spec);
+            member.inspect(|member| member.id.repr.clone_into(spec));
+        }
+        self
     }
 
     /// The same selection, with `packages` if it names none. Cargo would choose by the current folder.

@@ -33,8 +33,9 @@ pub(crate) fn replay(words: &[OsString]) -> Result<u8> {
     let common = options.cargo.common(origin.policy);
     let workspace = build::workspace(&common)?;
     let policy = workspace.policy(&common.policy)?;
+    let selection = origin.selection.by_id(&workspace.0.workspace_packages());
     let session = Session::new(&common, workspace, &policy)?;
-    let executables = session.executables(&origin.selection)?;
+    let executables = session.executables(&selection)?;
     let executable = executables.iter().find(|it| {
         it.has_harness
             && *it.package.name == origin.package
