@@ -11,6 +11,7 @@ use crate::process::ThreadStatus;
 use crate::scenario::engine::Mode;
 use crate::shim::allocator;
 use crate::subject::fault::{Fault, Judgement};
+use crate::util::Deadline;
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -46,7 +47,7 @@ pub(crate) struct Runner<'a> {
     pub(super) sees_heap: bool,
     pub(super) start: Instant,
     /// When a test's run is cut short, unless it is a replay.
-    pub(super) cutoff: Option<Instant>,
+    pub(super) cutoff: Option<Deadline>,
 }
 
 impl<'a> Runner<'a> {

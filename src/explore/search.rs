@@ -17,6 +17,7 @@ use crate::process::ThreadStatus;
 use crate::scenario::Scenario;
 use crate::scenario::engine::{Engine, Mode};
 use crate::subject::fault::{FailureKind, Judgement};
+use crate::util::Deadline;
 use crate::util::error::Error;
 use crate::util::random::{child, scramble};
 use std::cell::RefCell;
@@ -56,6 +57,8 @@ pub(crate) struct Plan<'a> {
     pub widens: bool,
     /// No run starts after this, except the first.
     pub deadline: Option<Instant>,
+    /// Whether the deadline is put off by the time for which the search is kept from the processor.
+    pub counts_processor_time: bool,
     /// How much longer a test's run may go on, if no other has ended yet.
     pub grace: Duration,
     pub runs: Option<u64>,
@@ -74,6 +77,7 @@ impl Plan<'_> {
             strategy: Strategy::Mixed,
             widens: false,
             deadline: None,
+            counts_processor_time: false,
             grace: Duration::ZERO,
             runs: None,
             covers: false,
@@ -98,7 +102,10 @@ pub(super) fn search(
     if let Some(collector) = collector.clone() {
         runner.observer = Some(Box::new(move |step| collector.borrow_mut().note(step)));
     }
+    let deadline =
+        if plan.counts_processor_time { Deadline::in_processor_time } else { Deadline::at };
     let mut search = Search {
+        deadline: plan.deadline.map(deadline),
         runner,
         program,
         plan,
@@ -132,6 +139,7 @@ pub(super) struct Search<'a, 'r> {
     pub runner: &'a mut Runner<'r>,
     program: &'a mut dyn Program,
     pub plan: &'a Plan<'a>,
+    deadline: Option<Deadline>,
     /// The number and the outline of the scenario that is loaded.
     index: u64,
     pub outline: Outline,
@@ -304,7 +312,7 @@ impl Search<'_, '_> {
     }
 
     fn check_time(&self) -> Result<(), Stop> {
-        let is_late = self.plan.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        let is_late = self.deadline.is_some_and(|deadline| deadline.has_passed());
         if is_late && self.runs > 0 { Err(Stop::Done) } else { Ok(()) }
     }
 
@@ -377,7 +385,7 @@ impl Search<'_, '_> {
             return Ok(self.runner.run(self.program, case, source));
         }
         let grace = if self.longest.is_none() { self.plan.grace } else { Duration::ZERO };
-        self.runner.cutoff = self.plan.deadline.and_then(|end| end.checked_add(grace));
+        self.runner.cutoff = self.deadline.map(|deadline| deadline.extended(grace));
         let mut sparse = Sparse::new(source, child(self.plan.seed, self.runs), self.longest);
         let mut outcome = self.runner.run(self.program, case, &mut sparse);
         if let Some(steps) = outcome.cut_after {

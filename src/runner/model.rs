@@ -84,7 +84,8 @@ pub struct Builder {
     /// The most stale reads, stores that take effect out of order, and spurious failures in a run. If
     /// only preemptions have a bound, this is the same, and at least 2.
     pub stale_read_bound: Option<usize>,
-    /// The most runs. With neither this nor a time, a search stops after 200,000 runs or 3 seconds.
+    /// The most runs. With neither this nor a time, a search stops after 200,000 runs, or after 3 seconds
+    /// of processor time.
     pub max_permutations: Option<usize>,
     /// The most time for the search.
     pub max_duration: Option<Duration>,
@@ -229,9 +230,11 @@ impl Builder {
     fn plan(&self) -> Plan<'static> {
         let (runs, time) = self.budget();
         let deadline = time.map(deadline);
-        let grace = if self.max_duration.is_none() { FIRST_RUN_GRACE } else { Duration::ZERO };
-        let mut plan =
-            Plan { runs, deadline, grace, widens: true, ..Plan::new(self.engine, self.seed) };
+        let mut plan = Plan { runs, deadline, widens: true, ..Plan::new(self.engine, self.seed) };
+        if self.max_duration.is_none() {
+            plan.counts_processor_time = true;
+            plan.grace = FIRST_RUN_GRACE;
+        }
         if self.preemption_bound.or(self.stale_read_bound).is_some() {
             let preemptions = self.preemption_bound.unwrap_or(usize::MAX);
             let stale_reads = self.stale_read_bound.unwrap_or(preemptions.max(STALE_READS));

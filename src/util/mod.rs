@@ -1,7 +1,8 @@
-//! Errors, files, JSON, text, sorting, panics and random streams.
+//! Errors, files, JSON, text, sorting, deadlines, panics and random streams.
 
 #![cfg(feature = "hooks")]
 
+mod deadline;
 pub(crate) mod error;
 pub(crate) mod files;
 pub(crate) mod json;
@@ -11,6 +12,7 @@ pub(crate) mod random;
 pub(crate) mod sort;
 pub(crate) mod text;
 
+pub(crate) use deadline::Deadline;
 pub(crate) use error::{Error, Result, within};
 pub(crate) use text::Plain;
 

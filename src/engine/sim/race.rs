@@ -115,7 +115,7 @@ pub(super) fn words_of(access: &Access) -> impl Iterator<Item = (usize, usize)> 
     let start = access.address;
     let end = start + access.size;
     let extent = move |word: usize| (1 << (end - word).min(8)) - (1 << start.saturating_sub(word));
-    (start & !7..end).step_by(8).map(move |word| (word, extent(word)))
+    (start / 8..end.div_ceil(8)).map(move |index| (8 * index, extent(8 * index)))
 }
 
 impl Races {
@@ -172,7 +172,7 @@ impl Races {
         words_of(access).try_for_each(|(word, extent)| {
             let record = Record {
                 #[cfg(lurcher_instrumented)]
-                replaced: if access.kind == Kind::Write {
+                replaced: if matches!(access.kind, Kind::Write) {
                     // SAFETY: the thread is about to write to this word, so its page is mapped.
                     unsafe { std::ptr::with_exposed_provenance::<u64>(word).read_volatile() }
                 } else {

@@ -13,7 +13,7 @@ pub(crate) struct Threads([u64; WORDS]);
 
 #[inline(always)]
 fn word_of(thread: usize) -> usize {
-    (thread / 64).min(WORDS - 1)
+    if WORDS == 1 { 0 } else { thread / 64 }
 }
 
 impl Threads {

@@ -18,8 +18,8 @@ use crate::engine::sim::program::{Case, Program};
 use crate::failure::Failure;
 use crate::scenario::Scenario;
 use crate::subject::{FailureKind, Judgement};
-use crate::util::Result;
 use crate::util::random::child;
+use crate::util::{Deadline, Result};
 use std::time::{Duration, Instant};
 
 pub(crate) const DEFAULT_TIME: Duration = Duration::from_secs(8);
@@ -173,7 +173,7 @@ impl Step<'_> {
         start: Cursor,
     ) -> Result<Option<(Witness, u64)>> {
         runner.is_hasty = true;
-        runner.cutoff = Some(self.deadline);
+        runner.cutoff = Some(Deadline::at(self.deadline));
         let own = self.best.failure.scenario();
         let (case, _) = replay::load(program, &self.best.failure.recipe)?;
         let cues: Vec<Cue> = self.best.decisions.iter().map(Cue::from).collect();

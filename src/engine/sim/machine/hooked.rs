@@ -101,7 +101,9 @@ impl<'a> Execution<'a> {
             }
             _ => return Some(state),
         }
-        if machine.progress.has_halted() || access.kind == Kind::Free && access.site.is_subjects() {
+        if machine.progress.has_halted()
+            || matches!(access.kind, Kind::Free) && access.site.is_subjects()
+        {
             self.report(&mut state, access, Effect::default());
             self.leave(state);
         }
@@ -154,7 +156,7 @@ fn atomic(
 /// writes to its own stack, as when it counts its tries.
 #[inline]
 fn plain(machine: &mut Machine, access: &Access) {
-    let writes = access.kind == Kind::Write;
+    let writes = matches!(access.kind, Kind::Write);
     if writes && machine.memory.has_buffered(machine.threads.current()) {
         // An atomic that was here, as in an old stack frame, must not get its buffered store.
         racy::pieces(*access).for_each(|piece| machine.memory.forget(piece.address, piece.size));
@@ -169,19 +171,21 @@ fn plain(machine: &mut Machine, access: &Access) {
 /// Checks the access that was the running thread's last event for races.
 #[inline]
 fn check(machine: &mut Machine, access: &Access, writes: bool) {
-    let Machine { threads, stacks, checker, rows, .. } = machine;
-    if writes && access.shape == Shape::Racy {
+    let Machine { threads, stacks, checker, rows, progress, .. } = machine;
+    if writes && matches!(access.shape, Shape::Racy | Shape::Mixed) {
         checker.note_racy_write();
     }
     let races = checker.races();
-    let checked = stacks.defers((access, writes), threads, races, rows).and_then(|is_deferred| {
-        let clock = threads.running().clock;
-        if is_deferred {
-            Ok(())
-        } else {
-            races.check(access, writes, clock, rows).map_err(checker::race)
-        }
-    });
+    let may_forget = || progress.is_test().then(|| progress.clip()).is_some();
+    let checked =
+        stacks.defers((access, writes), threads, races, rows, may_forget).and_then(|is_deferred| {
+            let clock = threads.running().clock;
+            if is_deferred {
+                Ok(())
+            } else {
+                races.check(access, writes, clock, rows).map_err(checker::race)
+            }
+        });
     machine.require(checked);
 }
 

@@ -102,6 +102,9 @@ pub(super) fn meets_write(
 /// Tells the memory model of the accesses of other kinds that the atomic `access` is allowed to race with.
 pub(super) fn reconcile(machine: &mut Machine, source: &mut dyn Source, access: &Access) {
     let Machine { threads, memory, stacks, checker, rows, .. } = machine;
+    if !checker.has_racy_writes() && !matches!(access.shape, Shape::Racy | Shape::Mixed) {
+        return;
+    }
     let clock = threads.running().clock;
     let races = checker.races();
     stacks.visit(clock.thread(), access.address, races, rows);

@@ -147,7 +147,8 @@ impl Stacks {
         }
     }
 
-    /// Notes the running thread's `access`, and says whether its check for races can be put off.
+    /// Notes the running thread's `access`, and says whether its check for races can be put off. When too
+    /// many have been, they are dropped if it `may_forget` them.
     #[inline]
     pub(super) fn defers(
         &mut self,
@@ -155,6 +156,7 @@ impl Stacks {
         threads: &mut ThreadTable,
         races: &mut Races,
         rows: &Rows,
+        may_forget: impl FnOnce() -> bool,
     ) -> Checked<bool> {
         let Some(owner) = self.owner(access.address, threads.current()) else { return Ok(false) };
         let clock = threads.running().clock;
@@ -173,7 +175,8 @@ impl Stacks {
                 )));
             }
             stack.lend(access.address, used, clock.epoch);
-        } else if !stack.is_shared && stack.unchecked.len() < MOST_UNCHECKED {
+        } else if !stack.is_shared && (stack.unchecked.len() < MOST_UNCHECKED || may_forget()) {
+            stack.unchecked.truncate(stack.unchecked.len() % MOST_UNCHECKED);
             stack.unchecked.push((*access, writes, clock));
             return Ok(true);
         }

@@ -23,10 +23,10 @@ use crate::scenario::engine::{Engine, Mode};
 use crate::seam::{Access, Kind};
 use crate::subject::fault::{Fault, Judgement};
 use crate::subject::{Subject, TestRules};
+use crate::util::Deadline;
 use crate::util::error::Error;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
-use std::time::Instant;
 
 /// A hasty run is taken to have no end after so many times the steps for which its source decides.
 const HASTY_STALL: u32 = 4;
@@ -121,7 +121,7 @@ pub(crate) struct Run<'a> {
     /// Whether the simulator sees what is allocated and freed.
     pub sees_heap: bool,
     /// When a test's run is cut short.
-    pub cutoff: Option<Instant>,
+    pub cutoff: Option<Deadline>,
 }
 
 impl Run<'_> {

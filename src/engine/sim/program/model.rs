@@ -12,7 +12,6 @@ use crate::subject::fault::{FailureKind, Fault};
 use crate::util::error::Error;
 use std::cell::Cell;
 use std::ops::Range;
-use std::time::Instant;
 
 /// A run that has gone on for so many times [`ModelRules::max_branches`] has no end.
 const ENDLESS: u32 = 100;
@@ -180,7 +179,7 @@ impl machine::Program for Live<'_> {
     fn pulse(&self) -> bool {
         self.run.status.pulse();
         let cutoff = self.run.cutoff.filter(|_| self.model.rules.test.is_some());
-        cutoff.is_none_or(|cutoff| seam::own(Instant::now) < cutoff)
+        cutoff.is_none_or(|cutoff| !seam::own(|| cutoff.has_passed()))
     }
 }
 

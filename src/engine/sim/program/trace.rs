@@ -14,6 +14,10 @@ use std::collections::VecDeque;
 /// How many lines are kept from the start of a long run, and from its end.
 const FIRST_LINES: usize = 300;
 const LAST_LINES: usize = 60;
+/// Of those between, a step is kept if its thread has made at most so many at its site.
+const RARE_STEPS: u32 = 2;
+const MOST_RARE_LINES: usize = 20;
+/// The start of a run that leaves out more lines than these says little of how it ends.
 const LONG_RUN_LINES: usize = 2_000;
 
 /// How many of the latest accesses are kept, among which to find the two of a race.
@@ -53,6 +57,10 @@ pub(crate) struct Tracer {
     first: Vec<Numbered<Event>>,
     last: VecDeque<Numbered<Event>>,
     omitted: usize,
+    /// The latest of the rare steps between those two, each with how many lines were left out before it.
+    rare: VecDeque<(usize, Numbered<Event>)>,
+    /// How many steps each thread has made at each site, up to the last line that was left out.
+    visits: FxHashMap<(usize, usize), u32>,
     /// The lone call under way, or what the structure does as it is built or dropped.
     lone: VecDeque<Numbered<Event>>,
     /// The first step that went as it did for no reason.
@@ -82,13 +90,32 @@ impl Tracer {
         }
         self.lone.clear();
         if self.first.len() < FIRST_LINES {
+            self.is_rare(&event.1);
             return self.first.push(event);
         }
-        if self.last.len() == LAST_LINES {
-            self.last.pop_front();
-            self.omitted += 1;
-        }
         self.last.push_back(event);
+        if self.last.len() > LAST_LINES {
+            self.leave_out_oldest();
+        }
+    }
+
+    /// Counts `event`, and says whether it is a step at a site that its thread has seldom come to.
+    fn is_rare(&mut self, event: &Event) -> bool {
+        let (Event::Step(step) | Event::Library(step)) = event else { return false };
+        let visits = self.visits.entry((step.thread, step.access.site.identity())).or_default();
+        *visits += 1;
+        *visits <= RARE_STEPS
+    }
+
+    fn leave_out_oldest(&mut self) {
+        let Some(event) = self.last.pop_front() else { return };
+        if self.is_rare(&event.1) {
+            self.rare.push_back((self.omitted, event));
+        }
+        if self.rare.len() > MOST_RARE_LINES {
+            self.rare.pop_front();
+        }
+        self.omitted += 1;
     }
 
     pub(super) fn call(&mut self, thread: usize, call: Call, is_concurrent: bool) {
@@ -226,13 +253,19 @@ impl Tracer {
     /// The trace of a run that has `fault`, and that was `halted` by it or else ended.
     pub(crate) fn finish(mut self, halted: bool, fault: &Fault) -> Trace {
         let culprits = self.culprits(fault);
-        let mut events = self.first;
-        // The start of a very long run says little of how it ends.
+        let mut dropped = 0;
         if self.omitted > LONG_RUN_LINES {
-            self.omitted += events.drain(FIRST_LINES / 20..).count();
+            dropped = self.first.drain(FIRST_LINES / 30..).count();
+            (0..LAST_LINES / 2).for_each(|_| self.leave_out_oldest());
         }
-        if let Some(&(number, _)) = self.last.front().filter(|_| self.omitted > 0) {
-            events.push((number, Event::LeftOut(self.omitted)));
+        let mut events = self.first;
+        let mut shown = 0;
+        let resumed = self.last.pop_front().map(|event| (self.omitted, event));
+        for (omitted, event) in self.rare.into_iter().chain(resumed) {
+            let gap = omitted - shown + std::mem::take(&mut dropped);
+            events.extend((gap > 0).then_some((event.0, Event::LeftOut(gap))));
+            events.push(event);
+            shown = omitted + 1;
         }
         events.extend(self.last);
         events.extend(self.lone.into_iter().filter(|_| halted));
