@@ -1,12 +1,13 @@
 //! Keeps Lurcher's own allocations during a test's run away from the test's global allocator.
 //!
-//! A test that counts allocations would otherwise count those too. Lurcher's and `std`'s code reach the
-//! allocator through the executable's table of addresses, so a worker puts its own functions there.
-//! They mark each block that they make, to know it again when it is freed.
+//! A test that counts allocations would otherwise count those too. So a worker redirects every
+//! reference to the allocator to the functions here. They mark each block that they make for Lurcher, to know
+//! it again when it is freed, and pass the program's requests on.
 
 use super::run;
 use super::sites::Sites;
 use crate::seam;
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{mem, ptr, slice};
 
@@ -17,8 +18,8 @@ const LEAST_ALIGNMENT: usize = 16;
 /// The addresses of the functions that have been replaced, in the order of those below.
 static ORIGINALS: [AtomicUsize; 4] = [const { AtomicUsize::new(0) }; 4];
 
-/// Puts this module's functions in the table, if the program has an allocator of its own. This process
-/// must be a worker with one thread.
+/// Redirects the allocator, if the program has one of its own. This process must be a worker with one
+/// thread, whose code is writable.
 pub(super) fn install(sites: &Sites) {
     let Some((functions, table)) = &sites.allocator else { return };
     let replacements = [
@@ -51,6 +52,28 @@ pub(super) fn install(sites: &Sites) {
             *entry = replacements[index];
         }
     }
+    // The linker turns most uses of the table into direct references.
+    for (place, target) in references(sites.image.code.clone()) {
+        if let Some(index) = functions.iter().position(|&address| address == target) {
+            let distance = replacements[index].wrapping_sub(place + size_of::<i32>()) as i32;
+            // SAFETY: these bytes are the distance in a reference, and the code is writable.
+            unsafe { ptr::with_exposed_provenance_mut::<i32>(place).write_unaligned(distance) };
+        }
+    }
+}
+
+/// The place and the target of all that looks like the distance in a `call`, a `jmp` or a `lea`. Other bytes
+/// are most unlikely to look like one and also lead to a given function.
+fn references(code: Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+    (code.start + 2..code.end - size_of::<i32>()).filter_map(|place| {
+        // SAFETY: the bytes lie in the executable's code.
+        let [first, second, distance @ ..] =
+            unsafe { ptr::with_exposed_provenance::<[u8; 6]>(place - 2).read() };
+        let is_reference = matches!(second, 0xe8 | 0xe9) || first == 0x8d && second & 0xc7 == 0x05;
+        let target =
+            (place + size_of::<i32>()).wrapping_add_signed(i32::from_le_bytes(distance) as isize);
+        is_reference.then_some((place, target))
+    })
 }
 
 fn is_lurchers_turn() -> bool {

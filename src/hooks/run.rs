@@ -69,8 +69,10 @@ pub(crate) struct Run {
     undo_log: RefCell<UndoLog>,
     threads: RefCell<Vec<Thread>>,
     current: Cell<usize>,
-    /// What has to wait until the run's writes are undone: above all, the giving back of memory.
+    /// What has to wait until the run's writes are undone: such as the unmapping of memory.
     deferred: RefCell<Vec<Box<dyn FnOnce()>>>,
+    /// The C library's blocks that have been freed during the run. The undo log may yet write to them.
+    freed: RefCell<Vec<*mut c_void>>,
     /// Whether the run has signalled through memory that is older than itself.
     has_signalled_outside: Cell<bool>,
     /// How many times the run has asked for random bytes.
@@ -117,6 +119,7 @@ pub(crate) fn isolate(host: &dyn Host, drive: impl FnOnce()) -> Result<Option<Si
             self.0.host.set(None);
             self.0.undo_log.borrow_mut().undo_if(|_, _| true);
             self.0.descriptors.close_all();
+            self.0.release_freed();
             self.0.deferred.borrow_mut().drain(..).for_each(|deferred| deferred());
         }
     }
@@ -144,10 +147,10 @@ impl Run {
             return Err(reason.to_owned());
         }
         let sites = sites::get()?;
+        breakpoints::install(sites).map_err(|error| format!("cannot set breakpoints: {error}"))?;
         if host.is_test() {
             allocator::install(sites);
         }
-        breakpoints::install(sites).map_err(|error| format!("cannot set breakpoints: {error}"))?;
         Arena::map().map_err(|error| format!("cannot map the simulated heap: {error}"))?;
         let run = Box::leak(Box::new(Self { image: sites.image.clone(), ..Self::default() }));
         MADE.set(Some(run));
@@ -258,6 +261,22 @@ impl Run {
     pub(crate) fn compact(&self) {
         self.arena.recycle();
         self.undo_log.borrow_mut().compact();
+        self.release_freed();
+    }
+
+    /// Keeps `block` until the undo log cannot write to it. Says no for the list's own old buffer.
+    pub(super) fn keeps(&self, block: *mut c_void) -> bool {
+        self.freed.try_borrow_mut().map(|mut freed| freed.push(block)).is_ok()
+    }
+
+    fn release_freed(&self) {
+        let mut saved: Vec<usize> =
+            self.undo_log.borrow().saved().iter().map(|write| write.0).collect();
+        saved.sort_unstable();
+        // SAFETY: each block has come from the C library, and has been freed once.
+        self.freed
+            .borrow_mut()
+            .retain(|&block| unsafe { !system::release_unless_saved(block, &saved) });
     }
 
     pub(super) fn defer(&self, call: impl FnOnce() + 'static) {

@@ -135,11 +135,25 @@ pub(super) unsafe fn release(block: *mut c_void) {
     unsafe {
         if let Some((_, site)) = simulated_caller() {
             report_free(block, site);
-        } else if !arena::holds(block.addr()) {
-            // The undo log may yet write to the block.
-            run::with_current(|run| run.defer(move || __libc_free(block)))
-                .unwrap_or_else(|| __libc_free(block));
+        } else if !arena::holds(block.addr())
+            && run::with_current(|run| run.keeps(block)) != Some(true)
+        {
+            __libc_free(block);
         }
+    }
+}
+
+/// Gives `block` back to the C library, unless one of the sorted addresses lies in it. Says whether it did.
+///
+/// # Safety
+///
+/// `block` must have come from the C library, and be of no more use to the program.
+pub(in crate::hooks) unsafe fn release_unless_saved(block: *mut c_void, saved: &[usize]) -> bool {
+    let next = saved.get(saved.partition_point(|&address| address < block.addr()));
+    // SAFETY: the caller's promise.
+    unsafe {
+        let is_free = next.is_none_or(|&address| address - block.addr() >= size_of_block(block));
+        is_free.then(|| __libc_free(block)).is_some()
     }
 }
 

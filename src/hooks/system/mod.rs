@@ -36,7 +36,7 @@ mod threads;
 mod time;
 
 pub(super) use calls::call;
-pub(super) use heap::serves_rust;
+pub(super) use heap::{release_unless_saved, serves_rust};
 
 use super::processor::Caller;
 use super::sites;

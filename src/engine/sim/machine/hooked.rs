@@ -243,9 +243,10 @@ impl Host for Execution<'_> {
     fn end_by_panic(&self, description: &str) {
         let mut state = self.enter();
         if state.progress.is_test() {
-            let panic = format!("thread {} {description}", state.threads.current());
-            state.progress.note(format!("a thread's panic did not fail the test: {panic}"));
-            state.progress.first_panic.get_or_insert(panic);
+            // What catches the first thread's panic is `#[should_panic]`.
+            let thread = Some(state.threads.current()).filter(|&thread| thread != 0);
+            let panic = thread.map(|thread| format!("thread {thread} {description}"));
+            state.progress.first_panic = state.progress.first_panic.take().or(panic);
         } else {
             state.panicked(description);
         }

@@ -48,6 +48,10 @@ impl Progress {
         self.test.is_some()
     }
 
+    pub(super) fn has_long_sleeps(&self) -> bool {
+        self.test.is_some_and(|test| !test.has_short_sleeps)
+    }
+
     pub(super) fn steps(&self) -> u32 {
         self.steps
     }
@@ -157,6 +161,8 @@ impl Progress {
             for cause in [&self.first_panic, &self.early_end].into_iter().flatten() {
                 fault.message = format!("{cause}; then {}", fault.message);
             }
+        } else if let Some(panic) = self.first_panic.take() {
+            self.note(format!("a thread's panic did not fail the test: {panic}"));
         }
         self.halt.take()
     }

@@ -43,7 +43,7 @@ impl Machine {
         self.progress = Progress::new(config);
         self.locks.reset(config.inspects);
         self.waits.reset();
-        self.timers.reset(config.test.is_some_and(|test| !test.has_short_sleeps));
+        self.timers.reset(self.progress.has_long_sleeps());
         self.memory.reset(config.engine);
         self.rows.reset();
         self.checker.reset(config.scavenges);
@@ -92,7 +92,7 @@ impl Machine {
     /// Deals with a run that has halted or may be stuck, and says whether the running thread has to
     /// suspend. `None` lets the offer go ahead.
     #[cold]
-    fn check_progress(&mut self, source: &dyn Source, program: &dyn Program) -> Option<bool> {
+    fn check_progress(&mut self, source: &mut dyn Source, program: &dyn Program) -> Option<bool> {
         self.pulse(program);
         let is_blocked = self.threads.enabled().is_empty();
         let is_stuck = is_blocked || self.progress.is_overdue();
@@ -100,7 +100,7 @@ impl Machine {
             self.leave_background();
             return Some(true);
         }
-        let is_timed = self.pass_time(is_blocked);
+        let is_timed = self.pass_time(source, is_blocked);
         if self.progress.is_test() {
             self.check_test(is_timed);
         } else if !is_stuck {
@@ -122,7 +122,7 @@ impl Machine {
 
     /// Moves the clock on to the next deadline, if the threads cannot get on without that or have had
     /// long enough. Says whether they may be waiting for a deadline, so that the next check has to be soon.
-    fn pass_time(&mut self, is_blocked: bool) -> bool {
+    fn pass_time(&mut self, source: &mut dyn Source, is_blocked: bool) -> bool {
         let steps = self.progress.take_new_steps();
         let Some((deadline, waiter)) = self.timers.next() else { return false };
         let is_sleep = matches!(self.threads[waiter].wait, Some(Wait::Time));
@@ -135,6 +135,11 @@ impl Machine {
         if is_blocked || is_due {
             if is_test && !all_spin {
                 self.suspect_timing(waiter);
+            }
+            if self.progress.has_long_sleeps() {
+                // So much time is enough for every store to arrive.
+                (0..self.threads.len()).for_each(|thread| self.drain(source, thread));
+                self.memory.settle();
             }
             self.advance(deadline);
             if is_sleep {
@@ -342,8 +347,7 @@ impl Machine {
         let may_end = self.timers.may_leap(length) || self.threads[me].is_non_blocking();
         let blocks = !may_end && self.timers.set(me, deadline, true);
         if blocks {
-            let is_long = self.progress.test.is_some_and(|test| !test.has_short_sleeps);
-            if is_long && self.threads.unfinished().has_several() {
+            if self.progress.has_long_sleeps() && self.threads.unfinished().has_several() {
                 self.progress.note(
                     "sleeps were taken to be long enough for other threads to get on".to_owned(),
                 );

@@ -89,6 +89,8 @@ pub(super) struct C11 {
     witnesses: Vec<Witness>,
     threads: Vec<Thread>,
     log: Log,
+    /// The stores before this time in the log have reached every thread.
+    settled: u32,
     /// The clock of each fence that releases, and whether it is SeqCst.
     #[cfg(lurcher_instrumented)]
     fences: Vec<(Clock, bool)>,
@@ -161,8 +163,14 @@ impl C11 {
         self.witnesses.clear();
         self.threads.clear();
         self.log.clear();
+        self.settled = 0;
         #[cfg(lurcher_instrumented)]
         self.fences.clear();
+    }
+
+    /// Lets no access miss a store that has been made so far. That orders nothing.
+    pub(super) fn settle(&mut self) {
+        self.settled = self.log.now();
     }
 
     pub(super) fn admit(&mut self, thread: usize) {
@@ -268,10 +276,10 @@ impl C11 {
         stores[0].value = write.replaced >> (8 * offset) & real::ones(access.size);
     }
 
-    /// Whether an event of `clock` wrote or read `store`.
+    /// Whether an event of `clock` wrote or read `store`, or that has settled.
     #[inline(always)]
     fn is_known(&self, store: &Store, clock: Clock, rows: &Rows) -> bool {
-        if store.seen_by & bit(clock.thread()) != 0 {
+        if store.seen_by & bit(clock.thread()) != 0 || store.time < self.settled {
             return true;
         }
         let first = self.witnesses.get(store.witness as usize);

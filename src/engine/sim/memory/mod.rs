@@ -89,6 +89,11 @@ impl Memory {
         if self.is_c11 { self.c11.clear() } else { self.buffered.clear() }
     }
 
+    /// On `c11`, lets no later access miss a store that has been made so far.
+    pub(super) fn settle(&mut self) {
+        self.c11.settle();
+    }
+
     /// Makes room for the threads up to `thread`.
     pub(super) fn admit(&mut self, thread: usize) {
         if self.is_c11 { self.c11.admit(thread) } else { self.buffered.admit(thread) }

@@ -67,6 +67,11 @@ impl Log {
         self.after_seq_cst = 0;
     }
 
+    /// The time of the next event.
+    pub(super) fn now(&self) -> u32 {
+        (self.start + self.events.len()) as u32
+    }
+
     /// Adds `event`, and returns its time.
     #[inline(always)]
     pub(super) fn push(&mut self, event: Event) -> u32 {
