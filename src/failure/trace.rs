@@ -37,6 +37,11 @@ impl Trace {
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
+
+    /// How many lines are left once its loops are folded.
+    pub(crate) fn shown_lines(&self) -> usize {
+        fold_loops(&self.0).len()
+    }
 }
 
 /// `lines`, with the later rounds of each loop that makes three or more equal ones as one line.

@@ -29,6 +29,11 @@ pub(super) fn prepare() {
     }));
 }
 
+/// Where and why this thread panicked, if nothing has caught that.
+pub(super) fn uncaught() -> Option<&'static str> {
+    LAST.get().filter(|_| std::thread::panicking())
+}
+
 /// Hears of an operation on the count of panics.
 pub(super) fn observe(site: &CodeSite, kind: Kind) {
     if matches!(kind, Kind::Update(Update::Sub, _))

@@ -133,7 +133,8 @@ impl Source for RunOut<'_> {
         let is_same_loop = entered.1 == at.call && at.step <= entered.2 + LONGEST_ROUND;
         let round = if is_same_loop { entered.0 + 1 } else { 1 };
         *entered = (round, at.call, at.step);
-        let rounds = self.loops.rounds(site);
+        // A sample may get through any first round, as when a short timeout expires at once.
+        let rounds = self.loops.rounds(site).max(self.is_sample.into());
         if self.is_sample && round > OPEN_ROUNDS && round + OPEN_ROUNDS <= rounds {
             return Some(turn.at.thread);
         }

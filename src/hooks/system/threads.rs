@@ -3,7 +3,7 @@
 use super::{Destructor, Routine, site_of};
 use crate::hooks::processor::Caller;
 use crate::hooks::real_threads::Surrounded;
-use crate::hooks::{absent, run};
+use crate::hooks::{absent, run, unwinding};
 use crate::seam;
 use libc::{pthread_attr_t, pthread_t};
 use std::ffi::{c_int, c_void};
@@ -69,12 +69,29 @@ extern "C-unwind" fn run_real_thread(start: *mut c_void) -> *mut c_void {
     }
 }
 
+/// The C library would send the signal to the sleeping thread whose thread-locals this one has borrowed.
+fn signal_this_thread(signal: c_int) -> c_int {
+    // SAFETY: these calls take only numbers.
+    unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), libc::gettid(), signal) as c_int }
+}
+
 replace! {
     fn pthread_join(id: pthread_t, result: *mut *mut c_void) -> c_int = |run, caller| {
         let returned = run.join(run.thread_of(id as usize)?, site_of(caller));
         // SAFETY: the argument is null, or a place for the thread's result.
         unsafe { result.as_mut() }.into_iter().for_each(|place| *place = returned);
         Some(0)
+    };
+
+    fn raise(signal: c_int) -> c_int = |_, _| Some(signal_this_thread(signal));
+
+    fn abort() -> () = |_, _| {
+        // A panic that cannot unwind ends here, and Lurcher's hook has kept its message quiet.
+        if let Some(panic) = unwinding::uncaught() {
+            let _ = rustix::io::write(rustix::stdio::stderr(), format!("{panic}\n").as_bytes());
+        }
+        signal_this_thread(libc::SIGABRT);
+        None
     };
 
     fn pthread_detach(id: pthread_t) -> c_int = |run, _| {

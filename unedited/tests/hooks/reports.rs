@@ -137,3 +137,32 @@ fn the_code_after_a_loop_that_yields_and_gives_up_is_searched() {
     assert!(report.failure().unwrap().message().contains("gave up"), "{report}");
     assert!(report.to_string().contains("99 more times") && report.runs() < 20, "{report}");
 }
+
+#[test]
+fn a_long_trace_keeps_both_accesses_of_its_race_and_fits_a_screen() {
+    let report = lurcher::model::Builder::new().run(|| {
+        let data = crate::Raw::new(0);
+        let work = || {
+            let count = AtomicUsize::new(0);
+            let count =
+                || (0..60).for_each(|_| _ = std::hint::black_box(&count).fetch_add(1, Relaxed));
+            count();
+            unsafe { *data.at() = 1 };
+            count();
+        };
+        crate::both(work, work);
+    });
+    let text = report.unwrap().to_string();
+    assert_eq!(text.matches("   write heap(").count(), 2, "{text}");
+    assert!(text.lines().count() < 50, "{text}");
+}
+
+#[test]
+fn an_abort_is_reported_as_one_with_the_panic_that_led_to_it() {
+    extern "C" fn cannot_unwind() {
+        panic!("on purpose");
+    }
+    let abort = || _ = crate::both(|| cannot_unwind(), || ());
+    let message = crate::fails(lurcher::FailureKind::Crash, abort);
+    assert!(message.contains("SIGABRT") && message.contains("panicked at"), "{message}");
+}

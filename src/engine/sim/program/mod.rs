@@ -4,6 +4,7 @@
 //! The search, the shrinker and the replay know nothing of them beyond [`Program`].
 
 mod calls;
+mod condense;
 mod log;
 mod model;
 mod subject;

@@ -1,11 +1,12 @@
 //! Keeps those events of a replayed run that its reader needs.
 
+use super::condense::condense;
 use super::wording::{Wording, names_thread};
 use crate::engine::sim::machine::Step;
 use crate::failure::trace::{self, Line, Trace};
 use crate::oracle::history::Reply;
 use crate::scenario::Call;
-use crate::seam::{Access, Kind};
+use crate::seam::{self, Access, Kind};
 use crate::subject::fault::{FailureKind, Fault};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
@@ -19,6 +20,9 @@ const RARE_STEPS: u32 = 2;
 const MOST_RARE_LINES: usize = 20;
 /// The start of a run that leaves out more lines than these says little of how it ends.
 const LONG_RUN_LINES: usize = 2_000;
+
+/// A trace of hooked code that is longer than this is condensed.
+const MOST_HOOKED_LINES: usize = 70;
 
 /// How many of the latest accesses are kept, among which to find the two of a race.
 const MOST_ACCESSES: usize = 1 << 20;
@@ -99,12 +103,14 @@ impl Tracer {
         }
     }
 
-    /// Counts `event`, and says whether it is a step at a site that its thread has seldom come to.
+    /// Counts `event`, and says whether it is a stale read, a preempted step, or one at a site that its
+    /// thread has seldom come to.
     fn is_rare(&mut self, event: &Event) -> bool {
         let (Event::Step(step) | Event::Library(step)) = event else { return false };
         let visits = self.visits.entry((step.thread, step.access.site.identity())).or_default();
         *visits += 1;
         *visits <= RARE_STEPS
+            || self.omitted < LONG_RUN_LINES && (step.was_preempted || step.effect.missed.is_some())
     }
 
     fn leave_out_oldest(&mut self) {
@@ -277,9 +283,18 @@ impl Tracer {
                 events.insert(at, (number, Event::Step(step)));
             }
         }
-        let mut wording = Wording::default();
-        Trace(events.iter().map(|(_, event)| wording.line(event)).collect())
+        let whole = put_into_words(&events);
+        if !seam::is_hooked() || trace::is_full() || whole.shown_lines() <= MOST_HOOKED_LINES {
+            return whole;
+        }
+        let needed = Vec::from_iter(culprits.into_iter().flatten().map(|culprit| culprit.0));
+        put_into_words(&condense(events, &needed))
     }
+}
+
+fn put_into_words(events: &[Numbered<Event>]) -> Trace {
+    let mut wording = Wording::default();
+    Trace(events.iter().map(|(_, event)| wording.line(event)).collect())
 }
 
 /// Whether the user should hear of the `call` of `std` that makes `step`. Of a thread's bookkeeping, only
