@@ -16,9 +16,13 @@ type Results = (i32, BTreeMap<String, Value>);
 
 impl Workspace {
     fn new(name: &str) -> Self {
+        Self::copy_of("workspace", name)
+    }
+
+    fn copy_of(folder: &str, name: &str) -> Self {
         let root = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("hunt {name}"));
         let _ = fs::remove_dir_all(&root);
-        let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/workspace");
+        let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(folder);
         assert!(Command::new("cp").arg("-R").args([&original, &root]).status().unwrap().success());
         Self(root)
     }
@@ -199,4 +203,30 @@ fn bad_input_is_refused_before_anything_is_built() {
         assert!(code == 2 && said.contains(complaint), "{line}: {said}");
     }
     assert!(!workspace.0.join("target").exists());
+}
+
+#[test]
+fn ordinary_tests_get_the_verdicts_that_their_names_give() {
+    let workspace = Workspace::copy_of("rules", "rules");
+    let (_, tests) = workspace.json("hunt --keep-going");
+    assert_eq!(tests.len(), 18);
+    for (test, object) in &tests {
+        let verdict = match test.as_str() {
+            "writes_a_file" | "never_ends" => "undecided",
+            test if test.ends_with("_bug") => "bug",
+            _ => "clean",
+        };
+        assert_eq!(object["verdict"], verdict, "{object}");
+    }
+    let message = |object: &Value| object["message"].as_str().unwrap().to_owned();
+    assert!(message(&tests["a_workers_panic_is_named_bug"]).starts_with("thread 1 panicked"));
+    assert_eq!(tests["a_spin_has_no_end_at_times_bug"]["kind"], "livelock");
+    assert!(has_note(&tests["never_ends"], "steps of run 1"));
+    assert!(has_note(&tests["writes_a_file"], "not put back"));
+
+    let (code, tests) = workspace.json("hunt --lib --repeat-effects writes_a_file");
+    assert!(code == 0 && has_note(&tests["writes_a_file"], "not put back"));
+    let (code, tests) = workspace.json("hunt --lib --short-sleeps --runs 500 a_sleep_lets");
+    let message = message(&tests["a_sleep_lets_the_other_thread_get_on"]);
+    assert!(code == 1 && message.starts_with("depending on timing"), "{message}");
 }
