@@ -29,8 +29,9 @@ pub(super) fn find(symbols: &Symbols, bias: usize) -> FxHashMap<usize, Target> {
     }
     for (code, name) in symbols.functions().iter().filter(|(code, _)| !code.is_empty()) {
         let start = bias + code.start as usize;
-        if name.contains("drop_slow") {
-            // It is never inlined, so the compiler lets a hooked crate use an instance that Lurcher has made.
+        if name.contains("drop_slow") || name.contains("drop_in_place") {
+            // The first is never inlined, so the compiler lets a hooked crate use an instance that Lurcher has
+            // made. That calls Lurcher's instances of the second, which may drop further `Arc`s.
             // SAFETY: a function is whole instructions.
             let instructions = unsafe { assembly::read_block(start..bias + code.end as usize) };
             for (instruction, meaning) in instructions.filter(|found| found.1 == Meaning::Locked) {

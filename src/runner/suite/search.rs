@@ -195,7 +195,10 @@ impl<'a> Trial<'a> {
         match again.ending {
             Ending::Failed(fault) => {
                 found.failure = Some(plain::failure(self.test.name, Delays::NONE, fault));
-                found.notes.push(format!("{NEEDS_NO_SCHEDULE}, in a run as cargo test makes it"));
+                found.notes.push(match again.searches {
+                    true => "it makes its own search, and fails".to_owned(),
+                    false => format!("{NEEDS_NO_SCHEDULE}, in a run as cargo test makes it"),
+                });
             }
             Ending::Passed | Ending::Stopped => {
                 let message = fault.message;
