@@ -1,5 +1,6 @@
 //! `lurcher campaign` and `lurcher report`, run as their users run them.
 
+mod crates;
 mod damage;
 mod input;
 mod report;
