@@ -85,7 +85,9 @@ pub(crate) fn build<'a>(
 
     let runner = toml::Value::try_from([build.tools.links.join(wrapper::RUNNER)])?;
     let runner = format!("--config=target.{TARGET}.runner={runner}");
-    let launched = stdout(cargo()?.args(["--quiet", "--message-format=json", &runner]))?;
+    let no_doctests = selection.has_default_targets().then_some("--tests");
+    let launched =
+        stdout(cargo()?.args(["--quiet", "--message-format=json", &runner]).args(no_doctests))?;
     let ours = build.environment()?;
     let mut executables = Vec::new();
     for line in launched.split(|&byte| byte == b'\n') {

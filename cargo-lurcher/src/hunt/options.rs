@@ -213,8 +213,7 @@ impl Selection {
             ("release", self.release),
             ("lib", targets.lib),
             ("bins", targets.bins),
-            // Doctests would be built otherwise.
-            ("tests", targets.tests || *targets == Targets::default()),
+            ("tests", targets.tests),
             ("examples", targets.examples),
             ("benches", targets.benches),
             ("all-targets", targets.all_targets),
@@ -235,6 +234,12 @@ impl Selection {
             .iter()
             .flat_map(|(name, values)| values.iter().map(move |value| format!("--{name}={value}")));
         switches.chain(options).collect()
+    }
+
+    /// Whether no target is named. Cargo then builds the examples too, which a test may start, and runs
+    /// the doctests.
+    pub(crate) fn has_default_targets(&self) -> bool {
+        self.targets == Targets::default()
     }
 
     /// The same build, of only the targets of this `kind` and `name`. The packages stay, since they decide
@@ -395,11 +400,8 @@ mod tests {
     }
 
     #[test]
-    fn cargo_gets_the_selection_and_never_builds_doctests() {
-        assert_eq!(
-            read("-p a -F x,y").selection.flags(),
-            ["--tests", "--package=a", "--features=x,y"]
-        );
+    fn cargo_gets_the_selection() {
+        assert_eq!(read("-p a -F x,y").selection.flags(), ["--package=a", "--features=x,y"]);
         let selection = read("--workspace --lib --test t -r").selection;
         assert_eq!(selection.flags(), ["--workspace", "--release", "--lib", "--test=t"]);
         assert_eq!(selection.narrowed("bin", "b").flags(), ["--workspace", "--release", "--bin=b"]);

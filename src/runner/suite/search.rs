@@ -149,6 +149,8 @@ impl<'a> Trial<'a> {
     }
 
     fn search_schedules(&self) -> Result<Outcome> {
+        // The line tables are read now, so that this takes none of the search's time.
+        drop(crate::hooks::prepare()?);
         let body = &|| self.test.run();
         let mut found = if self.builder.engine == Engine::Hw {
             let (runs, time) = self.builder.budget();
