@@ -338,7 +338,8 @@ impl Search<'_, '_> {
             }
             _ if runs_out => {
                 let loops = std::mem::take(&mut self.loops);
-                let outcome = self.run(case, &mut loops.run_out(source, is_sample));
+                let seed = is_sample.then(|| child(self.plan.seed, !self.runs));
+                let outcome = self.run(case, &mut loops.run_out(source, seed));
                 self.loops = loops;
                 outcome?
             }

@@ -6,6 +6,7 @@
 //! leaves the loop, [`Loops`] keeps the number of its rounds, and some later runs do not give way in them.
 
 use super::Recorded;
+use super::rng::{Rng, one_in};
 use crate::engine::sim::decide::{Decision, Question, Source, Turn};
 use rustc_hash::FxHashMap;
 
@@ -19,6 +20,8 @@ const LEAST_ROUNDS: u32 = 3;
 const LONGEST_ROUND: u32 = 12;
 /// A sample may switch in only so many of a loop's first rounds, and of its last.
 const OPEN_ROUNDS: u32 = 2;
+/// Half of the samples let the awaited thread run at one of so many turns after a loop, and for as many.
+const SLOW_PATH_TURNS: u32 = 32;
 
 /// What a search knows of the sites at which threads wait.
 #[derive(Clone, Debug, Default)]
@@ -64,14 +67,24 @@ impl Loops {
         self.version > before
     }
 
-    /// `source`, but with a thread in a loop that ends shown to it as one that is at work. If it is a
-    /// `sample`, it is not asked in the middle rounds, so that its few switches fall where they matter.
+    /// `source`, but with a thread in a loop that ends shown to it as one that is at work. A sample has a
+    /// `seed`. It is not asked in the middle rounds, so that its few switches fall where they matter.
     pub(crate) fn run_out<'a>(
         &'a self,
         source: &'a mut dyn Source,
-        is_sample: bool,
+        seed: Option<u64>,
     ) -> impl Source {
-        RunOut { loops: self, source, is_sample, entered: FxHashMap::default() }
+        let aim = seed
+            .map(Rng::new)
+            .and_then(|mut rng| rng.hits(one_in(2)).then(|| rng.below(SLOW_PATH_TURNS)));
+        let phase = aim.map_or(Phase::Free, Phase::Ready);
+        RunOut {
+            loops: self,
+            source,
+            is_sample: seed.is_some(),
+            entered: FxHashMap::default(),
+            phase,
+        }
     }
 }
 
@@ -123,18 +136,67 @@ struct RunOut<'a> {
     is_sample: bool,
     /// For a thread and a site, the rounds so far and the call and step of the latest.
     entered: FxHashMap<(usize, u32), (u32, u32, u32)>,
+    phase: Phase,
 }
 
-impl Source for RunOut<'_> {
-    fn schedule(&mut self, turn: &Turn) -> Option<usize> {
-        let Some(site) = turn.waits_at() else { return self.source.schedule(turn) };
+/// How far a sample has come with its aim: to let another thread's work land in the code after a loop.
+#[derive(Clone, Copy)]
+enum Phase {
+    /// No thread has entered a loop. The switch is to come so many turns after its end.
+    Ready(u32),
+    /// The running thread has entered one, and has `left` turns before the switch.
+    Waiter { aim: u32, left: u32 },
+    /// The other thread is running, for at most so many more turns.
+    Other(u32),
+    /// The source decides.
+    Free,
+}
+
+impl RunOut<'_> {
+    /// Counts a round if `turn` is in a waiting loop, and returns it with the rounds that the loop has.
+    fn round(&mut self, turn: &Turn) -> Option<(u32, u32)> {
+        let site = turn.waits_at()?;
         let at = turn.at.position;
         let entered = self.entered.entry((turn.at.thread, site)).or_default();
         let is_same_loop = entered.1 == at.call && at.step <= entered.2 + LONGEST_ROUND;
         let round = if is_same_loop { entered.0 + 1 } else { 1 };
         *entered = (round, at.call, at.step);
-        // A sample may get through any first round, as when a short timeout expires at once.
-        let rounds = self.loops.rounds(site).max(self.is_sample.into());
+        Some((round, self.loops.rounds(site)))
+    }
+
+    /// The thread that the aim calls for, if any.
+    fn aimed(&mut self, turn: &Turn, round: Option<(u32, u32)>) -> Option<usize> {
+        let me = turn.at.thread;
+        let in_loop = round.filter(|(round, rounds)| round <= rounds);
+        // A first wait elsewhere may be one with a short timeout, which is part of the slow path.
+        let goes_on = turn.flows() || round.is_some_and(|(round, _)| round == 1);
+        let (phase, next) = match (self.phase, in_loop) {
+            (Phase::Ready(aim) | Phase::Waiter { aim, .. }, Some((round, rounds))) => {
+                let left = if round + OPEN_ROUNDS > rounds { aim } else { LONGEST_ROUND };
+                (Phase::Waiter { aim, left }, Some(me))
+            }
+            (Phase::Ready(_), None) => (self.phase, None),
+            (Phase::Waiter { aim, left: left @ 1.. }, None) if goes_on => {
+                (Phase::Waiter { aim, left: left - 1 }, Some(me))
+            }
+            (Phase::Waiter { .. }, None) => {
+                (Phase::Other(SLOW_PATH_TURNS), Some(turn.enabled.after(me)))
+            }
+            (Phase::Other(left @ 1..), _) if turn.flows() => (Phase::Other(left - 1), Some(me)),
+            (Phase::Other(_) | Phase::Free, _) => (Phase::Free, None),
+        };
+        self.phase = phase;
+        next
+    }
+}
+
+impl Source for RunOut<'_> {
+    fn schedule(&mut self, turn: &Turn) -> Option<usize> {
+        let round = self.round(turn);
+        if let Some(next) = self.aimed(turn, round) {
+            return Some(next);
+        }
+        let Some((round, rounds)) = round else { return self.source.schedule(turn) };
         if self.is_sample && round > OPEN_ROUNDS && round + OPEN_ROUNDS <= rounds {
             return Some(turn.at.thread);
         }

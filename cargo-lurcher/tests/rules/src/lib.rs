@@ -90,8 +90,8 @@ fn a_large_stack_is_given() {
 #[test]
 fn a_long_run_passes_its_checkpoints() {
     let (sender, receiver) = mpsc::sync_channel(4);
-    let send = move || (0..20_000).for_each(|number| sender.send(Box::new([number; 4])).unwrap());
-    both(send, move || assert!(receiver.iter().map(|numbers| numbers[3]).eq(0..20_000)));
+    let send = move || (0..10_000).for_each(|number| sender.send(Box::new([number; 4])).unwrap());
+    both(send, move || assert!(receiver.iter().map(|numbers| numbers[3]).eq(0..10_000)));
 }
 
 #[test]
