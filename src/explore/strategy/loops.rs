@@ -57,9 +57,12 @@ impl Loops {
     /// Keeps what `probe` has found, and says whether any of it is new.
     pub(crate) fn learn(&mut self, probe: &Probe<'_>) -> bool {
         let before = self.version;
-        for (&site, &(rounds, last_seen)) in &probe.seen {
-            let has_left = probe.has_stopped || last_seen + QUIET_TURNS <= probe.turns;
-            if has_left && rounds >= LEAST_ROUNDS && rounds > self.rounds(site) {
+        let has_left = |last_seen: u32| probe.has_stopped || last_seen + QUIET_TURNS <= probe.turns;
+        let left = probe.seen.iter().filter(|(_, seen)| has_left(seen.1));
+        // One wait may go through several sites, as when it spins a little and then yields.
+        let is_long = left.clone().any(|(_, seen)| seen.0 >= LEAST_ROUNDS);
+        for (&site, &(rounds, _)) in left {
+            if is_long && rounds > self.rounds(site) {
                 self.rounds.insert(site, rounds);
                 self.version += 1;
             }
