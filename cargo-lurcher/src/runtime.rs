@@ -58,7 +58,9 @@ fn unpack(workshop: &Path) -> Result<()> {
         fs::write(file, content)?;
     }
     let mut manifest = manifest()?;
-    manifest.retain(|key, _| !["example", "test", "bench", "dev-dependencies"].contains(&key));
+    manifest.retain(|key, _| {
+        !["example", "test", "bench", "dev-dependencies", "profile"].contains(&key)
+    });
     if let Some(toml::Value::Table(workspace)) = manifest.get_mut("workspace") {
         workspace.retain(|key, _| !key.ends_with("members"));
     }

@@ -135,6 +135,12 @@ impl<'a> Runner<'a> {
         let outcome = self.execute(program, case, source, None, Some(&tracing));
         let Judgement::Failed(fault) = &outcome.judgement else { return (outcome, None) };
         let mut witness = Witness::new(program, case, self.decisions().to_vec(), fault.clone());
+        // Decisions of an older semantics that have given the same run stay as they are, and so does their token.
+        if !recording.is_current()
+            && Recording::new(self.decisions(), None).choices == recording.choices
+        {
+            witness.failure.recipe.schedule = Schedule::Decisions(recording.to_bytes());
+        }
         let tracer = tracing.tracer.into_inner();
         if let Some(event) = tracer.spurious_event() {
             witness.failure.fault.message.insert_str(0, &format!("after {event}, "));

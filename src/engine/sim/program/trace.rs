@@ -15,7 +15,7 @@ use std::collections::VecDeque;
 /// How many lines are kept from the start of a long run, and from its end.
 const FIRST_LINES: usize = 300;
 const LAST_LINES: usize = 60;
-/// Of those between, a step is kept if its thread has made at most so many at its site.
+/// Of those between, a step of hooked code is kept if its thread has made at most so many at its site.
 const RARE_STEPS: u32 = 2;
 const MOST_RARE_LINES: usize = 20;
 /// The start of a run that leaves out more lines than these says little of how it ends.
@@ -115,7 +115,7 @@ impl Tracer {
 
     fn leave_out_oldest(&mut self) {
         let Some(event) = self.last.pop_front() else { return };
-        if self.is_rare(&event.1) {
+        if seam::is_hooked() && self.is_rare(&event.1) {
             self.rare.push_back((self.omitted, event));
         }
         if self.rare.len() > MOST_RARE_LINES {
@@ -260,7 +260,7 @@ impl Tracer {
     pub(crate) fn finish(mut self, halted: bool, fault: &Fault) -> Trace {
         let culprits = self.culprits(fault);
         let mut dropped = 0;
-        if self.omitted > LONG_RUN_LINES {
+        if seam::is_hooked() && self.omitted > LONG_RUN_LINES {
             dropped = self.first.drain(FIRST_LINES / 30..).count();
             (0..LAST_LINES / 2).for_each(|_| self.leave_out_oldest());
         }
