@@ -1,7 +1,10 @@
 //! `lurcher litmus`.
 
+mod herd;
+
 use super::output::{progress_line, say, say_json};
 use super::status::Status;
+use crate::runner::litmus::herd::Refusal;
 use crate::runner::litmus::{self, Effort, Outcome, Program, Seen};
 use crate::scenario::Engine;
 use crate::util::{Error, Plain, Result, files};
@@ -20,7 +23,7 @@ const LISTED_PROGRAMS: usize = 8;
 
 #[derive(clap::Args, Debug)]
 pub(super) struct Args {
-    /// The programs, one JSON object a line
+    /// One of herd's .litmus files in the C dialect, or programs as one JSON object a line
     file: PathBuf,
     /// hw, sc, tso or c11
     #[arg(long, default_value = "c11")]
@@ -78,11 +81,28 @@ struct Line<'a> {
     cores: Option<usize>,
 }
 
+impl Args {
+    /// What each of so many `programs` gets.
+    fn effort(&self, programs: usize) -> Effort {
+        let shared = (HARDWARE_TIME / programs as u32).clamp(PROGRAM_TIME[0], PROGRAM_TIME[1]);
+        let time =
+            self.time.or((self.engine == Engine::Hw && self.runs.is_none()).then_some(shared));
+        Effort { runs: self.runs, time, seed: self.seed }
+    }
+}
+
 pub(super) fn run(args: &Args, json: bool) -> Result<Status> {
-    let programs = select(read(&args.file)?, args)?;
-    let shared = (HARDWARE_TIME / programs.len() as u32).clamp(PROGRAM_TIME[0], PROGRAM_TIME[1]);
-    let time = args.time.or((args.engine == Engine::Hw && args.runs.is_none()).then_some(shared));
-    let effort = Effort { runs: args.runs, time, seed: args.seed };
+    let text = files::read_text(&args.file, MAX_FILE_BYTES)?;
+    let is_named = args.file.extension().is_some_and(|it| it.eq_ignore_ascii_case("litmus"));
+    if litmus::herd::is_herd(&text) || is_named && !text.trim_start().starts_with('{') {
+        let (program, condition) =
+            litmus::herd::parse(&text).map_err(|Refusal { line, problem }| {
+                Error::Input(format!("{}:{line}: {problem}", args.file.display()))
+            })?;
+        return herd::run(&select(vec![program], args)?[0], &condition, args, json);
+    }
+    let programs = select(read(&args.file, &text)?, args)?;
+    let effort = args.effort(programs.len());
     let width = programs.iter().map(|program| program.name.len()).max().unwrap_or(0).min(40);
     let mut verdicts = Vec::new();
     let mut reordering = 0;
@@ -135,10 +155,10 @@ fn interleaved(program: &Program, engine: Engine) -> Result<Option<BTreeSet<Outc
     Ok(seen.complete.then(|| seen.outcomes.into_keys().collect()))
 }
 
-fn read(path: &Path) -> Result<Vec<Program>> {
+fn read(path: &Path, text: &str) -> Result<Vec<Program>> {
     let refuse = |problem: String| Error::Input(format!("{}{problem}", path.display()));
     let mut programs = Vec::new();
-    for (number, line) in (1..).zip(files::read_text(path, MAX_FILE_BYTES)?.lines()) {
+    for (number, line) in (1..).zip(text.lines()) {
         if !line.trim().is_empty() {
             programs.push(Program::parse(line).map_err(|why| refuse(format!(":{number}: {why}")))?);
         }

@@ -13,7 +13,7 @@ use crate::runner::campaign::report::{Scope, Summary};
 use crate::runner::catalogue::Listing;
 use crate::runner::check::{Options, Recording, SpecName};
 use crate::runner::hunt::Replay;
-use crate::runner::litmus::Program;
+use crate::runner::litmus::{Program, herd};
 use crate::subject::Subject;
 use crate::util::files;
 use base64::Engine as _;
@@ -83,6 +83,17 @@ pub fn history_file(bytes: &[u8]) -> bool {
 /// Reads a line of a litmus file.
 pub fn litmus_file(bytes: &[u8]) -> bool {
     Program::parse(&String::from_utf8_lossy(bytes)).is_ok()
+}
+
+/// Reads one of herd's `.litmus` files, and prints and evaluates its condition.
+pub fn herd_file(bytes: &[u8]) -> bool {
+    let Ok((program, condition)) = herd::parse(&String::from_utf8_lossy(bytes)) else {
+        return false;
+    };
+    assert_harmless(&condition.describe(&program));
+    let outcome = vec![0; program.observed_names.len()];
+    black_box([condition.admits(&outcome), condition.matches(&outcome[..condition.shown])]);
+    true
 }
 
 /// Reads a campaign file, and makes its plan.

@@ -34,6 +34,7 @@ fn each_sample_of_a_command_is_what_it_prints() {
     }
     fs::write(folder.path().join("sb.jsonl"), &blocks("docs/litmus.md".as_ref(), "json")[0])
         .unwrap();
+    fs::write(folder.path().join("mp.litmus"), &blocks("docs/litmus.md".as_ref(), "c")[0]).unwrap();
     let pages = root().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let mut count = 0;
     let mut stale = String::new();

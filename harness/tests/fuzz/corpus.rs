@@ -82,6 +82,7 @@ fn each_parser_takes_its_corpus_and_accepts_some_of_it() {
     accepts_some("token", &|input| parsers::token(input, &listings));
     accepts_some("history_file", &parsers::history_file);
     accepts_some("litmus_file", &parsers::litmus_file);
+    accepts_some("herd_file", &parsers::herd_file);
     accepts_some("campaign_file", &|input| parsers::campaign_file(input, &listings));
     accepts_some("journal", &parsers::journal);
 }

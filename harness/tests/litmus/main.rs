@@ -2,6 +2,7 @@
 
 mod axioms;
 mod command;
+mod herd;
 mod models;
 mod random;
 #[path = "../../../tests/support/shared.rs"]

@@ -1,6 +1,8 @@
-//! Litmus programs: a few straight-line threads, run through [`crate::sync`] on any engine.
+//! Litmus programs: a few threads with no loops, run through [`crate::sync`] on any engine.
 
+mod code;
 mod hardware;
+pub(crate) mod herd;
 mod memory;
 mod program;
 mod simulated;
@@ -31,6 +33,8 @@ pub(crate) struct Seen {
     pub runs: u64,
     /// Whether the runs were all that there are.
     pub complete: bool,
+    /// Whether a run had a data race between plain accesses. Hardware cannot tell.
+    pub is_racy: bool,
     /// On hardware, how many cores took part.
     pub cores: Option<usize>,
 }

@@ -1,6 +1,7 @@
-//! The format of litmus programs: one JSON object a line.
+//! Litmus programs, and their own format: one JSON object a line.
 
 use super::Outcome;
+use super::code::{self, Cas, Instruction, Location, MAX_OPERATIONS, Op, Operand, Update};
 use crate::engine::sim::threads::MAX_THREADS;
 use crate::scenario::Engine;
 use serde::Deserialize;
@@ -8,20 +9,7 @@ use serde_json::Value;
 use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 
-const MAX_OPERATIONS: usize = 256;
-
-/// One operation. Locations and registers are indices.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Op {
-    Load { at: usize, into: usize, ordering: Ordering },
-    Store { at: usize, value: u64, ordering: Ordering },
-    Fence(Ordering),
-    Swap { at: usize, value: u64, into: usize, ordering: Ordering },
-    FetchAdd { at: usize, value: u64, into: usize, ordering: Ordering },
-    Cas { at: usize, expected: u64, new: u64, into: usize, success: Ordering, failure: Ordering },
-}
-
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Observed {
     Register(usize),
     Location(usize),
@@ -34,9 +22,10 @@ pub(crate) struct Program {
     /// The names of an outcome's values.
     pub observed_names: Vec<String>,
     pub(super) observed: Vec<Observed>,
-    pub(super) threads: Vec<Vec<Op>>,
-    pub(super) locations: usize,
-    pub(super) registers: usize,
+    pub(super) threads: Vec<Vec<Instruction>>,
+    pub(super) locations: Vec<Location>,
+    /// The value with which each register starts.
+    pub(super) registers: Vec<u64>,
     allowed: Allowed,
 }
 
@@ -58,6 +47,19 @@ struct Written {
 }
 
 impl Program {
+    /// A program of which nothing is expected.
+    pub(super) fn new(
+        name: String,
+        threads: Vec<Vec<Instruction>>,
+        locations: Vec<Location>,
+        registers: Vec<u64>,
+        observed: Vec<(String, Observed)>,
+    ) -> Self {
+        let (observed_names, observed) = observed.into_iter().unzip();
+        let allowed = Allowed::default();
+        Self { name, observed_names, observed, threads, locations, registers, allowed }
+    }
+
     /// Reads one line of a litmus file, or says what is wrong with it.
     pub(crate) fn parse(line: &str) -> Result<Self, String> {
         let written: Written = serde_json::from_str(line).map_err(|error| {
@@ -80,7 +82,7 @@ impl Program {
         let mut threads = Vec::new();
         for (thread, ops) in written.iter().enumerate() {
             let resolve = |words: &Vec<Value>| {
-                names.op(words).map_err(|problem| {
+                names.op(words).map(|op| Instruction { guard: None, op }).map_err(|problem| {
                     format!("thread {thread}, {}: {problem}", Value::from(words.clone()))
                 })
             };
@@ -100,14 +102,27 @@ impl Program {
                 "the allowed outcome {odd:?} does not have one value for each of {observed_names:?}"
             ));
         }
-        let locations = names.locations.len();
-        let registers = names.registers.len();
+        let location = |name| Location { name, initial: 0, elements: 1 };
+        let locations = names.locations.into_iter().map(location).collect();
+        let registers = vec![0; names.registers.len()];
         Ok(Self { name, observed_names, observed, threads, locations, registers, allowed })
     }
 
     /// How many threads it has.
     pub(crate) fn threads(&self) -> usize {
         self.threads.len()
+    }
+
+    /// The name of what `value` points to, if it is an address.
+    pub(crate) fn variable_at(&self, value: u64) -> Option<String> {
+        let (first, element) = code::split(value);
+        let name = self.locations.get(first)?.name.trim_end_matches("[0]");
+        Some(if element == 0 { name.to_owned() } else { format!("{name}+{element}") })
+    }
+
+    /// `value` as an address or a signed number.
+    pub(super) fn show(&self, value: u64) -> String {
+        self.variable_at(value).unwrap_or_else(|| value.cast_signed().to_string())
     }
 
     /// The outcomes that the file says `engine`'s model allows.
@@ -144,8 +159,9 @@ fn ordering(word: &Value, possible: &[Ordering]) -> Result<Ordering, String> {
     })
 }
 
-fn number(word: &Value) -> Result<u64, String> {
-    word.as_u64().ok_or_else(|| format!("{word} is not a whole number from 0 to {}", u64::MAX))
+fn number(word: &Value) -> Result<Operand, String> {
+    let number = word.as_u64().map(Operand::Constant);
+    number.ok_or_else(|| format!("{word} is not a whole number from 0 to {}", u64::MAX))
 }
 
 fn name(word: &Value) -> Result<&str, String> {
@@ -159,12 +175,12 @@ impl Names {
             ("load", [at, into, order]) => Op::Load {
                 at: self.location(at)?,
                 into: self.register(into)?,
-                ordering: ordering(order, OF_LOAD)?,
+                ordering: Some(ordering(order, OF_LOAD)?),
             },
             ("store", [at, value, order]) => Op::Store {
                 at: self.location(at)?,
                 value: number(value)?,
-                ordering: ordering(order, OF_STORE)?,
+                ordering: Some(ordering(order, OF_STORE)?),
             },
             ("fence", [order]) => Op::Fence(ordering(order, OF_FENCE)?),
             (kind @ ("swap" | "fetch_add"), [at, value, into, order]) => {
@@ -172,19 +188,19 @@ impl Names {
                 let value = number(value)?;
                 let into = self.register(into)?;
                 let ordering = ordering(order, OF_UPDATE)?;
-                match kind {
-                    "swap" => Op::Swap { at, value, into, ordering },
-                    _ => Op::FetchAdd { at, value, into, ordering },
-                }
+                let update = if kind == "swap" { Update::Swap } else { Update::Add };
+                Op::Update { at, update, value, into, ordering }
             }
-            ("cas", [at, expected, new, into, success, failure]) => Op::Cas {
+            ("cas", [at, expected, new, into, success, failure]) => Op::Cas(Cas {
                 at: self.location(at)?,
                 expected: number(expected)?,
                 new: number(new)?,
                 into: self.register(into)?,
                 success: ordering(success, OF_UPDATE)?,
                 failure: ordering(failure, OF_LOAD)?,
-            },
+                succeeded: None,
+                is_weak: false,
+            }),
             ("load", _) => Err("load takes a location, a register and an ordering")?,
             ("store", _) => Err("store takes a location, a value and an ordering")?,
             ("fence", _) => Err("fence takes an ordering")?,
@@ -196,12 +212,13 @@ impl Names {
         })
     }
 
-    fn location(&mut self, word: &Value) -> Result<usize, String> {
+    fn location(&mut self, word: &Value) -> Result<Operand, String> {
         let name = name(word)?;
-        Ok(self.locations.iter().position(|known| known == name).unwrap_or_else(|| {
+        let location = self.locations.iter().position(|known| known == name).unwrap_or_else(|| {
             self.locations.push(name.to_owned());
             self.locations.len() - 1
-        }))
+        });
+        Ok(Operand::Constant(code::address(location)))
     }
 
     fn register(&mut self, word: &Value) -> Result<usize, String> {

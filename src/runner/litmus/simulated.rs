@@ -1,5 +1,6 @@
 //! Litmus programs in the simulator: every run if there are not too many, and otherwise a sample.
 
+use super::code::Op;
 use super::memory::Memory;
 use super::{Effort, Seen};
 use crate::engine::sim::decide::Source;
@@ -9,7 +10,7 @@ use crate::engine::sim::threads::Threads;
 use crate::explore::{Plan, Strategy, deadline, search_here};
 use crate::failure::{Failure, Schedule};
 use crate::scenario::{Engine, Scenario};
-use crate::subject::Fault;
+use crate::subject::{FailureKind, Fault};
 use crate::util::{Error, Result};
 
 /// Unless told otherwise, a program gets as many runs as make so many operations.
@@ -17,7 +18,7 @@ const DEFAULT_OPERATIONS: u64 = 60_000_000;
 
 struct Litmus<'a> {
     program: &'a super::Program,
-    memory: Memory,
+    memory: Memory<'a>,
     outcome: super::Outcome,
     seen: Seen,
 }
@@ -34,7 +35,9 @@ impl Program for Litmus<'_> {
         run: &Run<'_>,
     ) -> Outcome {
         let mut outcome = Outcome::from(simulator.run(&Config::new(run.case.engine), source, self));
-        self.memory.take_outcome(self.program, &mut self.outcome);
+        if let Err(problem) = self.memory.take_outcome(&mut self.outcome) {
+            outcome.unsupported = Some(problem);
+        }
         self.seen.count(&self.outcome);
         // Even a program with no access has been seen whole.
         outcome.usage.is_visible = true;
@@ -52,18 +55,33 @@ impl machine::Program for Litmus<'_> {
         for ops in self.program.threads.iter().skip(1).filter(|_| thread == 0) {
             others.add(execution.spawn(ops.is_empty()));
         }
-        self.program.threads[thread].iter().for_each(|&op| self.memory.perform(op));
+        self.program.threads[thread].iter().for_each(|&op| self.memory.perform(thread, op));
         if thread == 0 {
             execution.join(others);
         }
     }
 }
 
-/// The first half of the effort goes to trying every run. If that is not enough, the rest goes to samples.
+/// A data race ends a run, so a program that has one is searched again without the check.
 pub(super) fn run(program: &super::Program, engine: Engine, effort: Effort) -> Result<Seen> {
-    let memory = Memory::new(program);
+    let checked = search(program, Memory::new(program, true), engine, effort)?;
+    if !checked.is_racy {
+        return Ok(checked);
+    }
+    Ok(Seen { is_racy: true, ..search(program, Memory::new(program, false), engine, effort)? })
+}
+
+/// The first half of the effort goes to trying every run. If that is not enough, the rest goes to samples.
+fn search(
+    program: &super::Program,
+    memory: Memory<'_>,
+    engine: Engine,
+    effort: Effort,
+) -> Result<Seen> {
     let mut litmus = Litmus { program, memory, outcome: Vec::new(), seen: Seen::default() };
-    let operations = program.threads.iter().map(Vec::len).sum::<usize>().max(1) as u64;
+    let instructions = program.threads.iter().flatten();
+    let operations =
+        instructions.filter(|it| !matches!(it.op, Op::Compute { .. })).count().max(1) as u64;
     let runs = effort.runs.or(effort.time.is_none().then_some(DEFAULT_OPERATIONS / operations));
     let end = effort.time.map(deadline);
     let all = Plan { runs, deadline: end, enumerated: 0, ..Plan::new(engine, effort.seed) };
@@ -76,6 +94,9 @@ pub(super) fn run(program: &super::Program, engine: Engine, effort: Effort) -> R
     };
     for _half in 0..2 {
         let found = search_here(&mut litmus, &plan)?;
+        if found.failure.as_ref().is_some_and(|it| it.kind() == FailureKind::DataRace) {
+            return Ok(Seen { is_racy: true, ..litmus.seen });
+        }
         if let Some(problem) = found.failure.map(|it| it.message().to_owned()).or(found.unchecked) {
             return Err(Error::Input(problem));
         }
