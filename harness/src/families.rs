@@ -5,8 +5,8 @@
 use crate::structures::chain::Coupling::{EarlyUnlock, HandOverHand};
 use crate::structures::skiplist::Descent::{Pessimistic, Unfair};
 use crate::structures::{iwsq::Form as Iwsq, lace::Form as Lace};
-use crate::subjects::{chase_lev, crossbeam, four_slot, iwsq, lace, sets};
-use lurcher::Engine::{C11, Hw, Sc, Tso};
+use crate::subjects::{chase_lev, crossbeam, four_slot, iwsq, lace, sets, spsc};
+use lurcher::Engine::{C11, Hw, Sc, Tso, Weak};
 use lurcher::catalogue::Listing;
 use lurcher::{Engine, Subject, Tweak};
 use std::sync::atomic::Ordering::{self, AcqRel, Relaxed};
@@ -46,26 +46,52 @@ pub fn iwsq() -> Vec<Listing> {
         bad(
             TAIL_BARRIER.weaken(&sound, "empty-steal", Relaxed),
             "nothing orders the read of Tl before the read of the task",
-            &[C11],
+            &[C11, Weak],
             &[Sc, Tso],
         ),
         bad(
             FULL_QUEUE_BARRIER.weaken(&sound, "overwrite", Relaxed),
             "no barrier follows Hd := h+1 in a full queue",
-            &[C11],
+            &[C11, Weak],
             &[Sc, Tso],
         ),
         bad(
             iwsq::subject("iwsq/overtake", Iwsq::Overtake),
             "the thief tests h = t, not h >= t",
-            &[C11],
+            &[C11, Weak],
             &[Sc, Tso],
         ),
         bad(
             iwsq::subject("iwsq/stale-array", Iwsq::StaleArray),
             "as the paper repairs it: nothing orders the read of Tl before the read of Ta",
-            &[C11],
+            &[C11, Weak],
             &[Sc, Tso],
+        ),
+        bad(
+            PUT_HEAD.weaken(&sound, "relaxed-put", Relaxed),
+            "put relies on a control dependency to write a slot only after a thief has read it",
+            &[Weak],
+            &[Sc, Tso, C11],
+        ),
+    ]
+}
+
+/// `spsc` and its variants.
+pub fn spsc() -> Vec<Listing> {
+    let sound = spsc::subject();
+    vec![
+        Listing::sound(sound.clone()),
+        bad(
+            FREE.weaken(&sound, "relaxed-free", Relaxed),
+            "the consumer frees a slot with a relaxed store, which may pass its read of the slot",
+            &[Weak],
+            &[Sc, Tso, C11],
+        ),
+        bad(
+            REUSE.weaken(&sound, "relaxed-reuse", Relaxed),
+            "the producer learns of a free slot with a relaxed load",
+            &[Weak],
+            &[Sc, Tso, C11],
         ),
     ]
 }
@@ -78,8 +104,14 @@ pub fn chase_lev() -> Vec<Listing> {
         bad(
             POP_FENCE.weaken(&sound, "no-fence", Relaxed),
             "pop has no full fence",
-            &[Hw, Tso, C11],
+            &[Hw, Tso, C11, Weak],
             &[Sc],
+        ),
+        bad(
+            RESTORE.weaken(&sound, "relaxed-restore", Relaxed),
+            "as the paper has it: pop's last store to bottom may pass its failed exchange",
+            &[Weak],
+            &[Sc, Tso, C11],
         ),
     ]
 }
@@ -92,13 +124,13 @@ pub fn four_slot() -> Vec<Listing> {
         bad(
             READER_FENCE.weaken(&sound, "no-reader-fence", AcqRel),
             "the load of li may pass the store to r",
-            &[Hw, Tso, C11],
+            &[Hw, Tso, C11, Weak],
             &[Sc],
         ),
         bad(
             WRITER_FENCE.weaken(&sound, "no-writer-fence", AcqRel),
             "the next load of r may pass the stores to li and l",
-            &[Hw, Tso, C11],
+            &[Hw, Tso, C11, Weak],
             &[Sc],
         ),
     ]
@@ -177,6 +209,10 @@ const READER_FENCE: Barrier = barrier!("four_slot.rs", "reader-fence");
 const WRITER_FENCE: Barrier = barrier!("four_slot.rs", "writer-fence");
 const TAIL_BARRIER: Barrier = barrier!("iwsq.rs", "tail-barrier");
 const FULL_QUEUE_BARRIER: Barrier = barrier!("iwsq.rs", "full-queue-barrier");
+const RESTORE: Barrier = barrier!("chase_lev.rs", "restore");
+const PUT_HEAD: Barrier = barrier!("iwsq.rs", "put-head");
+const FREE: Barrier = barrier!("spsc.rs", "free");
+const REUSE: Barrier = barrier!("spsc.rs", "reuse");
 
 impl Barrier {
     /// The marked lines, with their numbers.
@@ -197,13 +233,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_marker_names_exactly_one_fence() {
-        for barrier in
-            [SHRINK_FENCE, POP_FENCE, READER_FENCE, WRITER_FENCE, TAIL_BARRIER, FULL_QUEUE_BARRIER]
-        {
+    fn each_marker_names_exactly_one_barrier() {
+        let fences =
+            [SHRINK_FENCE, POP_FENCE, READER_FENCE, WRITER_FENCE, TAIL_BARRIER, FULL_QUEUE_BARRIER];
+        for barrier in fences.into_iter().chain([RESTORE, PUT_HEAD, FREE, REUSE]) {
             let lines: Vec<_> = barrier.lines().collect();
             let [(_, line)] = lines[..] else { panic!("{} marks {lines:?}", barrier.marker) };
-            assert!(line.trim_start().starts_with("fence("), "{line}");
+            assert!(
+                ["fence(", "Acquire)", "Release)"].iter().any(|it| line.contains(it)),
+                "{line}"
+            );
         }
     }
 }

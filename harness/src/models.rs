@@ -47,6 +47,6 @@ pub fn models() -> Vec<Listing> {
     let relaxed = Listing::known_bad(mailbox("mailbox/relaxed", Relaxed), "the flag is relaxed");
     vec![
         mailbox("mailbox", Release).into(),
-        relaxed.found_on(&[Engine::C11]).clean_on(&[Engine::Sc]),
+        relaxed.found_on(&[Engine::C11, Engine::Weak]).clean_on(&[Engine::Sc]),
     ]
 }

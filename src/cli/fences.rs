@@ -30,7 +30,7 @@ const MOST_STORED: usize = 64;
 pub(super) struct Args {
     /// The subject. If it passes, its barriers are weakened; if it fails, a repair is sought
     subject: String,
-    /// tso or c11 [default: c11, or tso for a subject that c11 cannot run]
+    /// tso, c11 or weak [default: c11, or tso for a subject that c11 cannot run]
     #[arg(long)]
     engine: Option<Engine>,
     /// The seed of all hunts [default: a new one]
@@ -123,13 +123,13 @@ pub(super) fn run(args: &Args, subjects: &Subjects, json: bool) -> Result<Status
 }
 
 fn choose_engine(subject: &Subject, wanted: Option<Engine>) -> Result<Engine> {
-    const SUPPORTED: [Engine; 2] = [Engine::C11, Engine::Tso];
+    const SUPPORTED: [Engine; 3] = [Engine::C11, Engine::Tso, Engine::Weak];
     if let Some(engine) = wanted.filter(|engine| !SUPPORTED.contains(engine)) {
         let reason = match engine {
             Engine::Sc => "under sc no barrier makes a difference",
             _ => "hardware cannot run a witness again under other barriers",
         };
-        return Err(Error::Input(format!("fences needs --engine tso or c11: {reason}")));
+        return Err(Error::Input(format!("fences needs --engine tso, c11 or weak: {reason}")));
     }
     let fits =
         |&engine: &Engine| wanted.is_none_or(|wanted| wanted == engine) && subject.runs_on(engine);
@@ -170,7 +170,8 @@ fn caveat(engine: Engine) -> String {
         Engine::Tso => {
             "is x86 alone: it leaves out all that the compiler, aarch64 and POWER reorder"
         }
-        _ => "has no load buffering, which Rust, aarch64 and POWER all allow",
+        Engine::Weak => "has the load buffering of aarch64 and POWER, but not all that Rust allows",
+        _ => "has no load buffering, which Rust, aarch64 and POWER all allow: try --engine weak",
     };
     format!(
         "Finding no failure is evidence, not proof, and never a reason to remove or weaken a barrier. \

@@ -25,7 +25,7 @@ const LONGEST_TOKEN_SHOWN: usize = 600;
 pub(super) struct Args {
     /// The subjects. With none, tour them all within a minute and object only to the unexpected
     subjects: Vec<String>,
-    /// hw, sc, tso or c11; may be repeated [default: all four]
+    /// hw, sc, tso, c11 or weak; may be repeated [default: all five]
     #[arg(long = "engine", value_name = "ENGINE", value_delimiter = ',')]
     engines: Vec<Engine>,
     /// The seed of all scenarios, schedules and delays [default: a new one]

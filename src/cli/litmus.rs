@@ -25,7 +25,7 @@ const LISTED_PROGRAMS: usize = 8;
 pub(super) struct Args {
     /// One of herd's .litmus files in the C dialect, or programs as one JSON object a line
     file: PathBuf,
-    /// hw, sc, tso or c11
+    /// hw, sc, tso, c11 or weak
     #[arg(long, default_value = "c11")]
     engine: Engine,
     /// The most runs of each program [default: every run in the simulator, if they are not too many]
@@ -46,7 +46,7 @@ pub(super) struct Args {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 enum Verdict {
-    /// They are the same.
+    /// They are the same. On `weak`: they include all that RC11 and the processors allow, and are within `lb`.
     Exact,
     /// Hardware showed some of them, and no other.
     Within,
@@ -181,10 +181,10 @@ impl<'a> Line<'a> {
         let is_forbidden =
             |outcome: &&Outcome| allowed.is_some_and(|allowed| !allowed.contains(*outcome));
         let forbidden: Vec<_> = seen.outcomes.keys().filter(is_forbidden).collect();
-        let mut missing: Vec<_> = allowed.into_iter().flatten().collect();
+        let mut missing: Vec<_> = program.required(engine).into_iter().collect();
         missing.retain(|outcome| !seen.outcomes.contains_key(*outcome));
         let verdict = match () {
-            () if allowed.is_none() => Verdict::Uncompared,
+            () if allowed.is_none() && missing.is_empty() => Verdict::Uncompared,
             () if !forbidden.is_empty() => Verdict::Forbidden,
             () if missing.is_empty() => Verdict::Exact,
             () if engine == Engine::Hw => Verdict::Within,

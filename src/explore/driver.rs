@@ -66,9 +66,17 @@ impl<'a> Driver<'a> {
         &self,
         work: &mut dyn FnMut(&mut Runner<'_>) -> Result<T>,
     ) -> Result<(Tally, Fate<T>)> {
-        let (mut tally, ending) = self.supervisor.run(1, &mut |worker| {
-            work(&mut Runner::supervised(&worker.statuses[0], &self.mirror))
-        })?;
+        let mut runs = 0;
+        let (mut tally, ending) = loop {
+            let (tally, ending) = self.supervisor.run(1, &mut |worker| {
+                work(&mut Runner::supervised(&worker.statuses[0], &self.mirror))
+            })?;
+            runs = tally.runs.max(runs);
+            // A pass that was not valid yet is dropped with its crash, and the work starts again without it.
+            if !self.mirror.note_fatal_trial() {
+                break (Tally { runs, ..tally }, ending);
+            }
+        };
         let process::Abort { fault, culprit, .. } = match ending {
             Ending::Finished(result) => return Ok((tally, Fate::Finished(result))),
             Ending::Aborted(abort) => abort,

@@ -8,7 +8,7 @@ use crate::engine::sim::program::{
 };
 use crate::failure::{Failure, Schedule};
 use crate::process::ThreadStatus;
-use crate::scenario::engine::Mode;
+use crate::scenario::engine::{Engine, Mode};
 use crate::shim::allocator;
 use crate::subject::fault::{Fault, Judgement};
 use crate::util::Deadline;
@@ -16,6 +16,12 @@ use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Instant;
+
+/// The most passes that follow the first, in a run on `weak`.
+const MOST_PASSES: usize = 16;
+/// A dropped pass leaks what its threads held. Beyond so many, their number may grow only with the square
+/// root of the runs.
+const FREE_DROPS: u64 = 50_000;
 
 /// A failure, with its decisions as shrinking needs them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -48,6 +54,11 @@ pub(crate) struct Runner<'a> {
     pub(super) start: Instant,
     /// When a test's run is cut short, unless it is a replay.
     pub(super) cutoff: Option<Deadline>,
+    /// Whether a program that has had effects outside its process must not get a further pass.
+    pub(super) forbids_effects: bool,
+    /// How many runs it has made on `weak`, and how many passes it has dropped.
+    weak_runs: u64,
+    dropped: u64,
 }
 
 impl<'a> Runner<'a> {
@@ -59,7 +70,10 @@ impl<'a> Runner<'a> {
             observer: None,
             is_hasty: false,
             cutoff: None,
+            forbids_effects: false,
             sees_heap: allocator::is_installed(),
+            weak_runs: 0,
+            dropped: 0,
         }
     }
 
@@ -145,6 +159,9 @@ impl<'a> Runner<'a> {
         if let Some(event) = tracer.spurious_event() {
             witness.failure.fault.message.insert_str(0, &format!("after {event}, "));
         }
+        if !tracer.explanation.is_empty() {
+            witness.failure.fault.message += &format!("\n{}", tracer.explanation);
+        }
         witness.failure.trace = tracer.finish(outcome.has_halted, fault);
         (outcome, Some(witness))
     }
@@ -163,11 +180,76 @@ impl<'a> Runner<'a> {
         reduction: Option<&dyn Reduction>,
         tracer: Option<&Tracing<'_>>,
     ) -> Outcome {
+        let outcome = self.pass(program, case, source, reduction, tracer, false);
+        if case.engine != Engine::Weak || case.victim.is_some() {
+            return outcome;
+        }
+        self.further_passes(outcome, program, case, source, tracer)
+    }
+
+    /// Makes as many more passes as `source` asks for. The run's verdict is that of its last valid one.
+    fn further_passes(
+        &mut self,
+        mut outcome: Outcome,
+        program: &mut dyn Program,
+        case: Case,
+        source: &mut dyn Source,
+        tracer: Option<&Tracing<'_>>,
+    ) -> Outcome {
+        self.weak_runs += 1;
+        let may_drop = tracer.is_some() || self.dropped < FREE_DROPS + 8 * self.weak_runs.isqrt();
+        for _ in 0..if may_drop { MOST_PASSES } else { 0 } {
+            let is_unrepeatable = self.forbids_effects && outcome.usage.has_outside_effects;
+            if outcome.judgement != Judgement::Passed || is_unrepeatable {
+                return outcome;
+            }
+            let sequel = self.simulator.choose_pass(source);
+            outcome.is_clipped |= sequel.is_clipped;
+            outcome.notes.extend(sequel.note.map(str::to_owned));
+            if !sequel.has_pass {
+                return outcome;
+            }
+            tracer.inspect(|tracing| drop(tracing.tracer.take()));
+            let mut next = self.pass(program, case, source, None, tracer, true);
+            next.accesses += outcome.accesses;
+            next.is_clipped |= outcome.is_clipped;
+            next.usage |= outcome.usage;
+            if next.is_dropped {
+                self.dropped += 1;
+                let Outcome { accesses, is_clipped, usage, .. } = next;
+                return Outcome { accesses, is_clipped, usage, ..outcome };
+            }
+            next.notes.append(&mut outcome.notes);
+            outcome = next;
+        }
+        Outcome { is_clipped: true, ..outcome }
+    }
+
+    #[inline]
+    fn pass(
+        &mut self,
+        program: &mut dyn Program,
+        case: Case,
+        source: &mut dyn Source,
+        reduction: Option<&dyn Reduction>,
+        tracer: Option<&Tracing<'_>>,
+        is_rerun: bool,
+    ) -> Outcome {
         let Self { status, sees_heap, .. } = *self;
         let observer = self.observer.as_deref();
         let is_hasty = self.is_hasty && tracer.is_none();
         let cutoff = self.cutoff.filter(|_| tracer.is_none());
-        let run = Run { case, status, tracer, observer, reduction, is_hasty, sees_heap, cutoff };
+        let run = Run {
+            case,
+            status,
+            tracer,
+            observer,
+            reduction,
+            is_hasty,
+            sees_heap,
+            cutoff,
+            is_rerun,
+        };
         status.pulse();
         let outcome = program.run(&mut self.simulator, source, &run);
         status.leave();

@@ -327,6 +327,7 @@ impl Search<'_, '_> {
             return Err(Stop::Done);
         }
         self.runner.announce(self.index, case);
+        self.runner.forbids_effects = self.outline.test.is_some_and(|test| !test.repeats_effects);
         let is_sample = matches!(purpose, Purpose::Sample);
         let runs_out = matches!(purpose, Purpose::Bounded { runs_out: true })
             || is_sample
@@ -349,8 +350,8 @@ impl Search<'_, '_> {
         self.accesses += outcome.accesses;
         self.found.usage |= outcome.usage;
         outcome.notes.drain(..).for_each(|note| self.found.note(note));
-        let forbids_effects = self.outline.test.is_some_and(|test| !test.repeats_effects);
-        self.found.is_unrepeatable = forbids_effects && outcome.usage.has_outside_effects;
+        self.found.is_unrepeatable =
+            self.runner.forbids_effects && outcome.usage.has_outside_effects;
         if matches!(outcome.judgement, Judgement::Failed(_)) {
             self.examine(case, &mut outcome);
         }

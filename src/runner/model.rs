@@ -30,7 +30,8 @@ const FIRST_RUN_GRACE: Duration = Duration::from_secs(27);
 const STALE_READS: usize = 2;
 
 /// Runs `body` under every schedule and every stale read of [`Engine::C11`] or, if there are too many,
-/// under a mixed choice of them. That engine is Rust's memory model without load buffering.
+/// under a mixed choice of them. That engine is Rust's memory model without load buffering, which
+/// [`Engine::Weak`] adds.
 ///
 /// The closure makes its threads with [`thread`](crate::thread), and shares data through
 /// [`sync`](crate::sync) and [`cell`](crate::cell). [`Builder`] has the settings.
@@ -76,7 +77,7 @@ pub fn model<F: Fn()>(body: F) {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Builder {
-    /// The memory model: `C11`, `Tso` or `Sc`. The default is `C11`.
+    /// The memory model: `Weak`, `C11`, `Tso` or `Sc`. The default is `C11`.
     pub engine: Engine,
     /// The most switches away from a thread that could go on. With a bound, the search tries every run
     /// within it and no other.
@@ -272,7 +273,7 @@ impl Builder {
     }
 
     fn validate(&self) -> Result<()> {
-        let on_hardware = "a model runs on sc, tso or c11; only a subject can run on hw";
+        let on_hardware = "a model runs on sc, tso, c11 or weak; only a subject can run on hw";
         let problems = [
             (self.engine == Engine::Hw, on_hardware),
             (self.max_permutations == Some(0), "max_permutations must be more than 0"),

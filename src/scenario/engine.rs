@@ -15,13 +15,15 @@ pub enum Engine {
     Sc,
     /// The simulator, with x86's store buffers.
     Tso,
-    /// The simulator, with Rust's memory model (RC11).
+    /// The simulator, with Rust's memory model but no load buffering (RC11).
     C11,
+    /// As `C11`, and a load may also read a store that comes later, as on aarch64 and POWER.
+    Weak,
 }
 
 impl Engine {
     /// Every engine.
-    pub const ALL: &[Self] = &[Self::Hw, Self::Sc, Self::Tso, Self::C11];
+    pub const ALL: &[Self] = &[Self::Hw, Self::Sc, Self::Tso, Self::C11, Self::Weak];
 
     /// The name used on the command line and in files.
     pub fn name(self) -> &'static str {
@@ -30,6 +32,7 @@ impl Engine {
             Self::Sc => "sc",
             Self::Tso => "tso",
             Self::C11 => "c11",
+            Self::Weak => "weak",
         }
     }
 }

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 #[non_exhaustive]
 pub enum Error {
     /// No engine has this name.
-    #[error("there is no engine {0:?}; the engines are hw, sc, tso and c11")]
+    #[error("there is no engine {0:?}; the engines are hw, sc, tso, c11 and weak")]
     UnknownEngine(String),
     /// A subject's description contradicts itself.
     #[error("subject {subject:?} is ill-formed: {problem}")]

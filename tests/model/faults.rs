@@ -182,7 +182,7 @@ fn bad_settings_are_refused_by_name() {
         change(&mut builder);
         builder.run(|| ()).unwrap_err().to_string()
     };
-    assert!(refusal(|builder| builder.engine = Engine::Hw).contains("sc, tso or c11"));
+    assert!(refusal(|builder| builder.engine = Engine::Hw).contains("sc, tso, c11 or weak"));
     assert!(refusal(|builder| builder.max_permutations = Some(0)).contains("max_permutations"));
     assert!(refusal(|builder| builder.max_threads = 65).contains("max_threads"));
 }

@@ -16,6 +16,7 @@ mod statics;
 mod subjects;
 mod threads;
 mod tutorial;
+mod weak;
 
 use lurcher::cell::UnsafeCell;
 use lurcher::model::{Builder, Report};

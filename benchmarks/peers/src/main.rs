@@ -28,7 +28,7 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 /// Measures Lurcher beside loom, shuttle and a plain stress loop, and prints Markdown tables.
 #[derive(Parser)]
 struct Arguments {
-    /// One part; without it, speed, scaling, hardware, bugs and alarms
+    /// One part; without it, speed, weak, scaling, hardware, bugs and alarms
     #[command(subcommand)]
     part: Option<Part>,
     #[command(flatten)]
@@ -39,6 +39,8 @@ struct Arguments {
 enum Part {
     /// Steps and executions a second
     Speed,
+    /// The runs a second of weak beside c11's
+    Weak,
     /// The cost of a run ten times as long
     Scaling,
     /// The hardware engine with and without its delays
@@ -108,11 +110,12 @@ fn run(Arguments { part, options }: &Arguments) -> Outcome {
     }
     match part {
         None => {
-            [speed::compare, speed::scaling, hardware::compare, bugs::compare, bugs::false_alarms]
+            [speed::compare, speed::weak, speed::scaling, hardware::compare, bugs::compare, bugs::false_alarms]
                 .iter()
                 .try_for_each(|part| part(options))
         }
         Some(Part::Speed) => speed::compare(options),
+        Some(Part::Weak) => speed::weak(options),
         Some(Part::Scaling) => speed::scaling(options),
         Some(Part::Hardware) => hardware::compare(options),
         Some(Part::Bugs) => bugs::compare(options),

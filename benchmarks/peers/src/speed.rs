@@ -119,6 +119,34 @@ pub fn compare(options: &Options) -> Outcome {
     beside(options, (title, "loom"), Engine::C11, under_loom, |rate| rate.runs / 1e3)
 }
 
+/// The default hunt of each sound subject in the catalogue, on `weak` and on `c11`. A run counts once,
+/// however many passes it has.
+pub fn weak(options: &Options) -> Outcome {
+    table("Thousands of runs a second, with load buffering", &["subject", "`weak`", "`c11`", "ratio"]);
+    let mut medians = Vec::new();
+    for listing in lurcher_harness::catalogue() {
+        let subject = listing.subject();
+        if listing.fault().is_some() || !subject.runs_on(Engine::Weak) {
+            continue;
+        }
+        let rate = |engine, seed| -> Outcome<f64> {
+            let report = Hunt::new(subject).engine(engine).seed(seed).time(3 * SLICE).run()?;
+            match report.verdict() {
+                Verdict::Clean => Ok(report.runs() as f64 / report.time().as_secs_f64() / 1e3),
+                verdict => Err(format!("the verdict on {} is {verdict}", subject.name()).into()),
+            }
+        };
+        let rates = |seed| Ok([rate(Engine::Weak, seed)?, rate(Engine::C11, seed)?]);
+        let rates: Vec<[f64; 2]> = options.seeds().map(rates).collect::<Outcome<_>>()?;
+        let [weak, c11]: [Sample; 2] = [0, 1].map(|at| rates.iter().map(|seed| seed[at]).collect());
+        let ratio: Sample = rates.iter().map(|[weak, c11]| weak / c11).collect();
+        println!("| `{}` | {weak} | {c11} | {ratio} |", subject.name());
+        medians.push(ratio.median());
+    }
+    println!("| geometric mean | | | {} |", geometric_mean(medians));
+    Ok(())
+}
+
 /// A run's cost beside that of a tenth as many operations.
 pub fn scaling(options: &Options) -> Outcome {
     const LENGTHS: [usize; 3] = [100, 1_000, 10_000];

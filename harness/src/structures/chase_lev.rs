@@ -113,9 +113,9 @@ impl<T: Words> Worker<T> {
         fence(SeqCst); // site: pop-fence
         let t = deque.top.load(Relaxed);
         if distance(t, b) <= 0 {
-            // The last task goes to whoever moves `top` past it.
+            // The last task goes to whoever moves `top` past it. The store pairs with a thief's load.
             let won = t == b && deque.claim(t);
-            deque.bottom.store(b.wrapping_add(1), Relaxed);
+            deque.bottom.store(b.wrapping_add(1), Release); // site: restore
             if !won {
                 return None;
             }

@@ -95,7 +95,7 @@ impl<T: Words + Copy> Owner<T> {
         let queue = &*self.queue;
         loop {
             // 1. Pairs with a thief's exchange: it has read its slot before we write there again.
-            let h = queue.hd.load(Acquire);
+            let h = queue.hd.load(Acquire); // site: put-head
             let t = queue.tl.load(Relaxed);
             let a = queue.array();
             if t == h.wrapping_add(a.size()) {

@@ -9,6 +9,7 @@ pub mod lace;
 pub mod lace_x86;
 pub mod list;
 pub mod skiplist;
+pub mod spsc;
 
 pub(crate) mod chain;
 pub(crate) mod ring;

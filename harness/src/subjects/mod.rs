@@ -6,6 +6,7 @@ pub(crate) mod four_slot;
 pub(crate) mod iwsq;
 pub(crate) mod lace;
 pub(crate) mod sets;
+pub(crate) mod spsc;
 
 use crate::structures::Steal;
 use lurcher::Reply;

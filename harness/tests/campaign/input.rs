@@ -62,8 +62,8 @@ fn a_timed_campaign_visits_every_subject_engine_and_thread_count() {
     let code = desk.run("campaign c.toml --out a").code.unwrap();
     let report = desk.report("a", code);
     let standings = each(&report["cells"], "standing");
-    assert_eq!(standings[5..], ["skipped"; 3]);
-    assert_eq!(code == 0, standings[..5] == ["clean"; 5], "{report}");
+    assert_eq!(standings[6..], ["skipped"; 4]);
+    assert_eq!(code == 0, standings[..6] == ["clean"; 6], "{report}");
     assert_eq!(report["campaigns"][0]["finished"][0], 1);
 
     desk.write("c.toml", &desk.read("c.toml").replace("time = 0.2", "runs = 2"));

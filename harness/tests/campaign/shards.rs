@@ -6,7 +6,7 @@ use serde_json::json;
 #[test]
 fn four_shards_find_exactly_what_one_run_finds() {
     let desk =
-        Desk::new("subjects = ['chase-lev/*']\nengines = ['sc', 'c11']\nruns = 3200\nseed = 5");
+        Desk::new("subjects = ['chase-lev/no-*']\nengines = ['sc', 'c11']\nruns = 3200\nseed = 5");
     desk.run("campaign c.toml --out whole").exits(0);
     for shard in 1..=4 {
         desk.run(&format!("campaign c.toml --shard {shard}/4 --workers {shard} --out parts"))

@@ -142,7 +142,7 @@ fn a_tour_that_misses_known_bugs_says_so() {
 fn bad_usage_exits_with_2_and_names_the_cause() {
     for (arguments, cause) in [
         ("hunt chase-lv", "did you mean \"chase-lev\""),
-        ("hunt list --engine arm", "the engines are hw, sc, tso and c11"),
+        ("hunt list --engine arm", "the engines are hw, sc, tso, c11 and weak"),
         ("hunt list --time soon", "500ms"),
         ("hunt list --time 0s", "more than 0"),
         ("hunt list --runs 0", "more than 0"),

@@ -15,6 +15,13 @@ fn iwsq_needs_the_barriers_of_put_expand_and_the_papers_bugs() {
 }
 
 #[test]
+fn iwsq_needs_every_barrier_with_load_buffering() {
+    let found = fences("iwsq --engine weak --runs 30000");
+    assert_eq!((found.code, found.rows.len(), found.needed().count()), (0, 10, 10));
+    found.assert_witnesses_replay();
+}
+
+#[test]
 fn chase_lev_needs_both_full_fences_under_c11() {
     let found = fences("chase-lev --runs 9000");
     assert_eq!(found.verdicts("fence(SeqCst)"), ["needed"; 2]);

@@ -7,7 +7,7 @@ fn bad_input_is_refused_with_its_cause() {
     let folder = tempfile::tempdir().unwrap();
     for (words, cause) in [
         ("iwsq --engine sc", "no barrier makes a difference"),
-        ("iwsq --engine hw", "needs --engine tso or c11"),
+        ("iwsq --engine hw", "needs --engine tso, c11 or weak"),
         ("crossbeam-deque", "cannot run on tso or c11"),
         ("iwsp", "did you mean"),
         ("iwsq --runs 0", "--runs"),

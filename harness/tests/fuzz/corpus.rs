@@ -44,6 +44,15 @@ fn the_sound_structures_pass_their_corpora_on_the_simulator() {
 }
 
 #[test]
+fn the_corpus_of_weak_passes_and_reaches_load_buffering() {
+    stays_clean(&Target::weak(catalogue()), "weak");
+    let faulty = Target::weak(catalogue()).select("spsc/relaxed-free");
+    let reports = corpus("weak").into_iter().map(|(_, input)| faulty.run(&input).unwrap());
+    let failure = reports.into_iter().find_map(|report| report.failure().cloned()).unwrap();
+    assert!(failure.engine() == Engine::Weak && failure.message().contains("Load buffering"));
+}
+
+#[test]
 fn the_sound_subjects_pass_their_corpora_on_hardware_and_on_one_thread() {
     stays_clean(&Target::hardware(catalogue()), "hardware");
     stays_clean(&Target::sequential(catalogue()), "sequential");

@@ -1,4 +1,4 @@
-//! The three models as their axioms, by brute force. It shares no code or method with the simulator.
+//! The models as their axioms, by brute force. It shares no code or method with the simulator.
 
 use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
@@ -81,8 +81,11 @@ impl Event<'_> {
     }
 }
 
-/// The outcomes of a program under `sc`, `tso` and `rc11`, observing what it does by default.
-pub fn allowed(program: &Value) -> [BTreeSet<Vec<u64>>; 3] {
+/// The outcomes of a program under `sc`, `tso`, `rc11`, `ordered` and `lb`, observing what it does by default.
+///
+/// `lb` is `rc11` with any cycle in `sb | rf`. `ordered` keeps those cycles in which some write may pass an
+/// earlier read on aarch64, and so holds all that aarch64 and POWER allow.
+pub fn allowed(program: &Value) -> [BTreeSet<Vec<u64>>; 5] {
     let mut events = Vec::new();
     for (thread, ops) in program["threads"].as_array().unwrap().iter().enumerate() {
         for words in ops.as_array().unwrap().iter().map(|op| op.as_array().unwrap()) {
@@ -109,7 +112,7 @@ struct Search<'a> {
     events: Vec<Event<'a>>,
     /// Each location's values, in modification order.
     values: BTreeMap<&'a str, Vec<u64>>,
-    outcomes: [BTreeSet<Vec<u64>>; 3],
+    outcomes: [BTreeSet<Vec<u64>>; 5],
 }
 
 impl Search<'_> {
@@ -178,7 +181,7 @@ impl Search<'_> {
     }
 }
 
-fn consistent(events: &[Event<'_>]) -> [bool; 3] {
+fn consistent(events: &[Event<'_>]) -> [bool; 5] {
     let relation = |holds: &dyn Fn(&Event<'_>, &Event<'_>) -> bool| {
         Relation::of(events.len(), |a, b| a != b && holds(&events[a], &events[b]))
     };
@@ -192,7 +195,7 @@ fn consistent(events: &[Event<'_>]) -> [bool; 3] {
     let mo = loc & relation(&|a, b| before(a.writes, b.writes));
     let rb = loc & relation(&|a, b| before(a.reads, b.writes));
     if !(sb & loc | rf | mo | rb).is_acyclic() {
-        return [false; 3];
+        return [false; 5];
     }
     let sc = (sb | rf | mo | rb).is_acyclic();
 
@@ -214,6 +217,10 @@ fn consistent(events: &[Event<'_>]) -> [bool; 3] {
     let full = fences & seq_cst;
     let base = (seq_cst | full.then(hb.maybe())).then(scb).then(seq_cst | hb.maybe().then(full));
     let psc = base | full.then(hb | hb.then(eco).then(hb)).then(full);
-    let rc11 = hb.then(eco.maybe()).is_irreflexive() && psc.is_acyclic() && (sb | rf).is_acyclic();
-    [sc, tso, rc11]
+    let lb = hb.then(eco.maybe()).is_irreflexive() && psc.is_acyclic();
+
+    let acquires = set(&|event| event.is(&["acq", "acq_rel", "sc"]));
+    let releases = set(&|event| event.is(&["rel", "acq_rel", "sc"]));
+    let preserved = sb.then(fences).then(sb) | acquires.then(sb) | sb.then(releases) | sb & loc;
+    [sc, tso, lb && (sb | rf).is_acyclic(), lb && rf.then(preserved.maybe()).is_acyclic(), lb]
 }

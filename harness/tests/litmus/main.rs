@@ -7,6 +7,7 @@ mod models;
 mod random;
 #[path = "../../../tests/support/shared.rs"]
 mod shared;
+mod weak;
 
 use serde_json::Value;
 use std::path::Path;

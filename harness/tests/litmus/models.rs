@@ -20,7 +20,7 @@ fn assert_exact(programs: &[Value], output: &[u8], model: &str) {
 
 fn assert_agrees_with_the_axioms(mut programs: Vec<Value>) {
     for program in &mut programs {
-        let [sc, tso, rc11] = axioms::allowed(program);
+        let [sc, tso, rc11, ..] = axioms::allowed(program);
         program["allowed"] = json!({ "sc": sc, "tso": tso, "rc11": rc11 });
     }
     let text: String = programs.iter().map(|program| format!("{program}\n")).collect();
@@ -70,9 +70,7 @@ fn hardware_shows_nothing_outside_tso() {
 /// Set `LITMUS_SEEDS=300..1300` to try other programs.
 #[test]
 fn each_model_agrees_with_its_axioms_on_random_programs() {
-    let seeds = std::env::var("LITMUS_SEEDS").unwrap_or("0..300".to_owned());
-    let (first, end) = seeds.split_once("..").expect("LITMUS_SEEDS is a range");
-    let seeds = first.parse().unwrap()..end.parse().unwrap();
+    let seeds = random::seeds(0..300);
     assert_agrees_with_the_axioms(seeds.map(|seed| random::program(seed, 7)).collect());
 }
 

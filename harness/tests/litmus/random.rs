@@ -73,3 +73,66 @@ pub fn program(seed: u64, most_operations: usize) -> Value {
     };
     json!({ "name": format!("seed {seed}"), "threads": lengths.into_iter().map(&mut thread).collect::<Vec<_>>() })
 }
+
+/// The seeds in `LITMUS_SEEDS`, or else the `usual` ones.
+pub fn seeds(usual: std::ops::Range<u64>) -> std::ops::Range<u64> {
+    let Ok(seeds) = std::env::var("LITMUS_SEEDS") else { return usual };
+    let (first, end) = seeds.split_once("..").expect("LITMUS_SEEDS is a range");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+/// A ring of threads that each read one location and then write the next, with other operations strewn
+/// among those. Values repeat, and most orderings are relaxed.
+pub fn ring(seed: u64) -> Value {
+    let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+    let count = *[2, 2, 2, 3, 3, 4].choose(random).unwrap();
+    let locations = &["w", "x", "y", "z"][..random.random_range(2..=count.max(3))];
+    let strength = *[0.1, 0.25, 0.5].choose(random).unwrap();
+    let mut serial = 0;
+    let mut op = |random: &mut Xoshiro256PlusPlus, kinds: &[&str], at: usize| {
+        serial += 1;
+        let kind = *kinds.choose(random).unwrap();
+        let location = locations[at % locations.len()];
+        let register = format!("r{serial}");
+        let value = random.random_range(1..=serial);
+        let expected = random.random_range(0..3);
+        let mut order = |stronger: &[&'static str]| match random.random_bool(strength) {
+            true => *stronger.choose(random).unwrap(),
+            false => "rlx",
+        };
+        let any = ["acq", "rel", "acq_rel", "sc"];
+        match kind {
+            "load" => json!([kind, location, register, order(&["acq", "sc"])]),
+            "store" => json!([kind, location, value, order(&["rel", "sc"])]),
+            "cas" => json!([
+                kind,
+                location,
+                expected,
+                value,
+                register,
+                order(&any),
+                order(&["acq", "sc"])
+            ]),
+            "fence" => json!([kind, (["acq", "rel", "acq_rel", "sc", "sc"].choose(random))]),
+            _ => json!([kind, location, value, register, order(&any)]),
+        }
+    };
+    let mut threads = Vec::new();
+    for at in 0..count {
+        let reader = op(random, &["load", "load", "load", "swap", "fetch_add", "cas"], at);
+        let writer =
+            op(random, &["store", "store", "store", "swap", "fetch_add", "cas"], (at + 1) % count);
+        threads.push(vec![reader, writer]);
+    }
+    for _ in 2 * count..random.random_range(6..=8) {
+        let at = random.random_range(0..locations.len());
+        let extra = op(
+            random,
+            &["load", "load", "store", "store", "swap", "fetch_add", "cas", "fence"],
+            at,
+        );
+        let thread = &mut threads[random.random_range(0..count)];
+        thread.insert(random.random_range(0..=thread.len()), extra);
+    }
+    json!({ "name": format!("ring {seed}"), "threads": threads })
+}

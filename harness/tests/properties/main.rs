@@ -58,6 +58,7 @@ macro_rules! table {
 table!(sc, Engine::Sc);
 table!(tso, Engine::Tso);
 table!(c11, Engine::C11);
+table!(weak, Engine::Weak);
 
 #[test]
 fn every_subject_has_a_name_of_its_own_and_each_variant_a_fault() {

@@ -47,7 +47,7 @@ impl Args {
         let target = Target::new(kind.unwrap_or(Kind::Simulated), subjects.all().to_vec());
         let target = match (name.as_deref().or(namesake), kind) {
             (Some(name), _) => target.select(subjects.find(name)?.subject().name()),
-            (None, Some(Kind::Hardware | Kind::Sequential)) => target,
+            (None, Some(Kind::Hardware | Kind::Sequential | Kind::Weak)) => target,
             (None, _) => {
                 return Err(Error::Input(format!(
                     "{}: nothing says which subject this is a fuzz input to; name it with --subject",

@@ -1,4 +1,4 @@
-//! The deterministic simulator: the `sc`, `tso` and `c11` engines.
+//! The deterministic simulator: the `sc`, `tso`, `c11` and `weak` engines.
 //!
 //! [`machine`] executes a [`program`]'s threads on a model of [`memory`], and asks a source, as
 //! [`decide`] defines it, for every choice.

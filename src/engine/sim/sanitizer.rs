@@ -5,7 +5,7 @@
 
 use corosensei::stack::DefaultStack;
 
-pub(super) use implementation::{OtherStack, forget_frames};
+pub(super) use implementation::{OtherStack, allow_leaks, forget_frames};
 
 /// Runs `body` on `stack`, and comes back.
 pub(super) fn on_stack(stack: DefaultStack, body: impl FnOnce()) {
@@ -39,6 +39,21 @@ mod implementation {
             size: *mut usize,
         );
         fn __asan_unpoison_memory_region(start: usize, size: usize);
+        fn __lsan_disable();
+        fn __lsan_enable();
+    }
+
+    /// Calls `body`, and if it `may_leak`, keeps what it allocates from being reported as a leak.
+    pub(crate) fn allow_leaks<T>(may_leak: bool, body: impl FnOnce() -> T) -> T {
+        if !may_leak {
+            return body();
+        }
+        // SAFETY: this only raises a counter of the thread's.
+        unsafe { __lsan_disable() };
+        let result = body();
+        // SAFETY: it has been raised.
+        unsafe { __lsan_enable() };
+        result
     }
 
     /// The bounds of the stack at the other end of a switch.
@@ -116,6 +131,11 @@ mod implementation {
         pub(crate) fn arrive(&self) {}
 
         pub(crate) fn leave(&self) {}
+    }
+
+    #[inline(always)]
+    pub(crate) fn allow_leaks<T>(_: bool, body: impl FnOnce() -> T) -> T {
+        body()
     }
 
     pub(crate) fn forget_frames(_: &DefaultStack) {}

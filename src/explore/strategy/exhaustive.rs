@@ -7,6 +7,8 @@ use crate::engine::sim::decide::{Question, Source, Turn};
 use crate::engine::sim::threads::Threads;
 use crate::scenario::engine::Engine;
 use crate::seam::Site;
+use crate::util::random::child;
+use rustc_hash::FxHashSet;
 
 /// How far a run may depart from running each thread in turn on sequentially consistent memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +47,8 @@ pub(crate) struct Exhaustive {
     skips_bookkeeping: bool,
     /// The threads whose next step is such bookkeeping.
     in_bookkeeping: Threads,
+    /// The scripts of further passes that some path takes, each with what was left of the bounds.
+    scripts: FxHashSet<u64>,
     /// Whether a bound has cut off a branch.
     pub was_bounded: bool,
     /// Whether the same decisions once led to a different run, so that paths may have been missed.
@@ -61,6 +65,7 @@ impl Exhaustive {
             depth: 0,
             skips_bookkeeping: engine != Engine::Tso,
             in_bookkeeping: Threads::NONE,
+            scripts: FxHashSet::default(),
             was_bounded: false,
             diverged: false,
         }
@@ -143,6 +148,24 @@ impl Source for Exhaustive {
             return 0;
         }
         self.left.deviations -= u32::from(answer != 0);
+        answer
+    }
+
+    /// Many passes lead to the same script, and only the first of them goes on with it.
+    fn answer_early(
+        &mut self,
+        question: &Question,
+        scripts: &mut dyn FnMut(usize) -> Option<u64>,
+    ) -> usize {
+        let is_old_fork = self.depth < self.path.len();
+        let Bounds { preemptions, deviations } = self.left;
+        let left = u64::from(preemptions) << 32 | u64::from(deviations);
+        let left = if self.bounds == Bounds::NONE { 0 } else { left };
+        let mut known = std::mem::take(&mut self.scripts);
+        let answer = self.answer(question, &mut |answer| {
+            scripts(answer).is_some_and(|script| is_old_fork || known.insert(child(script, left)))
+        });
+        self.scripts = known;
         answer
     }
 }

@@ -1,6 +1,6 @@
 //! Decisions tied to each thread's own progress, so that they survive changes elsewhere in the run.
 
-use crate::engine::sim::decide::{Choice, Decision, Position, Question, Source, Turn};
+use crate::engine::sim::decide::{Choice, Decision, Position, Question, Source, Topic, Turn};
 use crate::util::sort;
 
 /// "When this thread gets here, do this."
@@ -24,11 +24,15 @@ pub(crate) struct Guide {
     /// For each thread, the cues still ahead of it, last first.
     turns: Vec<Vec<Cue>>,
     answers: Vec<Vec<Cue>>,
+    /// The cue that starts a further pass, and those that follow it.
+    sequel: Vec<Cue>,
 }
 
 impl Guide {
     pub(crate) fn new(cues: &[Cue]) -> Self {
-        let mut guide = Self::default();
+        let is_early = |cue: &Cue| matches!(cue.choice, Choice::Answer { topic: Topic::Early, .. });
+        let (cues, sequel) = cues.split_at(cues.iter().position(is_early).unwrap_or(cues.len()));
+        let mut guide = Self { sequel: sequel.to_vec(), ..Self::default() };
         for &cue in cues.iter().rev() {
             let is_answer = matches!(cue.choice, Choice::Answer { .. });
             let lists = if is_answer { &mut guide.answers } else { &mut guide.turns };
@@ -41,6 +45,24 @@ impl Guide {
             });
         }
         guide
+    }
+
+    fn choose_pass(
+        &mut self,
+        question: &Question,
+        allowed: &mut dyn FnMut(usize) -> bool,
+    ) -> usize {
+        let [Cue { thread, position, choice: Choice::Answer { answer, .. } }, ref later @ ..] =
+            self.sequel[..]
+        else {
+            return 0;
+        };
+        let is_due = thread == question.at.thread && position <= question.at.position;
+        let answer = if is_due { question.nearest(answer.into(), allowed) } else { 0 };
+        if answer != 0 {
+            *self = Self::new(later);
+        }
+        answer
     }
 }
 
@@ -60,6 +82,9 @@ impl Source for Guide {
     }
 
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
+        if question.topic == Topic::Early {
+            return self.choose_pass(question, allowed);
+        }
         let Some(ahead) = self.answers.get_mut(question.at.thread) else { return 0 };
         while ahead.pop_if(|cue| cue.position < question.at.position).is_some() {}
         let mut here = ahead.iter().rev().take_while(|cue| cue.position == question.at.position);

@@ -209,4 +209,12 @@ impl Source for RunOut<'_> {
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
         self.source.answer(question, allowed)
     }
+
+    fn answer_early(
+        &mut self,
+        question: &Question,
+        scripts: &mut dyn FnMut(usize) -> Option<u64>,
+    ) -> usize {
+        self.source.answer_early(question, scripts)
+    }
 }

@@ -122,4 +122,15 @@ impl Source for Sparse<'_> {
             true => self.rng.deviation(question, allowed),
         }
     }
+
+    fn answer_early(
+        &mut self,
+        question: &Question,
+        scripts: &mut dyn FnMut(usize) -> Option<u64>,
+    ) -> usize {
+        match self.is_late {
+            true => self.answer(question, &mut |answer| scripts(answer).is_some()),
+            false => self.start.answer_early(question, scripts),
+        }
+    }
 }

@@ -28,6 +28,8 @@ impl Cause {
 
 fn place(kind: FailureKind, message: &str, operation: Option<&str>) -> String {
     use FailureKind::{Deadlock, Duplicated, Invariant, Livelock, Lost};
+    // One bug may show with and without load buffering, and through more than one cycle.
+    let message = message.split("\nLoad buffering: ").next().unwrap_or(message);
     let first_line = message.lines().next().unwrap_or("");
     // A known crash that was saved without its place must still match one that has it.
     let placed = message.rsplit_once("\nThread ").filter(|_| kind == FailureKind::Crash);

@@ -31,7 +31,7 @@ use tester::Tester;
 const SURVEY_RUNS: u64 = 12_000;
 
 pub(crate) struct Settings<'a> {
-    /// `tso` or `c11`.
+    /// `tso`, `c11` or `weak`.
     pub engine: Engine,
     pub seed: u64,
     /// The time for everything, shrinking included.

@@ -108,7 +108,7 @@ impl Session {
         let input = target().decode(bytes);
         self.guard.begin(bytes);
         let found = match target().kind {
-            Kind::Simulated => self.simulate(input),
+            Kind::Simulated | Kind::Weak => self.simulate(input),
             Kind::Hardware => self.run_on_hardware(input, bytes),
             Kind::Sequential => self.run_sequentially(input),
         };

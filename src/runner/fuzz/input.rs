@@ -2,6 +2,7 @@
 //!
 //! The tokens are a timeline: the calls run in their order, each to its end unless a pause follows it.
 
+use super::early::Early;
 use super::interleaving::{Deviation, Interleaving, Segment};
 use super::stream::Stream;
 use super::target::Kind;
@@ -14,7 +15,7 @@ use crate::util::random::child;
 use smallvec::SmallVec;
 
 /// The memory models that the header's two bits stand for, as far as the subject runs on them.
-const MODELS: [Engine; 4] = [Engine::Sc, Engine::Tso, Engine::C11, Engine::C11];
+pub(super) const MODELS: [Engine; 4] = [Engine::Sc, Engine::Tso, Engine::C11, Engine::C11];
 /// The most calls of the set-up, and of a run that has nothing else.
 const MOST_SETUP: usize = 260;
 const MOST_SEQUENTIAL: usize = 1024;
@@ -33,6 +34,8 @@ pub(super) struct Input<'a> {
     pub interleaving: Interleaving,
     /// What a model has in place of a scenario and a interleaving.
     pub stream: Option<Stream>,
+    /// On `weak`, how many chances to read a later store it lets go by.
+    pub early: Option<usize>,
 }
 
 impl<'a> Input<'a> {
@@ -42,12 +45,22 @@ impl<'a> Input<'a> {
         let tokens = &tokens[..tokens.len().min(kind.most_tokens())];
         let mut models = MODELS.into_iter().cycle().skip(header.model).take(MODELS.len());
         let model = models.find(|&model| kind == Kind::Simulated && subject.runs_on(model));
+        let model = model.or((kind == Kind::Weak).then_some(Engine::Weak));
+        let early = (kind == Kind::Weak).then_some(header.model);
         let engine = model.unwrap_or(Engine::Hw);
         if subject.as_model().is_some() {
             let stream = Some(Stream::new(tokens));
             let interleaving = Interleaving::default();
             let scenario = Scenario::new();
-            return Self { subject, engine, mode: Mode::Unfenced, scenario, interleaving, stream };
+            return Self {
+                subject,
+                engine,
+                mode: Mode::Unfenced,
+                scenario,
+                interleaving,
+                stream,
+                early,
+            };
         }
         let mut decoder = Decoder::new(kind, &subject.parts.traits, header);
         tokens.iter().for_each(|&byte| decoder.take(byte.into()));
@@ -61,7 +74,7 @@ impl<'a> Input<'a> {
         let is_fenced =
             header.is_fenced || interleaving.victim.is_some() || kind == Kind::Sequential;
         let mode = if is_fenced { Mode::Fenced } else { Mode::Unfenced };
-        Self { subject, engine, mode, scenario, interleaving, stream: None }
+        Self { subject, engine, mode, scenario, interleaving, stream: None, early }
     }
 
     pub(super) fn case(&self) -> Case {
@@ -71,9 +84,13 @@ impl<'a> Input<'a> {
     /// Calls `run` with the source of this input's simulated run, and with its scenario.
     pub(super) fn follow<R>(self, run: impl FnOnce(Scenario, &mut dyn Source) -> R) -> R {
         let threads = self.scenario.threads.len();
+        let run = |source: &mut dyn Source| match self.early {
+            None => run(self.scenario, source),
+            skip => run(self.scenario, &mut Early { source, skip }),
+        };
         match self.stream {
-            Some(mut stream) => run(self.scenario, &mut stream),
-            None => run(self.scenario, &mut self.interleaving.follow(threads)),
+            Some(mut stream) => run(&mut stream),
+            None => run(&mut self.interleaving.follow(threads)),
         }
     }
 }
@@ -131,7 +148,7 @@ impl<'a> Decoder<'a> {
         let extras = busy.filter(|&role| !traits.roles[role].single).cycle().take(spare);
         let new_thread = |role| ThreadState { role, ..ThreadState::default() };
         let threads = roles.chain(extras).map(new_thread).collect();
-        let has_bursts = kind != Kind::Simulated || header.effort == Effort::Bursts;
+        let has_bursts = !kind.is_simulated() || header.effort == Effort::Bursts;
         let (setup_left, room) = match kind {
             Kind::Sequential => (usize::MAX, [0, MOST_SEQUENTIAL]),
             _ => (header.setup, [MOST_CALLS, MOST_SETUP]),

@@ -3,6 +3,7 @@
 //! Describe one as a [`Target`], and hand it to [`fuzz_target!`](crate::fuzz_target).
 
 mod coverage;
+mod early;
 #[doc(hidden)]
 pub mod entry;
 mod guard;

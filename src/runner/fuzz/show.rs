@@ -9,11 +9,13 @@ use std::fmt::{self, Display, Formatter};
 
 impl Display for Input<'_> {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        let Self { subject, engine, mode, scenario, interleaving, stream } = self;
+        let Self { subject, engine, mode, scenario, interleaving, stream, early } = self;
+        write!(f, "{} on {engine}", Plain(subject.name()))?;
+        early.iter().try_for_each(|skip| write!(f, ", load buffering at chance {}", skip + 1))?;
         if let Some(stream) = stream {
-            return write!(f, "{} on {engine}{stream}", Plain(subject.name()));
+            return write!(f, "{stream}");
         }
-        write!(f, "{} on {engine}, {mode}", Plain(subject.name()))?;
+        write!(f, ", {mode}")?;
         scenario.flavour.iter().try_for_each(|flavour| write!(f, ", {}", Plain(flavour)))?;
         write!(f, ", capacity {}, seed {}", scenario.capacity, scenario.seed)?;
         self.steps(f, "set-up", &scenario.setup)?;

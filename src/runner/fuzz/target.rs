@@ -1,6 +1,6 @@
 //! What a target runs, and how one of its inputs is run again outside libFuzzer.
 
-use super::input::{Input, callable};
+use super::input::{Input, MODELS, callable};
 use super::token::{self, CALLS, Header};
 use crate::engine::hw;
 use crate::engine::search::Found;
@@ -42,17 +42,25 @@ pub(crate) enum Kind {
     Simulated,
     Hardware,
     Sequential,
+    Weak,
 }
 
 impl Kind {
+    pub(super) fn is_simulated(self) -> bool {
+        matches!(self, Self::Simulated | Self::Weak)
+    }
+
     /// How many bytes after the header are read.
     pub(super) fn most_tokens(self) -> usize {
         if self == Self::Sequential { token::MOST_TOKENS } else { 64 }
     }
 
     fn can_run(self, subject: &Subject) -> bool {
-        let fits = |engine: &&Engine| (**engine == Engine::Hw) != (self == Self::Simulated);
-        Engine::ALL.iter().filter(fits).any(|&engine| subject.runs_on(engine))
+        match self {
+            Self::Simulated => MODELS.into_iter().any(|engine| subject.runs_on(engine)),
+            Self::Weak => subject.runs_on(Engine::Weak),
+            Self::Hardware | Self::Sequential => subject.runs_on(Engine::Hw),
+        }
     }
 }
 
@@ -90,6 +98,12 @@ impl Target {
         Self::new(Kind::Simulated, subjects)
     }
 
+    /// As [`simulated`](Self::simulated), but always on [`Engine::Weak`]. In place of a memory model, an
+    /// input chooses a load that reads a later store.
+    pub fn weak(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> Self {
+        Self::new(Kind::Weak, subjects)
+    }
+
     /// A target on pinned threads. An input is a scenario, which is run many times with delays.
     pub fn hardware(subjects: impl IntoIterator<Item = impl Into<Listing>>) -> Self {
         Self::new(Kind::Hardware, subjects)
@@ -125,7 +139,7 @@ impl Target {
     pub fn run(&self, input: &[u8]) -> Result<Report, Error> {
         let (subject, recipe) = self.recipe(input)?;
         let start = Instant::now();
-        let mut report = if self.kind == Kind::Simulated {
+        let mut report = if self.kind.is_simulated() {
             Replay::new(recipe).run(subject)?.report
         } else {
             let runs = if self.kind == Kind::Hardware { HARDWARE_RUNS } else { 1 };
@@ -197,7 +211,7 @@ impl Target {
         let input = self.decode(bytes);
         let Input { subject, engine, mode, .. } = input;
         let scenario = input.scenario.clone();
-        let schedule = if self.kind == Kind::Simulated {
+        let schedule = if self.kind.is_simulated() {
             let program = &mut *program::of(subject);
             let case = input.case();
             input.follow(|scenario, source| {

@@ -45,7 +45,7 @@ impl From<u8> for Effort {
 /// The choices that hold for a whole run.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Header {
-    /// Two bits that choose the memory model.
+    /// Two bits that choose the memory model or, on `weak`, the load that reads a later store.
     pub model: usize,
     pub is_fenced: bool,
     pub threads: usize,

@@ -47,6 +47,12 @@ impl Seen {
             None => drop(self.outcomes.insert(outcome.to_vec(), 1)),
         }
     }
+
+    /// Takes back one count of `outcome`. It stays among those that were seen.
+    fn retract(&mut self, outcome: &[u64]) {
+        self.runs -= 1;
+        self.outcomes.get_mut(outcome).into_iter().for_each(|count| *count -= 1);
+    }
 }
 
 /// Runs `program` on `engine`.

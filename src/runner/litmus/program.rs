@@ -35,6 +35,10 @@ struct Allowed {
     tso: Option<BTreeSet<Outcome>>,
     #[serde(alias = "c11")]
     rc11: Option<BTreeSet<Outcome>>,
+    /// RC11 with load buffering, and two processors.
+    lb: Option<BTreeSet<Outcome>>,
+    aarch64: Option<BTreeSet<Outcome>>,
+    power: Option<BTreeSet<Outcome>>,
 }
 
 #[derive(Deserialize)]
@@ -95,7 +99,8 @@ impl Program {
         let observed =
             observed_names.iter().map(|name| names.observed(name)).collect::<Result<_, _>>()?;
         let allowed = allowed.unwrap_or_default();
-        let models = [&allowed.sc, &allowed.tso, &allowed.rc11];
+        let Allowed { sc, tso, rc11, lb, aarch64, power } = &allowed;
+        let models = [sc, tso, rc11, lb, aarch64, power];
         let is_odd = |outcome: &&Outcome| outcome.len() != observed_names.len();
         if let Some(odd) = models.into_iter().flatten().flatten().find(is_odd) {
             return Err(format!(
@@ -131,8 +136,17 @@ impl Program {
             Engine::Sc => self.allowed.sc.as_ref(),
             Engine::Tso => self.allowed.tso.as_ref(),
             Engine::C11 => self.allowed.rc11.as_ref(),
-            // Other processors also show load buffering, which no model here allows.
-            Engine::Hw => self.allowed.tso.as_ref().filter(|_| cfg!(target_arch = "x86_64")),
+            Engine::Hw if cfg!(target_arch = "x86_64") => self.allowed.tso.as_ref(),
+            Engine::Weak | Engine::Hw => self.allowed.lb.as_ref(),
+        }
+    }
+
+    /// The outcomes that the file says `engine` has to show. `weak` need not show what no processor does.
+    pub(crate) fn required(&self, engine: Engine) -> BTreeSet<&Outcome> {
+        let Allowed { rc11, aarch64, power, .. } = &self.allowed;
+        match engine {
+            Engine::Weak => [rc11, aarch64, power].into_iter().flatten().flatten().collect(),
+            _ => self.allowed(engine).into_iter().flatten().collect(),
         }
     }
 }

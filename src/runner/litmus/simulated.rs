@@ -19,7 +19,9 @@ const DEFAULT_OPERATIONS: u64 = 60_000_000;
 struct Litmus<'a> {
     program: &'a super::Program,
     memory: Memory<'a>,
+    /// The last outcome that was counted. A run on `weak` has that of its last valid pass.
     outcome: super::Outcome,
+    spare: super::Outcome,
     seen: Seen,
 }
 
@@ -35,10 +37,17 @@ impl Program for Litmus<'_> {
         run: &Run<'_>,
     ) -> Outcome {
         let mut outcome = Outcome::from(simulator.run(&Config::new(run.case.engine), source, self));
-        if let Err(problem) = self.memory.take_outcome(&mut self.outcome) {
-            outcome.unsupported = Some(problem);
+        let mut values = std::mem::take(&mut self.spare);
+        let taken = self.memory.take_outcome(&mut values);
+        if !outcome.is_dropped {
+            outcome.unsupported = outcome.unsupported.or(taken.err());
+            if run.is_rerun {
+                self.seen.retract(&self.outcome);
+            }
+            self.seen.count(&values);
+            std::mem::swap(&mut self.outcome, &mut values);
         }
-        self.seen.count(&self.outcome);
+        self.spare = values;
         // Even a program with no access has been seen whole.
         outcome.usage.is_visible = true;
         outcome
@@ -78,7 +87,8 @@ fn search(
     engine: Engine,
     effort: Effort,
 ) -> Result<Seen> {
-    let mut litmus = Litmus { program, memory, outcome: Vec::new(), seen: Seen::default() };
+    let mut litmus =
+        Litmus { program, memory, outcome: Vec::new(), spare: Vec::new(), seen: Seen::default() };
     let instructions = program.threads.iter().flatten();
     let operations =
         instructions.filter(|it| !matches!(it.op, Op::Compute { .. })).count().max(1) as u64;

@@ -18,6 +18,7 @@ mod spurious;
 mod threads;
 mod time;
 mod volatile;
+mod weak;
 
 use lurcher::hunt::{Replay, Report};
 use lurcher::spec::Sequential;

@@ -5,7 +5,7 @@ mod mirror;
 mod recording;
 
 pub(crate) use lease::Lease;
-pub(crate) use mirror::Mirror;
+pub(crate) use mirror::{Mirror, Refusal, Trial};
 pub(crate) use recording::Recording;
 
 use super::threads::Threads;
@@ -27,6 +27,16 @@ pub(crate) trait Source {
 
     /// A number below `question.options`: 0, or one that `allowed` accepts.
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize;
+
+    /// As [`answer`](Self::answer), for [`Topic::Early`]. An answer is allowed if `scripts` has a
+    /// fingerprint for it, and answers with the same one lead to the same state.
+    fn answer_early(
+        &mut self,
+        question: &Question,
+        scripts: &mut dyn FnMut(usize) -> Option<u64>,
+    ) -> usize {
+        self.answer(question, &mut |answer| scripts(answer).is_some())
+    }
 
     /// Whether it has decisions left that it must be allowed to make, however long the run stalls.
     fn insists(&self) -> bool {
@@ -131,6 +141,9 @@ pub(crate) enum Topic {
     Commit,
     /// Does this weak compare-exchange fail for no reason?
     Fail,
+    /// `weak`: which later store does this load read in a further pass, if any? It is asked when a pass
+    /// has ended, with the load's thread and position, and its number in the pass as `nth`.
+    Early,
 }
 
 /// A choice within one step.
@@ -206,17 +219,39 @@ pub(super) struct Journal {
     pub forbids_spurious: bool,
     pub lease: Lease,
     pub mirror: Option<Rc<Mirror>>,
+    /// The last turn in which something failed spuriously.
+    pub failed_at: Option<u32>,
+    /// What a script says of this turn: who has it, and the answer on [`Topic::Fail`]. It is not logged.
+    pub dictated: Option<(usize, bool)>,
+    /// Whether the next run is a further pass of this one.
+    pub goes_on: bool,
 }
 
 impl Journal {
-    pub(super) fn reset(&mut self) {
-        self.decisions.clear();
+    /// Gets ready for a run, and says whether that goes on from the last, whose decisions then stay.
+    pub(super) fn reset(&mut self) -> bool {
         self.stopped = false;
         self.deviated_at = 0;
         self.asked = (0, 0);
         self.lease = Lease::default();
-        if let Some(mirror) = &self.mirror {
-            mirror.clear();
+        self.failed_at = None;
+        if !self.goes_on {
+            self.decisions.clear();
+            self.mirror.iter().for_each(|mirror| mirror.clear());
+        }
+        std::mem::take(&mut self.goes_on)
+    }
+
+    #[inline]
+    pub(super) fn note_answer(
+        &mut self,
+        &Question { at, nth, topic, .. }: &Question,
+        answer: usize,
+    ) {
+        if answer != 0 {
+            let choice = Choice::Answer { topic, nth, answer: answer as u8 };
+            self.push(Decision { at, choice, is_implied: false, waits_at: None });
+            self.deviated_at = at.turn;
         }
     }
 
@@ -231,8 +266,8 @@ impl Journal {
     /// Asks `source` who runs next, unless it has stopped.
     #[inline(always)]
     pub(super) fn schedule(&mut self, source: &mut dyn Source, turn: &Turn) -> Option<usize> {
-        if self.stopped {
-            return None;
+        if self.stopped || self.dictated.is_some() {
+            return self.dictated.map(|(next, _)| next);
         }
         let Some(next) = source.grant(turn, &mut self.lease) else {
             self.stop(turn.at);
@@ -288,16 +323,20 @@ impl Decider<'_> {
         let question =
             Question { at, nth, topic, options: options.min(64), location, site, spinning };
         let answer = self.source.answer(&question, allowed);
-        if answer != 0 {
-            let choice = Choice::Answer { topic, nth, answer: answer as u8 };
-            self.journal.push(Decision { at, choice, is_implied: false, waits_at: None });
-            self.journal.deviated_at = at.turn;
-        }
+        self.journal.note_answer(&question, answer);
         answer
     }
 
     /// Whether a weak compare-exchange fails for no reason.
     pub(super) fn fails(&mut self, location: u32) -> bool {
-        !self.journal.forbids_spurious && self.ask(Topic::Fail, location, 2, &mut |_| true) != 0
+        let fails = match self.journal.dictated {
+            Some((_, fails)) => fails,
+            None if self.journal.forbids_spurious => false,
+            None => self.ask(Topic::Fail, location, 2, &mut |_| true) != 0,
+        };
+        if fails {
+            self.journal.failed_at = Some(self.at.turn);
+        }
+        fails
     }
 }

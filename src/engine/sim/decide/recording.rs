@@ -9,6 +9,7 @@
 //! | 1 to 4 | an answer on `Read`, `Place`, `Commit`, `Fail` | `64 * nth + answer` |
 //! | 5 | the fixed schedule takes over | |
 //! | 6 | none: it comes first, unless the semantics are 1 | the [semantics](SEMANTICS) |
+//! | 7 | an answer on `Early`, after which the turns are those of a further pass | `64 * nth + answer` |
 //!
 //! At any other turn the running thread goes on, or if it cannot, the next that can. Any other answer
 //! is 0. No strategy of the search is needed to read it. Late in a test's run, a thread that seems to
@@ -21,7 +22,8 @@ const VERSION: u64 = 1;
 /// The version of what a turn and a question are. Raise it with any change to the simulator after which
 /// the same decisions may give another run. A replay then knows that it has to search for the failure.
 const SEMANTICS: u64 = 2;
-const TOPICS: [Topic; 4] = [Topic::Read, Topic::Place, Topic::Commit, Topic::Fail];
+const TOPICS: [(u64, Topic); 5] =
+    [(1, Topic::Read), (2, Topic::Place), (3, Topic::Commit), (4, Topic::Fail), (7, Topic::Early)];
 const RUN: u64 = 0;
 const STOP: u64 = 5;
 const SEMANTICS_TAG: u64 = 6;
@@ -57,7 +59,7 @@ impl Recording {
             match choice {
                 Choice::Run(thread) => numbers.extend([head + RUN, thread.into()]),
                 Choice::Answer { topic, nth, answer } => {
-                    let tag = 1 + TOPICS.iter().take_while(|&&other| other != topic).count() as u64;
+                    let (tag, _) = TOPICS.iter().find(|it| it.1 == topic).expect("each has a tag");
                     numbers.extend([head + tag, 64 * u64::from(nth) + u64::from(answer)]);
                 }
                 Choice::Stop => numbers.push(head + STOP),
@@ -96,7 +98,7 @@ impl Recording {
                 RUN => Choice::Run(take(&mut bytes, MAX_HOOKED_THREADS as u64)? as u16),
                 STOP => Choice::Stop,
                 tag => {
-                    let topic = *TOPICS.get(tag as usize - 1).ok_or(DAMAGED)?;
+                    let &(_, topic) = TOPICS.iter().find(|it| it.0 == tag).ok_or(DAMAGED)?;
                     let packed = take(&mut bytes, 64 << 32)?;
                     Choice::Answer { topic, nth: (packed / 64) as u32, answer: (packed % 64) as u8 }
                 }

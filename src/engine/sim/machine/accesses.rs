@@ -52,14 +52,17 @@ impl<'a> Execution<'a> {
 
     /// What comes after any step.
     #[inline(always)]
-    fn depart<const OBSERVED: bool>(
-        &self,
-        mut state: Held<'_, 'a>,
+    fn depart<'e, const OBSERVED: bool>(
+        &'e self,
+        mut state: Held<'e, 'a>,
         access: &Access,
         effect: Effect,
     ) -> Option<Outcome> {
         if OBSERVED && self.is_observed {
             self.report(&mut state, access, effect);
+        }
+        if effect.pauses {
+            state = self.offer(state, Reason::Step);
         }
         self.leave(state);
         let is_exchange = matches!(access.kind, Kind::CompareExchange { .. });

@@ -35,6 +35,7 @@ impl Execution<'_> {
         let threads = machine.threads.len();
         (0..threads).for_each(|thread| machine.drain(source, thread));
         machine.memory.clear();
+        machine.memory.weak.forget_past();
         machine.memory.admit(threads - 1);
         machine.checker.forget_past();
         machine.stacks.forget_past();

@@ -1,5 +1,6 @@
 //! One run, and what a program's threads can ask of the simulator.
 
+use super::passes::Sequel;
 use super::schedule::Reason;
 use super::shim::ShimState;
 use super::state::Machine;
@@ -8,6 +9,8 @@ use super::{Call, Config, Halt, Program, Step, Summary};
 use crate::engine::sim::clock::{Clock, Rows};
 use crate::engine::sim::decide::{Decision, Mirror, Source};
 use crate::engine::sim::memory::Effect;
+use crate::engine::sim::memory::weak::Stage;
+use crate::engine::sim::sanitizer;
 use crate::engine::sim::switcher::{STACK_BYTES, Switcher};
 use crate::engine::sim::threads::{MAX_THREADS, Threads};
 use crate::seam::{self, Access};
@@ -42,6 +45,7 @@ impl Simulator {
         if let Err(reason) = self.switcher.prepare(0, STACK_BYTES) {
             machine.progress.halt(Halt::Unsupported(reason));
         }
+        let may_be_dropped = machine.memory.is_on_trial();
         let records = config.records || program.model().is_some();
         let execution = Execution {
             state: RefCell::new(State { machine, source, uninspected: None, accesses: 0 }),
@@ -52,12 +56,17 @@ impl Simulator {
             inspects: config.inspects,
             is_observed: records || config.inspects,
         };
-        let ending =
-            panics::catch(|| seam::listen(&execution, config.tweaks, || execution.drive()));
+        let drive = || seam::listen(&execution, config.tweaks, || execution.drive());
+        let ending = sanitizer::allow_leaks(may_be_dropped, || panics::catch(drive));
         let State { machine, accesses, .. } = execution.state.into_inner();
         let broken =
             ending.err().map(|why| Halt::Unsupported(format!("the simulator itself {why}")));
-        let halt = broken.or(machine.progress.take_ending());
+        let is_dropped = broken.is_none() && machine.memory.is_on_trial();
+        let mut halt = broken.or(machine.progress.take_ending());
+        if is_dropped {
+            machine.drop_pass(halt.replace(Halt::dropped()));
+        }
+        machine.schedule.end_trial();
         execution.shim.close(halt.is_none());
         machine.threads.under_way().for_each(|thread| self.switcher.abandon(thread));
         machine.checker.end_run();
@@ -69,8 +78,15 @@ impl Simulator {
         let Machine { memory, schedule, progress, .. } = machine;
         let is_clipped =
             memory.is_clipped() || schedule.has_stopped() || progress.is_clipped() || is_inexact;
+        let is_clipped = is_clipped || is_dropped && memory.weak.stage() == Stage::Lost;
         let has_outside_effects = progress.has_outside_effects;
-        Summary { halt, accesses, is_clipped, notes: progress.take_notes(), has_outside_effects }
+        let notes = progress.take_notes();
+        Summary { halt, accesses, is_clipped, is_dropped, notes, has_outside_effects }
+    }
+
+    /// After a run on `weak` that has passed, lets `source` make the next run a further pass of it.
+    pub(crate) fn choose_pass(&mut self, source: &mut dyn Source) -> Sequel {
+        self.machine.choose_pass(source)
     }
 
     /// Copies each run's decisions to `mirror` as they are made.
@@ -132,7 +148,7 @@ impl State<'_> {
 
     /// Ends the run if a property does not hold.
     fn check(&mut self, holds: impl FnOnce(&[Activity]) -> Result<(), Fault>) {
-        if self.progress.has_halted() || self.progress.is_unwinding() {
+        if self.progress.has_halted() || self.progress.is_unwinding() || self.memory.is_on_trial() {
             return;
         }
         let verdict = catch_unwind(AssertUnwindSafe(|| holds(self.locks.activities())));
@@ -378,6 +394,9 @@ impl<'a> Execution<'a> {
         let step = state.uninspected.insert(step);
         if self.records {
             self.program.record(step);
+            if effect.validates {
+                self.program.explain(state.memory.weak.explain(&state.rows));
+            }
         }
     }
 }

@@ -15,6 +15,7 @@ mod fallback;
 #[cfg(lurcher_instrumented)]
 mod hooked;
 mod locks;
+mod passes;
 mod perform;
 mod progress;
 #[cfg(lurcher_instrumented)]
@@ -59,6 +60,9 @@ pub(crate) trait Program {
 
     /// Is told of each step at once, if it is a model or [`Config::records`].
     fn record(&self, _step: &Step) {}
+
+    /// Is told, if it records steps, which loads have read later stores.
+    fn explain(&self, _explanation: String) {}
 
     /// Is told, if it records steps, that `thread` has come to `access`. That may be no step at all.
     fn approach(&self, _thread: usize, _access: &Access) {}
@@ -178,6 +182,8 @@ pub(crate) struct Summary {
     pub accesses: u64,
     /// Whether a limit of the simulator ruled out something that the model allows.
     pub is_clipped: bool,
+    /// Whether it was a pass of `weak` that did not become valid. It has then halted, and means nothing.
+    pub is_dropped: bool,
     /// What the reader of a verdict on this run has to know.
     pub notes: Vec<String>,
     /// Whether the run changed something outside its process's memory, which is not put back.

@@ -11,7 +11,10 @@ use std::sync::atomic::Ordering;
 impl Machine {
     /// The memory, and what it needs for a step of the running thread.
     #[inline(always)]
-    fn context<'a>(&'a mut self, source: &'a mut dyn Source) -> (&'a mut Memory, Context<'a>) {
+    pub(super) fn context<'a>(
+        &'a mut self,
+        source: &'a mut dyn Source,
+    ) -> (&'a mut Memory, Context<'a>) {
         let thread = self.threads.running();
         let decider = self.schedule.decider(source, thread);
         (&mut self.memory, Context { clock: &mut thread.clock, rows: &mut self.rows, decider })
@@ -43,6 +46,8 @@ impl Machine {
             let effect = if !self.memory.is_weak() {
                 let (memory, mut cx) = self.context(source);
                 memory.atomic::<false>(&mut cx, access)
+            } else if self.memory.is_logged() {
+                self.logged_atomic(source, access)
             } else if matches!(access.kind, Kind::Load) {
                 self.weak_atomic::<true>(source, access)
             } else {

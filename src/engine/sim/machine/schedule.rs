@@ -4,7 +4,9 @@ use super::Config;
 use super::fallback::{Fallback, Starved};
 use super::progress::Progress;
 use super::thread_table::{Thread, ThreadTable};
-use crate::engine::sim::decide::{Decider, Decision, Journal, Mirror, Point, Source, Turn};
+use crate::engine::sim::decide::{
+    Decider, Decision, Journal, Mirror, Point, Question, Refusal, Source, Trial, Turn,
+};
 use crate::seam;
 use std::rc::Rc;
 
@@ -36,13 +38,14 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub(super) fn reset(&mut self, config: &Config<'_>) {
-        self.journal.reset();
+        // The passes of one run on `weak` share its journal and the numbers of its turns.
+        self.turns = if self.journal.reset() { self.turns + 1 } else { 0 };
         self.journal.forbids_spurious = !config.allows_spurious;
         self.has_spared_unwinding = false;
         self.fallback = Fallback::new(config.starvation);
-        self.turns = 0;
-        self.late_after = if config.test.is_some() { config.patience } else { u32::MAX };
-        self.switched_at = 0;
+        let patience = if config.test.is_some() { config.patience } else { u32::MAX };
+        self.late_after = self.turns.saturating_add(patience);
+        self.switched_at = self.turns;
     }
 
     pub(super) fn mirror(&mut self, mirror: Rc<Mirror>) {
@@ -51,6 +54,48 @@ impl Schedule {
 
     pub(super) fn decisions(&self) -> &[Decision] {
         &self.journal.decisions
+    }
+
+    #[inline(always)]
+    pub(super) fn turns(&self) -> u32 {
+        self.turns
+    }
+
+    /// Whether something failed spuriously in this `turn`.
+    #[inline(always)]
+    pub(super) fn failed_at(&self, turn: u32) -> bool {
+        self.journal.failed_at == Some(turn)
+    }
+
+    /// Decides who has this turn, and whether something fails spuriously in it, in place of the source.
+    pub(super) fn dictate(&mut self, turn: Option<(usize, bool)>) {
+        self.journal.dictated = turn;
+    }
+
+    /// Asks a [`Topic::Early`](crate::engine::sim::decide::Topic::Early) question, after a pass.
+    pub(super) fn ask_early(
+        &mut self,
+        source: &mut dyn Source,
+        mut question: Question,
+        scripts: &mut dyn FnMut(usize) -> Option<u64>,
+    ) -> usize {
+        question.at.turn = self.turns + 1;
+        let answer = source.answer_early(&question, scripts);
+        self.journal.note_answer(&question, answer);
+        answer
+    }
+
+    /// Makes the next run a further pass, unless that [has ended a process](Mirror::begin_trial).
+    pub(super) fn begin_trial(&mut self, trial: Trial) -> Result<(), Refusal> {
+        self.journal.mirror.iter().try_for_each(|mirror| mirror.begin_trial(trial))?;
+        self.journal.goes_on = true;
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn end_trial(&mut self) {
+        self.journal.dictated = None;
+        self.journal.mirror.iter().for_each(|mirror| mirror.end_trial());
     }
 
     pub(super) fn fallback(&self) -> &Fallback {

@@ -72,12 +72,20 @@ impl Machine {
         if self.threads.is_alone() {
             return None;
         }
+        if self.memory.is_logged() {
+            return self.offer_logged(source, reason);
+        }
         let spinning = self.schedule.offer(&mut self.threads, &self.progress, reason)?;
         self.switch(source, spinning, reason)
     }
 
     #[inline(never)]
-    fn switch(&mut self, source: &mut dyn Source, spinning: bool, reason: Reason) -> Option<usize> {
+    pub(super) fn switch(
+        &mut self,
+        source: &mut dyn Source,
+        spinning: bool,
+        reason: Reason,
+    ) -> Option<usize> {
         let me = self.threads.current();
         if let Err(starved) = self.schedule.choose(source, &mut self.threads, spinning, reason) {
             self.progress.halt(diagnosis::starvation(&self.threads, starved));

@@ -12,12 +12,15 @@
 //! A load can read only a store that has already run, which is RC11's ban on load buffering. Picking
 //! the newest store always satisfies the rules, so a run never reaches a dead end.
 
+pub(super) mod promises;
+
 use super::psc::{Event, Log};
 use super::{Context, Effect, Origin, real};
 use crate::engine::sim::clock::{Clock, Rows};
 use crate::engine::sim::decide::Topic;
 use crate::engine::sim::table::Table;
 use crate::seam::{Access, Kind};
+use promises::{Id, UNNUMBERED};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
 /// How many of a location's stores an access can choose among.
@@ -42,6 +45,7 @@ struct Store {
     time: u32,
     /// Whether it is a read-modify-write, and so stays next to the store before it.
     is_update: bool,
+    id: Id,
 }
 
 /// A thread's first access to a store.
@@ -62,6 +66,7 @@ const INITIAL: Store = Store {
     witness: u32::MAX,
     time: 0,
     is_update: false,
+    id: UNNUMBERED,
 };
 
 #[derive(Debug, Default)]
@@ -102,11 +107,11 @@ fn bit(thread: usize) -> u64 {
     if cfg!(lurcher_instrumented) && thread >= 64 { 0 } else { 1 << thread }
 }
 
-fn acquires(ordering: Ordering) -> bool {
+pub(super) fn acquires(ordering: Ordering) -> bool {
     matches!(ordering, Acquire | AcqRel | SeqCst)
 }
 
-fn releases(ordering: Ordering) -> bool {
+pub(super) fn releases(ordering: Ordering) -> bool {
     matches!(ordering, Release | AcqRel | SeqCst)
 }
 
@@ -118,6 +123,9 @@ struct Attempt<'a> {
     before: Clock,
     before_run: Clock,
     spurious: bool,
+    /// The number of what it stores, and the rank and the time of the promise that it keeps.
+    id: Id,
+    promised: Option<(u64, u32)>,
 }
 
 impl Attempt<'_> {
@@ -144,6 +152,8 @@ impl Attempt<'_> {
             (Some(_), None) => picked.rank + SPACING,
             (Some(_), Some(next)) => picked.rank.midpoint(next.rank) & !1,
         };
+        let overtaken_at = later.iter().map(|store| store.time).min().unwrap_or(u32::MAX);
+        let (rank, promised_at) = self.promised.unwrap_or((rank, u32::MAX));
         let event = Event {
             clock,
             before: self.before,
@@ -151,7 +161,7 @@ impl Attempt<'_> {
             location: Some(self.slot),
             rank,
             is_seq_cst: ordering == SeqCst,
-            overtaken_at: later.iter().map(|store| store.time).min().unwrap_or(u32::MAX),
+            overtaken_at: overtaken_at.min(promised_at),
         };
         (written, ordering, event)
     }
@@ -184,6 +194,13 @@ impl C11 {
     #[inline(always)]
     pub(super) fn atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
         let slot = self.location(access);
+        let attempt = self.attempt(cx, access, slot);
+        let index = self.pick(cx, &attempt);
+        self.perform(cx, &attempt, index)
+    }
+
+    #[inline(always)]
+    fn attempt<'a>(&mut self, cx: &mut Context<'_>, access: &'a Access, slot: u32) -> Attempt<'a> {
         let before = *cx.clock;
         let thread = &mut self.threads[cx.thread()];
         if thread.last != Some((slot, before.epoch)) {
@@ -192,9 +209,8 @@ impl C11 {
         thread.last = Some((slot, before.epoch + 1));
         let weak = matches!(access.kind, Kind::CompareExchange { weak: true, .. });
         let spurious = weak && cx.decider.fails(slot);
-        let attempt = Attempt { access, slot, before, before_run: thread.before_run, spurious };
-        let index = self.pick(cx, &attempt);
-        self.perform(cx, &attempt, index)
+        let before_run = thread.before_run;
+        Attempt { access, slot, before, before_run, spurious, id: UNNUMBERED, promised: None }
     }
 
     /// The slot of the location of `access`, if its newest store is what memory holds.
@@ -290,6 +306,14 @@ impl C11 {
     /// The index of the store that the access reads or follows.
     #[inline(always)]
     fn pick(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>) -> usize {
+        let newest = self.locations[attempt.slot].stores.len() - 1;
+        let oldest = self.oldest(cx, attempt);
+        if oldest == newest { newest } else { self.choose(cx, attempt, oldest) }
+    }
+
+    /// The index of the oldest store that coherence lets the access pick.
+    #[inline(always)]
+    fn oldest(&mut self, cx: &Context<'_>, attempt: &Attempt<'_>) -> usize {
         let stores = &self.locations[attempt.slot].stores;
         let newest = stores.len() - 1;
         let mut oldest = newest;
@@ -300,29 +324,32 @@ impl C11 {
             }
             oldest -= 1;
         }
-        if oldest == newest { newest } else { self.choose(cx, attempt, oldest) }
+        oldest
     }
 
     /// Asks for one of the stores from `oldest` on.
     #[inline(never)]
     fn choose(&mut self, cx: &mut Context<'_>, attempt: &Attempt<'_>, oldest: usize) -> usize {
-        let stores = &self.locations[attempt.slot].stores;
-        let newest = stores.len() - 1;
-        let threads = self.threads.len();
-        let mut allowed = |back: usize| {
-            let index = newest - back;
-            let (written, _, event) = attempt.at(stores, index, cx.rows);
-            if written.is_some() && stores[index + 1].is_update {
-                return false;
-            }
-            let has_room = event.rank != stores[index].rank;
-            let verdict = if has_room { self.log.admits(&event, cx.rows, threads) } else { None };
-            self.clipped |= verdict.is_none();
-            verdict == Some(true)
-        };
+        let newest = self.locations[attempt.slot].stores.len() - 1;
+        let mut allowed = |back: usize| self.allows(cx.rows, attempt, newest - back);
         let topic =
             if matches!(attempt.access.kind, Kind::Store(_)) { Topic::Place } else { Topic::Read };
         newest - cx.decider.ask(topic, attempt.slot, newest - oldest + 1, &mut allowed)
+    }
+
+    /// Whether atomicity and SeqCst let the access pick the store at `index`, which is not the newest.
+    #[inline(always)]
+    fn allows(&mut self, rows: &mut Rows, attempt: &Attempt<'_>, index: usize) -> bool {
+        let stores = &self.locations[attempt.slot].stores;
+        let (written, _, event) = attempt.at(stores, index, rows);
+        if written.is_some() && stores[index + 1].is_update {
+            return false;
+        }
+        let has_room = event.rank != stores[index].rank;
+        let verdict =
+            if has_room { self.log.admits(&event, rows, self.threads.len()) } else { None };
+        self.clipped |= verdict.is_none();
+        verdict == Some(true)
     }
 
     #[inline(always)]
@@ -356,8 +383,9 @@ impl C11 {
             }
             let origin = Some(Origin { thread: me, site: access.site, value, size: access.size });
             witnessed += 1;
+            let Attempt { id, .. } = *attempt;
             let store =
-                Store { value, rank: event.rank, released, origin, time, is_update, ..INITIAL };
+                Store { value, rank: event.rank, released, origin, time, is_update, id, ..INITIAL };
             if is_newest {
                 stores.push(store);
                 real::write(access, value);

@@ -5,6 +5,7 @@ mod buffered;
 mod c11;
 mod psc;
 pub(super) mod real;
+pub(super) mod weak;
 
 use super::clock::{Clock, Rows};
 use super::decide::Decider;
@@ -32,6 +33,13 @@ pub(crate) struct Effect {
     pub missed: Option<Origin>,
     /// Whether a weak compare-exchange failed for no reason, or a `try_lock` failed.
     pub refused: bool,
+    /// On `weak`: whether it read a store that was only promised, and whether it is such a store.
+    pub is_early: bool,
+    pub keeps_promise: bool,
+    /// Whether it has kept the last promise.
+    pub validates: bool,
+    /// Whether its thread has to offer the turn at once.
+    pub pauses: bool,
 }
 
 /// The thread that makes an access, and what it has to hand.
@@ -51,20 +59,39 @@ impl Context<'_> {
 /// The memory of one run.
 #[derive(Default)]
 pub(super) struct Memory {
+    /// Whether the model is `c11` or `weak`, and whether it is `weak`.
     is_c11: bool,
+    is_logged: bool,
     buffered: buffered::Buffered,
     c11: c11::C11,
+    pub weak: weak::Weak,
     real_time: Clock,
 }
 
 impl Memory {
     pub(super) fn reset(&mut self, engine: Engine) {
-        self.is_c11 = engine == Engine::C11;
+        self.is_c11 = matches!(engine, Engine::C11 | Engine::Weak);
+        self.is_logged = engine == Engine::Weak;
         self.buffered.buffering = engine == Engine::Tso;
         self.buffered.clipped = false;
         self.c11.clipped = false;
         self.real_time = Clock::EMPTY;
         self.clear();
+        if self.is_logged {
+            self.weak.reset();
+        }
+    }
+
+    /// Whether the model is `weak`, which has to hear of each turn.
+    #[inline(always)]
+    pub(super) fn is_logged(&self) -> bool {
+        self.is_logged
+    }
+
+    /// Whether the run is a pass of `weak` that has not become valid.
+    #[inline]
+    pub(super) fn is_on_trial(&self) -> bool {
+        self.is_logged && self.weak.stage() != weak::Stage::Valid
     }
 
     #[inline]
@@ -86,6 +113,7 @@ impl Memory {
 
     /// Forgets the past, when all of it happens before whatever follows.
     pub(super) fn clear(&mut self) {
+        self.weak.clear();
         if self.is_c11 { self.c11.clear() } else { self.buffered.clear() }
     }
 
@@ -124,7 +152,16 @@ impl Memory {
         }
     }
 
+    /// [`atomic`](Self::atomic) on `weak`.
+    #[inline(always)]
+    pub(super) fn logged_atomic(&mut self, cx: &mut Context<'_>, access: &Access) -> Effect {
+        self.weak.atomic(&mut self.c11, cx, access)
+    }
+
     pub(super) fn fence(&mut self, cx: &mut Context<'_>, ordering: Ordering) {
+        if self.is_logged {
+            self.weak.fence(cx.thread(), ordering);
+        }
         if self.is_c11 {
             self.c11.fence(cx, ordering);
         } else if ordering == Ordering::SeqCst {

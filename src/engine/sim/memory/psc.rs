@@ -72,6 +72,11 @@ impl Log {
         (self.start + self.events.len()) as u32
     }
 
+    #[inline(always)]
+    pub(super) fn last_rank(&self) -> u64 {
+        self.events.last().map_or(0, |event| event.rank)
+    }
+
     /// Adds `event`, and returns its time.
     #[inline(always)]
     pub(super) fn push(&mut self, event: Event) -> u32 {

@@ -193,6 +193,10 @@ impl<'a> Calls<'a> {
         if !is_inert {
             instance.check_invariants()?;
         }
+        // A watcher follows the steps in their order, in which no load comes before the store that it reads.
+        if self.run.is_rerun {
+            return Ok(());
+        }
         let Case { engine, mode, .. } = self.run.case;
         let concurrent = self.is_concurrent.get();
         let threads = self.script.threads.len();
@@ -220,6 +224,10 @@ impl Program for Calls<'_> {
         if let Some(observer) = self.run.observer {
             observer(step);
         }
+    }
+
+    fn explain(&self, explanation: String) {
+        self.run.tracer.inspect(|tracer| tracer.note(|tracer| tracer.explanation = explanation));
     }
 
     fn approach(&self, thread: usize, access: &Access) {

@@ -123,6 +123,8 @@ pub(crate) struct Run<'a> {
     pub sees_heap: bool,
     /// When a test's run is cut short.
     pub cutoff: Option<Deadline>,
+    /// Whether it is a further pass of the last run, on `weak`.
+    pub is_rerun: bool,
 }
 
 impl Run<'_> {
@@ -152,6 +154,8 @@ pub(crate) struct Outcome {
     pub accesses: u64,
     /// Whether one of the simulator's limits kept the source from some choice.
     pub is_clipped: bool,
+    /// See [`Summary::is_dropped`]. No such outcome gets past a runner.
+    pub is_dropped: bool,
     pub usage: Usage,
     /// What the reader of a verdict on this run has to know.
     pub notes: Vec<String>,
@@ -160,7 +164,9 @@ pub(crate) struct Outcome {
 impl From<Summary> for Outcome {
     /// The outcome of a run that has nothing to be judged by but how it ended.
     #[inline]
-    fn from(Summary { halt, accesses, is_clipped, notes, has_outside_effects }: Summary) -> Self {
+    fn from(summary: Summary) -> Self {
+        let Summary { halt, accesses, is_clipped, is_dropped, notes, has_outside_effects } =
+            summary;
         let has_halted = halt.is_some();
         let cut_after = if let Some(Halt::OutOfTime(steps)) = halt { Some(steps) } else { None };
         let (judgement, unsupported) = match halt {
@@ -184,6 +190,7 @@ impl From<Summary> for Outcome {
             operations,
             accesses,
             is_clipped,
+            is_dropped,
             usage,
             notes,
         }

@@ -172,6 +172,10 @@ impl machine::Program for Live<'_> {
         }
     }
 
+    fn explain(&self, explanation: String) {
+        self.run.tracer.inspect(|tracer| tracer.note(|tracer| tracer.explanation = explanation));
+    }
+
     fn approach(&self, thread: usize, access: &Access) {
         self.run.tracer.inspect(|tracer| tracer.note(|tracer| tracer.approach(thread, access)));
     }

@@ -69,6 +69,8 @@ pub(crate) struct Tracer {
     lone: VecDeque<Numbered<Event>>,
     /// The first step that went as it did for no reason.
     spurious: Option<Step>,
+    /// Which loads have read later stores, if any have.
+    pub explanation: String,
     /// The latest accesses. Compiler hooks report far more plain ones than could be shown.
     accesses: VecDeque<Numbered<Step>>,
     count: u64,
@@ -232,10 +234,14 @@ impl Tracer {
         if let Some(address) = address {
             sentence += &format!(", on an access to address {address:#x}");
         }
+        sentence += ".";
+        if !self.explanation.is_empty() {
+            sentence = format!("{sentence}\n{}", self.explanation);
+        }
         let mut trace = self.finish(true, &Fault::new(FailureKind::Crash, ""));
         let site = site.filter(|_| is_exact);
         trace.0.push(Line { thread: Some(thread), site, text: "crashes".to_owned(), missed: None });
-        (trace, sentence + ".")
+        (trace, sentence)
     }
 
     /// The accesses that `fault` names, if it is a race or a use after free.

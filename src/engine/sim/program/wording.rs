@@ -127,6 +127,15 @@ impl Wording {
     }
 
     fn missed(&mut self, Step { access, effect, .. }: &Step) -> Option<String> {
+        if let Some(store) = effect.from.filter(|_| effect.is_early) {
+            return Some(format!(
+                "early: reads thread {}'s store at {}, below",
+                store.thread, store.site
+            ));
+        }
+        if effect.keeps_promise {
+            return Some("late: this store has been read already".to_owned());
+        }
         let newest = effect.missed?;
         let verb = if effect.written.is_some() { "takes effect before" } else { "stale: misses" };
         let value = self.value(&Access { size: newest.size, ..*access }, newest.value);

@@ -3,6 +3,7 @@
 //!
 //! Steps are independent unless they are on one object and one of them changes it. That holds on `sc`
 //! and on `c11`, where what a step may read follows from the run's graph alone. It does not on `tso`.
+//! On `weak` the search is exact only while no load could read a later store.
 
 mod idle;
 mod order;
@@ -340,6 +341,10 @@ impl Source for &RefCell<Reduced> {
     }
 
     fn answer(&mut self, question: &Question, allowed: &mut dyn FnMut(usize) -> bool) -> usize {
+        if question.topic == Topic::Early {
+            self.borrow_mut().is_inexact |= (1..question.options).any(allowed);
+            return 0;
+        }
         self.borrow_mut().answer(question, allowed)
     }
 }

@@ -1,0 +1,149 @@
+//! Finds the stores that came too late for a load: had it read one, `sb | rf` would have a cycle.
+
+use super::log::{Event, Log};
+use crate::engine::sim::clock::Rows;
+use crate::engine::sim::memory::c11::promises::{Id, UNNUMBERED};
+
+/// How many of the latest reads of its location are paired with a store.
+const MOST_READS: usize = 64;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pair {
+    pub load: Id,
+    pub store: Id,
+}
+
+#[derive(Default)]
+pub(super) struct Cycles {
+    /// In the order of their loads.
+    pub pairs: Vec<Pair>,
+    /// Each thread's events.
+    pub by_thread: Vec<Vec<Id>>,
+    /// For each event and thread, the epoch up to which that thread's events lead to it by `sb`, `rf` and
+    /// happens-before. `behind` leaves out the event itself and what it reads.
+    past: Vec<u32>,
+    behind: Vec<u32>,
+    /// The last read of each location, and for each event the last one before it.
+    last_read: Vec<Id>,
+    previous_read: Vec<Id>,
+    /// Each thread's last event that has been traced.
+    latest: Vec<Id>,
+}
+
+fn raise(counts: &mut [u32], others: &[u32]) {
+    counts.iter_mut().zip(others).for_each(|(count, other)| *count = (*count).max(*other));
+}
+
+impl Cycles {
+    /// Finds the pairs of a pass, which may have cycles already if it `is_rerun`. Says if they are all.
+    pub(super) fn find(&mut self, log: &Log, rows: &Rows, is_rerun: bool) -> bool {
+        self.pairs.clear();
+        if !log.has_unordered_read && !is_rerun {
+            return true;
+        }
+        self.index(log);
+        self.trace(log, rows);
+        if is_rerun {
+            let mut known = Vec::new();
+            while known != self.past {
+                known.clone_from(&self.past);
+                self.trace(log, rows);
+            }
+        }
+        let mut is_whole = true;
+        for (id, store) in log.events.iter().enumerate().filter(|(_, event)| !event.is_load) {
+            let last = match is_rerun {
+                true => self.last_read[store.location as usize],
+                false => self.previous_read[id],
+            };
+            is_whole &= self.pair(log, rows, id, last);
+        }
+        self.pairs.sort_unstable_by_key(|pair| u32::from(pair.load) << 16 | u32::from(pair.store));
+        is_whole && self.pairs.windows(64).all(|pairs| pairs[0].load != pairs[63].load)
+    }
+
+    fn index(&mut self, log: &Log) {
+        self.by_thread.resize_with(self.by_thread.len().max(log.threads), Vec::new);
+        self.by_thread.iter_mut().for_each(Vec::clear);
+        self.last_read.clear();
+        self.last_read.resize(log.locations as usize, UNNUMBERED);
+        self.previous_read.clear();
+        for (id, event) in (0..).zip(&log.events) {
+            self.by_thread[event.thread()].push(id);
+            let last = &mut self.last_read[event.location as usize];
+            self.previous_read.push(*last);
+            if event.read.is_some() {
+                *last = id;
+            }
+        }
+        for counts in [&mut self.past, &mut self.behind] {
+            counts.clear();
+            counts.resize(log.events.len() * log.threads, 0);
+        }
+    }
+
+    /// Carries each event's past forward, in the order in which they ran.
+    fn trace(&mut self, log: &Log, rows: &Rows) {
+        let row = |id: usize| id * log.threads..(id + 1) * log.threads;
+        self.latest.clear();
+        self.latest.resize(log.threads, UNNUMBERED);
+        for (id, event) in log.events.iter().enumerate() {
+            let behind = &mut self.behind[row(id)];
+            let previous = std::mem::replace(&mut self.latest[event.thread()], id as Id);
+            if previous != UNNUMBERED {
+                raise(behind, &self.past[row(previous.into())]);
+            }
+            for thread in (0..log.threads).filter(|&thread| thread != event.thread()) {
+                let known = rows.get(event.before, thread);
+                // A lock, a spawn or a join leads here from events that no read does.
+                if known > behind[thread] {
+                    let ids = &self.by_thread[thread];
+                    let count =
+                        ids.partition_point(|&id| log.events[usize::from(id)].clock.epoch <= known);
+                    if let Some(&last) = ids[..count].last() {
+                        raise(behind, &self.past[row(last.into())]);
+                    }
+                    behind[thread] = behind[thread].max(known);
+                }
+            }
+            for (thread, &count) in behind.iter().enumerate() {
+                let read = event.source().map_or(0, |source| self.past[row(source).start + thread]);
+                let own = if thread == event.thread() { event.clock.epoch } else { 0 };
+                self.past[row(id).start + thread] = count.max(read).max(own);
+            }
+        }
+    }
+
+    /// Pairs the store `id` with the reads from `last` back, and says if that was all of them.
+    fn pair(&mut self, log: &Log, rows: &Rows, id: usize, mut last: Id) -> bool {
+        let store = &log.events[id];
+        let source = store.source().map(|source| &log.events[source]);
+        // An update that has read from the load's own thread will read something older, and only then can
+        // a compare-exchange that has failed become a store.
+        let leads_here = |thread: usize| match source {
+            Some(source) if source.thread() == thread => self.behind[id * log.threads + thread],
+            _ if store.written.is_none() => 0,
+            _ => self.past[id * log.threads + thread],
+        };
+        let unordered = |thread: usize| rows.get(store.before, thread) + 1..=leads_here(thread);
+        if (0..log.threads).all(|thread| thread == store.thread() || unordered(thread).is_empty()) {
+            return true;
+        }
+        let fits = |load: &Event| {
+            load.thread() != store.thread()
+                && unordered(load.thread()).contains(&load.clock.epoch)
+                && load.picked_rank < store.rank
+                && (store.written.is_some()
+                    || source.is_some_and(|it| it.clock.epoch >= load.clock.epoch))
+                && !load.site.is_library_wait()
+        };
+        for _ in 0..MOST_READS {
+            let Some(load) = log.events.get(usize::from(last)) else { return true };
+            if fits(load) {
+                self.pairs.push(Pair { load: last, store: id as Id });
+            }
+            last = self.previous_read[usize::from(last)];
+        }
+        last == UNNUMBERED
+    }
+}
