@@ -230,3 +230,15 @@ fn ordinary_tests_get_the_verdicts_that_their_names_give() {
     let message = message(&tests["a_sleep_lets_the_other_thread_get_on"]);
     assert!(code == 1 && message.starts_with("depending on timing"), "{message}");
 }
+
+#[test]
+fn load_buffering_shows_on_weak_and_only_with_promises_that_are_kept() {
+    let workspace = Workspace::copy_of("buffering", "buffering");
+    assert_eq!(workspace.json("hunt stores_a_constant --runs 3000").0, 0);
+    let (code, mut tests) = workspace.json("hunt --engine weak --keep-going --runs 3000");
+    let bug = tests.remove("stores_a_constant").unwrap();
+    assert!(code == 1 && bug["message"].as_str().unwrap().contains("read a later store"));
+    assert!(tests.len() == 3 && tests.values().all(|test| test["verdict"] == "clean"));
+    let (code, text) = workspace.text(&format!("replay {}", bug["failure"]));
+    assert!(code == 1 && text.contains("^ early"), "{text}");
+}

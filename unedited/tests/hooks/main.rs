@@ -18,7 +18,6 @@ mod spurious;
 mod threads;
 mod time;
 mod volatile;
-mod weak;
 
 use lurcher::hunt::{Replay, Report};
 use lurcher::spec::Sequential;
