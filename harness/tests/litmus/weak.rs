@@ -66,7 +66,8 @@ fn the_axioms_of_load_buffering_cover_those_of_herd7() {
 /// Set `LITMUS_SEEDS=100..2000` to try other programs.
 #[test]
 fn it_agrees_with_the_axioms_on_random_rings() {
-    let programs = Vec::from_iter(random::seeds(0..100).map(random::ring));
+    // In ring 191 an update closes its cycle only through one that an earlier pass has made.
+    let programs = Vec::from_iter(random::seeds(0..100).chain([191]).map(random::ring));
     let text: String = programs.iter().map(|program| format!("{program}\n")).collect();
     let results =
         lines(&litmus_of(&text, &["--json", "--engine", "weak", "--runs", "40000"]).stdout);

@@ -118,23 +118,27 @@ impl Cycles {
     fn pair(&mut self, log: &Log, rows: &Rows, id: usize, mut last: Id) -> bool {
         let store = &log.events[id];
         let source = store.source().map(|source| &log.events[source]);
-        // An update that has read from the load's own thread will read something older, and only then can
-        // a compare-exchange that has failed become a store.
-        let leads_here = |thread: usize| match source {
-            Some(source) if source.thread() == thread => self.behind[id * log.threads + thread],
-            _ if store.written.is_none() => 0,
-            _ => self.past[id * log.threads + thread],
+        let [past, behind] =
+            [&self.past, &self.behind].map(|counts| &counts[id * log.threads..][..log.threads]);
+        let known = |thread: usize| rows.get(store.before, thread);
+        let is_hopeless = |thread: usize| match source.filter(|it| it.thread() == thread) {
+            Some(source) if past[thread] == source.clock.epoch => behind[thread] <= known(thread),
+            _ => past[thread] <= known(thread),
         };
-        let unordered = |thread: usize| rows.get(store.before, thread) + 1..=leads_here(thread);
-        if (0..log.threads).all(|thread| thread == store.thread() || unordered(thread).is_empty()) {
+        if (0..log.threads).all(|thread| thread == store.thread() || is_hopeless(thread)) {
             return true;
         }
         let fits = |load: &Event| {
-            load.thread() != store.thread()
-                && unordered(load.thread()).contains(&load.clock.epoch)
+            let thread = load.thread();
+            let epoch = load.clock.epoch;
+            // An update that has read the load's own store, or a later one of its thread, will read
+            // something older. Only then can a compare-exchange that has failed become a store.
+            let moves = source.is_some_and(|it| it.thread() == thread && it.clock.epoch >= epoch);
+            thread != store.thread()
+                && known(thread) < epoch
+                && epoch <= if moves { behind[thread] } else { past[thread] }
+                && (moves || store.written.is_some())
                 && load.picked_rank < store.rank
-                && (store.written.is_some()
-                    || source.is_some_and(|it| it.clock.epoch >= load.clock.epoch))
                 && !load.site.is_library_wait()
         };
         for _ in 0..MOST_READS {
