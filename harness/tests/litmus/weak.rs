@@ -14,21 +14,17 @@ fn is_complete(result: &Value) -> bool {
     result["search"] == "complete"
 }
 
-fn assert_between(
+/// What `result` lacks of the `least` outcomes or has beyond the `most`, if anything.
+fn mismatch(
     result: &Value,
     least: &BTreeSet<Vec<u64>>,
     most: &BTreeSet<Vec<u64>>,
-    program: &Value,
-) {
+) -> Option<String> {
     let seen = outcomes(&result["outcomes"]);
     let missing = Vec::from_iter(least.difference(&seen).filter(|_| is_complete(result)));
     let forbidden = Vec::from_iter(seen.difference(most));
-    assert!(
-        missing.is_empty() && forbidden.is_empty(),
-        "{} {}: missing {missing:?}, forbidden {forbidden:?}",
-        program["name"],
-        program["threads"],
-    );
+    (missing.len() + forbidden.len() > 0)
+        .then(|| format!("missing {missing:?}, forbidden {forbidden:?}"))
 }
 
 fn of_processors(program: &Value) -> BTreeSet<Vec<u64>> {
@@ -43,12 +39,8 @@ fn it_shows_all_that_herd7_gives_the_processors_and_no_more_than_the_language() 
     let results = lines(&output.stdout);
     assert!(output.status.success() && results.len() == programs.len());
     for (program, result) in programs.iter().zip(results) {
-        assert_between(
-            &result,
-            &of_processors(program),
-            &outcomes(&program["allowed"]["lb"]),
-            program,
-        );
+        let lb = outcomes(&program["allowed"]["lb"]);
+        assert_eq!(mismatch(&result, &of_processors(program), &lb), None, "{}", program["name"]);
         assert!(result["verdict"] == "exact" && is_complete(&result), "{result}");
     }
 }
@@ -66,19 +58,21 @@ fn the_axioms_of_load_buffering_cover_those_of_herd7() {
 /// Set `LITMUS_SEEDS=100..2000` to try other programs.
 #[test]
 fn it_agrees_with_the_axioms_on_random_rings() {
-    // In ring 191 an update closes its cycle only through one that an earlier pass has made.
-    let programs = Vec::from_iter(random::seeds(0..100).chain([191]).map(random::ring));
+    // In the last three an update closes its cycle only through one that an earlier pass has made.
+    let programs = Vec::from_iter(random::seeds(0..100).chain([191, 228, 698]).map(random::ring));
     let text: String = programs.iter().map(|program| format!("{program}\n")).collect();
     let results =
         lines(&litmus_of(&text, &["--json", "--engine", "weak", "--runs", "40000"]).stdout);
     assert_eq!(results.len(), programs.len());
     assert!(4 * results.iter().filter(|it| is_complete(it)).count() > 3 * results.len());
     let mut buffering = 0;
+    let mut wrong = String::new();
     for (program, result) in programs.iter().zip(results) {
         let [_, _, rc11, ordered, lb] = axioms::allowed(program);
-        assert_between(&result, &ordered, &lb, program);
+        wrong.extend(mismatch(&result, &ordered, &lb).map(|how| format!("{program}: {how}\n")));
         buffering += usize::from(ordered != rc11);
     }
+    assert!(wrong.is_empty(), "{wrong}");
     assert!(4 * buffering > programs.len(), "only {buffering} programs have load buffering");
 }
 

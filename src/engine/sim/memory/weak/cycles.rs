@@ -51,12 +51,8 @@ impl Cycles {
             }
         }
         let mut is_whole = true;
-        for (id, store) in log.events.iter().enumerate().filter(|(_, event)| !event.is_load) {
-            let last = match is_rerun {
-                true => self.last_read[store.location as usize],
-                false => self.previous_read[id],
-            };
-            is_whole &= self.pair(log, rows, id, last);
+        for id in (0..log.events.len()).filter(|&id| !log.events[id].is_load) {
+            is_whole &= self.pair(log, rows, id, is_rerun);
         }
         self.pairs.sort_unstable_by_key(|pair| u32::from(pair.load) << 16 | u32::from(pair.store));
         is_whole && self.pairs.windows(64).all(|pairs| pairs[0].load != pairs[63].load)
@@ -114,15 +110,19 @@ impl Cycles {
         }
     }
 
-    /// Pairs the store `id` with the reads from `last` back, and says if that was all of them.
-    fn pair(&mut self, log: &Log, rows: &Rows, id: usize, mut last: Id) -> bool {
+    /// Pairs the store `id` with the latest reads of its location, and says if that was all of them.
+    fn pair(&mut self, log: &Log, rows: &Rows, id: usize, is_rerun: bool) -> bool {
         let store = &log.events[id];
+        let mut last = match is_rerun {
+            true => self.last_read[store.location as usize],
+            false => self.previous_read[id],
+        };
         let source = store.source().map(|source| &log.events[source]);
         let [past, behind] =
             [&self.past, &self.behind].map(|counts| &counts[id * log.threads..][..log.threads]);
         let known = |thread: usize| rows.get(store.before, thread);
         let is_hopeless = |thread: usize| match source.filter(|it| it.thread() == thread) {
-            Some(source) if past[thread] == source.clock.epoch => behind[thread] <= known(thread),
+            Some(_) if !is_rerun => behind[thread] <= known(thread),
             _ => past[thread] <= known(thread),
         };
         if (0..log.threads).all(|thread| thread == store.thread() || is_hopeless(thread)) {
@@ -134,9 +134,11 @@ impl Cycles {
             // An update that has read the load's own store, or a later one of its thread, will read
             // something older. Only then can a compare-exchange that has failed become a store.
             let moves = source.is_some_and(|it| it.thread() == thread && it.clock.epoch >= epoch);
+            // Its new source is then the load's old one, which may be on a cycle already.
+            let old = || load.source().map_or(0, |old| self.past[old * log.threads + thread]);
             thread != store.thread()
                 && known(thread) < epoch
-                && epoch <= if moves { behind[thread] } else { past[thread] }
+                && epoch <= if moves { behind[thread].max(old()) } else { past[thread] }
                 && (moves || store.written.is_some())
                 && load.picked_rank < store.rank
                 && !load.site.is_library_wait()
