@@ -109,11 +109,16 @@ fn run(Arguments { part, options }: &Arguments) -> Outcome {
         return Err("--time must be at least 1ms".into());
     }
     match part {
-        None => {
-            [speed::compare, speed::weak, speed::scaling, hardware::compare, bugs::compare, bugs::false_alarms]
-                .iter()
-                .try_for_each(|part| part(options))
-        }
+        None => [
+            speed::compare,
+            speed::weak,
+            speed::scaling,
+            hardware::compare,
+            bugs::compare,
+            bugs::false_alarms,
+        ]
+        .iter()
+        .try_for_each(|part| part(options)),
         Some(Part::Speed) => speed::compare(options),
         Some(Part::Weak) => speed::weak(options),
         Some(Part::Scaling) => speed::scaling(options),

@@ -122,7 +122,10 @@ pub fn compare(options: &Options) -> Outcome {
 /// The default hunt of each sound subject in the catalogue, on `weak` and on `c11`. A run counts once,
 /// however many passes it has.
 pub fn weak(options: &Options) -> Outcome {
-    table("Thousands of runs a second, with load buffering", &["subject", "`weak`", "`c11`", "ratio"]);
+    table(
+        "Thousands of runs a second, with load buffering",
+        &["subject", "`weak`", "`c11`", "ratio"],
+    );
     let mut medians = Vec::new();
     for listing in lurcher_harness::catalogue() {
         let subject = listing.subject();

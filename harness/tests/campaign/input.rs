@@ -68,7 +68,7 @@ fn a_timed_campaign_visits_every_subject_engine_and_thread_count() {
 
     desk.write("c.toml", &desk.read("c.toml").replace("time = 0.2", "runs = 2"));
     desk.run("campaign c.toml --out b").exits(0);
-    assert_eq!(each(&desk.report("b", 0)["cells"], "runs"), [4, 4, 4, 4, 4, 0, 0, 0]);
+    assert_eq!(each(&desk.report("b", 0)["cells"], "runs"), [4, 4, 4, 4, 4, 4, 0, 0, 0, 0]);
 }
 
 #[test]
