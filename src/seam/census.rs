@@ -19,7 +19,7 @@ const PATH_BYTES: usize = 460;
 /// An access in the source, and how often it was made.
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
-pub(crate) struct Sighting {
+pub(crate) struct SiteUse {
     pub file: String,
     pub line: u32,
     pub written: Signature,
@@ -50,18 +50,18 @@ thread_local! {
 
 /// Runs `body`, and lists what the simulator reached in the workers that it forked from this thread.
 /// One site may be listed more than once.
-pub(crate) fn take<R>(body: impl FnOnce() -> R) -> Result<(R, Vec<Sighting>), Error> {
+pub(crate) fn take<R>(body: impl FnOnce() -> R) -> Result<(R, Vec<SiteUse>), Error> {
     let memory = shared_zeros(size_of::<Census>())?;
     let census = memory.as_mut_ptr().cast::<Census>().cast_const();
     let result = with_value(&CURRENT, census, body);
     // SAFETY: the mapping is page-aligned and starts as zeros, and only `note` has written to it.
     let used = unsafe { &*census }.iter().filter(|entry| entry.count.get() > 0);
-    let sightings: Vec<Sighting> = used.map(Entry::sighting).collect();
-    if sightings.len() == CAPACITY {
+    let uses: Vec<SiteUse> = used.map(Entry::site_use).collect();
+    if uses.len() == CAPACITY {
         let message = format!("the subject has over {} atomic accesses and fences", CAPACITY - 1);
         return Err(Error::Input(message));
     }
-    Ok((result, sightings))
+    Ok((result, uses))
 }
 
 /// Maps zeros that this process shares with those that it forks. Only the pages in use take memory.
@@ -100,9 +100,9 @@ fn path_of(site: Site) -> [u8; PATH_BYTES] {
 }
 
 impl Entry {
-    fn sighting(&self) -> Sighting {
+    fn site_use(&self) -> SiteUse {
         let (_, line, written) = self.key.get();
-        Sighting {
+        SiteUse {
             file: String::from_utf8_lossy(&self.path.get()).trim_end_matches('\0').to_owned(),
             line,
             written,

@@ -115,7 +115,7 @@ pub(crate) fn listen<R>(listener: &dyn Listener, tweaks: &[Tweak], body: impl Fn
 }
 
 /// Runs `body` with no engine listening, so that its accesses go to real memory.
-pub(crate) fn unheard<R>(body: impl FnOnce() -> R) -> R {
+pub(crate) fn without_listener<R>(body: impl FnOnce() -> R) -> R {
     with_value(&CURRENT, ptr::null(), body)
 }
 
@@ -123,7 +123,7 @@ pub(crate) fn unheard<R>(body: impl FnOnce() -> R) -> R {
 ///
 /// Telling a listener of an access takes some twenty stores, and a store buffer holds only about fifty.
 /// So a store stays buffered across later accesses only if those bypass the listener.
-pub(crate) fn hush(accesses: u32) {
+pub(crate) fn bypass(accesses: u32) {
     if let Some(connection) = connection() {
         connection.bypasses.set(accesses);
     }
@@ -131,7 +131,7 @@ pub(crate) fn hush(accesses: u32) {
 
 /// Whether this thread's next access bypasses the listener.
 #[inline(always)]
-pub(crate) fn is_hushed() -> bool {
+pub(crate) fn is_bypassing() -> bool {
     connection().is_some_and(|connection| connection.bypasses.get() > 0)
 }
 

@@ -29,7 +29,10 @@ pub(crate) use {access::CodeSite, context::in_subject, listener::CURRENT as CONN
 #[cfg(feature = "hooks")]
 pub(crate) use {
     context::{become_worker, is_hooked, is_worker, own, subject},
-    listener::{Listener, any_scheduler, hush, is_hushed, listen, submit, unheard, with_listener},
+    listener::{
+        Listener, any_scheduler, bypass, is_bypassing, listen, submit, with_listener,
+        without_listener,
+    },
     scheduler::{Exploring, SIMULATED_CORES, Storage, THREAD_ADDRESSES},
     undo::UndoLog,
 };

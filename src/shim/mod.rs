@@ -2,8 +2,8 @@
 
 /// Makes a wrapper print as its `$field` does.
 macro_rules! print_as_field {
-    ($format:ident, [$($generics:tt)*] $wrapper:ty, $field:tt) => {
-        impl<$($generics)*> std::fmt::$format for $wrapper {
+    ($format:ident, [$($generics:tt)*] $wrapper:ty, $field:tt $(as $inner:ty)?) => {
+        impl<$($generics)*> std::fmt::$format for $wrapper $(where $inner: std::fmt::$format)? {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 std::fmt::$format::fmt(&self.$field, f)
             }

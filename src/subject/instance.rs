@@ -63,7 +63,8 @@ impl<'a> Instance<'a> {
     /// Checks the invariants. Call it on the OS thread that built the instance, while no other runs.
     pub(crate) fn check_invariants(&self) -> Result<(), Fault> {
         self.parts.traits.invariants.iter().try_for_each(|(name, holds)| {
-            seam::unheard(|| holds(&*self.structure)).map_err(|detail| Fault::broken(name, &detail))
+            seam::without_listener(|| holds(&*self.structure))
+                .map_err(|detail| Fault::broken(name, &detail))
         })
     }
 
@@ -75,7 +76,7 @@ impl<'a> Instance<'a> {
     /// Shows `moment` to each of `watchers`.
     pub(crate) fn watch(&self, watchers: &mut Watchers, moment: &Moment<'_>) -> Result<(), Fault> {
         watchers.0.iter_mut().try_for_each(|(name, watch)| {
-            seam::unheard(|| watch(&*self.structure, moment))
+            seam::without_listener(|| watch(&*self.structure, moment))
                 .map_err(|detail| Fault::broken(name, &detail))
         })
     }

@@ -119,7 +119,7 @@ impl Injector {
     /// whether there was one.
     #[inline]
     pub(super) fn between_operations(&self) -> bool {
-        !seam::is_hushed() && self.maybe_delay()
+        !seam::is_bypassing() && self.maybe_delay()
     }
 
     #[inline(never)]
@@ -187,7 +187,7 @@ impl Listener for Injector {
             unsafe { processor::evict(ptr::with_exposed_provenance(access.address)) };
         }
         if matches!(access.kind, Kind::Store(_)) && u32::from(dice[6]) < style.pressure_odds {
-            seam::hush(1 + u32::from(dice[7] >> 5));
+            seam::bypass(1 + u32::from(dice[7] >> 5));
             self.fill_store_buffer(1 << (dice[7] & 3));
         }
         None

@@ -27,7 +27,7 @@ const SLOW_PATH_TURNS: u32 = 32;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Loops {
     /// How often each site has come up in the runs that were looked at.
-    sightings: FxHashMap<u32, u32>,
+    uses: FxHashMap<u32, u32>,
     /// The most rounds of each loop that has been seen to end.
     rounds: FxHashMap<u32, u32>,
     /// It grows whenever `rounds` does.
@@ -48,9 +48,9 @@ impl Loops {
             if previous.replace(site) == Some(site) {
                 return false;
             }
-            let sightings = self.sightings.entry(site).or_default();
-            *sightings = sightings.saturating_add(1);
-            sightings.is_power_of_two() && sightings.ilog2().is_multiple_of(2)
+            let uses = self.uses.entry(site).or_default();
+            *uses = uses.saturating_add(1);
+            uses.is_power_of_two() && uses.ilog2().is_multiple_of(2)
         })
     }
 

@@ -1,6 +1,6 @@
 //! The places where a barrier stands or could stand, and ways to fill them.
 
-use crate::seam::census::Sighting;
+use crate::seam::census::SiteUse;
 use crate::seam::tweak::Strength::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crate::seam::tweak::{Orderings, Primitive, Tweak};
 use serde::{Deserialize, Serialize};
@@ -25,7 +25,7 @@ const PARTS: [Part; 4] =
 /// A place for one ordering or fence.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Place<'a> {
-    pub site: &'a Sighting,
+    pub site: &'a SiteUse,
     pub part: Part,
 }
 
@@ -106,15 +106,15 @@ impl Placement {
 /// The sites that the runs reach, in the order of the source, with their places numbered.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Layout {
-    sites: Vec<Sighting>,
+    sites: Vec<SiteUse>,
     /// The orderings that the unchanged subject has.
     pub(super) standing: Placement,
 }
 
 impl Layout {
     /// The layout of a subject that has `tweaks`.
-    pub(super) fn new(mut sites: Vec<Sighting>, tweaks: &[Tweak]) -> Self {
-        let key = |site: &Sighting| (site.file.clone(), site.line, site.written);
+    pub(super) fn new(mut sites: Vec<SiteUse>, tweaks: &[Tweak]) -> Self {
+        let key = |site: &SiteUse| (site.file.clone(), site.line, site.written);
         sites.sort_by_cached_key(key);
         sites.dedup_by(|again, first| {
             let is_same = key(again) == key(first);
@@ -131,7 +131,7 @@ impl Layout {
         Self { standing: Placement(parts.collect()), sites }
     }
 
-    pub(crate) fn sites(&self) -> &[Sighting] {
+    pub(crate) fn sites(&self) -> &[SiteUse] {
         &self.sites
     }
 

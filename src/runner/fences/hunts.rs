@@ -7,7 +7,7 @@ use super::Settings;
 use crate::failure::Failure;
 use crate::runner::hunt::{Hunt, Verdict};
 use crate::scenario::Engine;
-use crate::seam::census::{self, Sighting};
+use crate::seam::census::{self, SiteUse};
 use crate::subject::Subject;
 use crate::util::random::child;
 use crate::util::{Result, locked};
@@ -33,7 +33,7 @@ pub(super) struct Searched {
     pub operations: u64,
     /// The failure, not yet shrunk.
     pub failure: Option<Failure>,
-    pub sightings: Vec<Sighting>,
+    pub uses: Vec<SiteUse>,
     /// The slice after which the hunt has nothing to add.
     last_slice: Option<u64>,
 }
@@ -94,9 +94,9 @@ impl<'a> Hunts<'a> {
     pub(super) fn survey(&self, hunt: Hunt, runs: u64) -> Result<Searched> {
         let mut searched = self.run_all(&[(hunt.clone(), runs)], true)?.remove(0);
         if let Some(seed) = searched.failure.as_ref().and_then(Failure::seed) {
-            let Searched { operations, sightings, .. } =
+            let Searched { operations, uses, .. } =
                 self.run_slice(hunt.seed(seed).runs(runs), 0, true)?;
-            searched = Searched { operations, sightings, ..searched };
+            searched = Searched { operations, uses, ..searched };
         }
         Ok(searched)
     }
@@ -146,7 +146,7 @@ impl<'a> Hunts<'a> {
 
     fn run_slice(&self, hunt: Hunt, number: u64, surveys: bool) -> Result<Searched> {
         let hunt = hunt.time(self.left(SEARCHING).max(Duration::from_nanos(1)));
-        let (report, sightings) =
+        let (report, uses) =
             if surveys { census::take(|| hunt.run())? } else { (hunt.run(), Vec::new()) };
         let report = report?;
         let tally = report.found.tally;
@@ -165,7 +165,7 @@ impl<'a> Hunts<'a> {
         let failure = report.found.failure;
         let last_slice = (failure.is_some() || has_given_up).then_some(number);
         let runs = tally.runs - tally.undecided;
-        Ok(Searched { runs, operations: tally.operations, failure, sightings, last_slice })
+        Ok(Searched { runs, operations: tally.operations, failure, uses, last_slice })
     }
 }
 
@@ -173,7 +173,7 @@ impl Searched {
     fn add(&mut self, slice: Self) {
         self.runs += slice.runs;
         self.operations += slice.operations;
-        self.sightings.extend(slice.sightings);
+        self.uses.extend(slice.uses);
         let is_earlier =
             slice.last_slice.is_some_and(|new| self.last_slice.is_none_or(|old| new < old));
         if is_earlier {

@@ -99,7 +99,7 @@ pub(crate) fn examine(
     stored.retain(|witness| fits(witness, subject, engine));
     let survey = hunts.survey(hunts.of(subject, engine), SURVEY_RUNS.min(settings.audit_runs))?;
     let Searched { runs: surveyed, operations, .. } = survey;
-    let layout = Layout::new(survey.sightings, &subject.tweaks);
+    let layout = Layout::new(survey.uses, &subject.tweaks);
     let mut findings = Findings { layout, surveyed, operations, ..Findings::default() };
     let layout = &findings.layout;
     let mut tester = Tester { subject, engine, layout, hunts: &hunts, witnesses: stored };
@@ -154,7 +154,7 @@ fn find_repair(
             return sequential(found);
         }
         findings.layout =
-            Layout::new([findings.layout.sites(), &survey.sightings].concat(), &subject.tweaks);
+            Layout::new([findings.layout.sites(), &survey.uses].concat(), &subject.tweaks);
         findings.operations += survey.operations;
     }
     let layout = &findings.layout;

@@ -38,9 +38,12 @@ impl Display for Input<'_> {
             steps.iter().try_for_each(|steps| write!(f, ", pauses after step {steps}"))?;
         }
         match interleaving.victim {
-            Some(thread) => {
-                self.line(f, "then", thread, "is besieged, as the others repeat their calls")
-            }
+            Some(thread) => self.line(
+                f,
+                "then",
+                thread,
+                "is tested for starvation, as the others repeat their calls",
+            ),
             None => self.steps(f, "drain", &scenario.drain),
         }
     }

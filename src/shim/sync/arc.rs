@@ -288,8 +288,8 @@ impl<T> FromIterator<T> for Arc<[T]> {
     }
 }
 
-print_as_field!(Debug, [T: ?Sized + fmt::Debug] Arc<T>, 0);
-print_as_field!(Display, [T: ?Sized + fmt::Display] Arc<T>, 0);
+print_as_field!(Debug, [T: ?Sized] Arc<T>, 0 as std::sync::Arc<T>);
+print_as_field!(Display, [T: ?Sized] Arc<T>, 0 as std::sync::Arc<T>);
 print_as_field!(Pointer, [T: ?Sized] Arc<T>, 0);
 
 impl<T> Weak<T> {

@@ -102,7 +102,7 @@ pub(crate) struct Config<'a> {
     pub records: bool,
     pub inspects: bool,
     /// Whether to spend time on keeping threads from reusing each other's freed memory.
-    pub scavenges: bool,
+    pub guards_reuse: bool,
     /// Whether a wait may end, and a weak compare-exchange fail, for no reason.
     pub allows_spurious: bool,
     /// Whether the run goes on until the threads that hooked code has spawned have ended too.
@@ -121,7 +121,7 @@ impl Config<'_> {
             starvation: None,
             records: false,
             inspects: false,
-            scavenges: false,
+            guards_reuse: false,
             allows_spurious: allows_spurious(),
             joins_all: false,
             test: None,

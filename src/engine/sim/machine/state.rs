@@ -46,7 +46,7 @@ impl Machine {
         self.timers.reset(self.progress.has_long_sleeps());
         self.memory.reset(config.engine);
         self.rows.reset();
-        self.checker.reset(config.scavenges);
+        self.checker.reset(config.guards_reuse);
         #[cfg(lurcher_instrumented)]
         {
             self.stacks.reset();

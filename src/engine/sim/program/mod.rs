@@ -136,7 +136,7 @@ impl Run<'_> {
             patience,
             stall_limit: if self.is_hasty { hasty_limit } else { stall_limit },
             records: self.tracer.is_some() || self.observer.is_some(),
-            scavenges: self.tracer.is_some() && !self.sees_heap,
+            guards_reuse: self.tracer.is_some() && !self.sees_heap,
             ..Config::new(self.case.engine)
         }
     }
