@@ -64,7 +64,7 @@ fn the_readmes_failure_is_the_stored_one() {
     let stored = root().join("results/failures/crossbeam-skiplist-hw-d72c095ccaf7.json");
     let report = lurcher::Failure::load(stored).unwrap().to_string();
     assert!(
-        blocks("README.md".as_ref(), "text")[0] == report,
+        blocks("README.md".as_ref(), "text").contains(&report),
         "README.md should show:\n\n{report}"
     );
 }

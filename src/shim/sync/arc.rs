@@ -4,7 +4,7 @@ use crate::seam::{self, Access, Kind, Manner, Scheduler, Site};
 use std::borrow::Borrow;
 use std::ops::Deref;
 use std::pin::Pin;
-use std::{fmt, mem, ptr};
+use std::{mem, ptr};
 
 /// [`std::sync::Arc`], visible to the engines: each drop happens before the value's destructor.
 ///
