@@ -52,8 +52,9 @@ fn a_wait_on_a_condition_needs_its_loop() {
             for _ in (0..most_waits).take_while(|_| !*is_ready.at()) {
                 libc::pthread_cond_wait(changed.at(), mutex.at());
             }
-            assert!(*is_ready.at());
+            let was_ready = *is_ready.at();
             unlock(mutex.at());
+            assert!(was_ready);
         };
         both(signal, wait);
     }

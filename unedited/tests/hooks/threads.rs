@@ -135,8 +135,8 @@ fn the_simulator_has_two_cores_on_any_machine_and_hardware_has_the_machines() {
 
 #[test]
 fn too_many_threads_are_undecided() {
-    let reason = undecided(|| (0..64).for_each(|_| thread::spawn(|| ()).join().unwrap()));
-    assert!(reason.contains("at most 64 threads"), "{reason}");
+    let reason = undecided(|| drop(Vec::from_iter((0..1024).map(|_| thread::spawn(|| ())))));
+    assert!(reason.contains("at most 1024 threads"), "{reason}");
 }
 
 #[test]

@@ -92,7 +92,7 @@ fn a_resumed_shard_makes_exactly_the_hunts_that_it_lacks() {
         tasks
     };
     let whole = play(&header, 3, Vec::new());
-    assert_eq!(whole.len(), 2 * 4 * 16);
+    assert_eq!(whole.len(), 2 * Engine::ALL.len() * 16);
     let with_holes = whole.iter().step_by(3).cloned().collect();
     assert_eq!(tasks(&play(&header, 2, with_holes)), tasks(&whole));
 }
