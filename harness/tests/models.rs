@@ -61,7 +61,7 @@ fn a_hunt_searches_a_small_model_completely_and_skips_hardware() {
     let folder = tempdir().unwrap();
     let (code, lines) = lurcher(folder.path(), "hunt mailbox --runs 5000");
     assert_eq!((code, &lines[0]["verdict"]), (0, &"skipped".into()));
-    assert!(lines.len() == 4 && lines[1..].iter().all(|line| line["search"] == "complete"));
+    assert!(lines.len() == 5 && lines[1..].iter().all(|line| line["search"] == "complete"));
     let (code, lines) = lurcher(folder.path(), "hunt mailbox/relaxed --engine c11");
     assert_eq!(code, 1);
     assert_replays_a_race(folder.path(), &lines[0]["failure"]);
