@@ -209,7 +209,7 @@ fn bad_input_is_refused_before_anything_is_built() {
 fn ordinary_tests_get_the_verdicts_that_their_names_give() {
     let workspace = Workspace::copy_of("rules", "rules");
     let (_, tests) = workspace.json("hunt --keep-going");
-    assert_eq!(tests.len(), 18);
+    assert_eq!(tests.len(), 19);
     for (test, object) in &tests {
         let verdict = match test.as_str() {
             "writes_a_file" | "never_ends" => "undecided",

@@ -76,6 +76,9 @@ wrappers! {
     eventfd(a, b) = SYS_eventfd2;
     epoll_create(a) = SYS_epoll_create;
     epoll_create1(a) = SYS_epoll_create1;
+    timerfd_create(a, b) = SYS_timerfd_create;
+    timerfd_settime(a, b, c, d) = SYS_timerfd_settime;
+    timerfd_gettime(a, b) = SYS_timerfd_gettime;
     dup(a) = SYS_dup;
     fcntl(a, b, c) = SYS_fcntl;
     close(a) = SYS_close;

@@ -1,10 +1,11 @@
-//! Pipes, socket pairs, `eventfd`, `poll` and `epoll` between a run's own threads.
+//! Pipes, socket pairs, `eventfd`, `timerfd`, `poll` and `epoll` between a run's own threads.
 //!
 //! The objects are the kernel's own. But no call may block there, so each is made in a way that cannot,
 //! and a thread that would have blocked waits in the simulator until any descriptor has been used. Each use
 //! of a descriptor happens before all later ones, which is more order than the kernel promises.
 
 use super::calls::{Answer, real};
+use super::timerfd::Timers;
 use super::{outside, site_of, time};
 use crate::hooks::processor::Caller;
 use crate::hooks::run::Run;
@@ -18,31 +19,35 @@ use std::os::fd::BorrowedFd;
 use std::time::Duration;
 use std::{ptr, slice};
 
-/// The open descriptors that the run has made, and for each whether only its threads can make it ready.
 #[derive(Default)]
-pub(in crate::hooks) struct Descriptors(RefCell<FxHashMap<c_int, bool>>);
+pub(in crate::hooks) struct Descriptors {
+    /// The open ones that the run has made, and for each whether only its threads can make it ready.
+    open: RefCell<FxHashMap<c_int, bool>>,
+    timers: Timers,
+}
 
 impl Descriptors {
     fn has(&self, descriptor: c_int) -> bool {
-        self.0.borrow().contains_key(&descriptor)
+        self.open.borrow().contains_key(&descriptor)
     }
 
     fn is_private(&self, descriptor: c_int) -> bool {
-        self.0.borrow().get(&descriptor) == Some(&true)
+        self.open.borrow().get(&descriptor) == Some(&true)
     }
 
     fn add(&self, descriptor: c_int, is_private: bool) {
-        self.0.borrow_mut().insert(descriptor, is_private);
+        self.open.borrow_mut().insert(descriptor, is_private);
     }
 
     /// Notes that another process may have any of them.
     pub(super) fn share_all(&self) {
-        self.0.borrow_mut().values_mut().for_each(|is_private| *is_private = false);
+        self.open.borrow_mut().values_mut().for_each(|is_private| *is_private = false);
     }
 
     /// Closes those that the run has left open.
     pub(in crate::hooks) fn close_all(&self) {
-        for (descriptor, _) in self.0.borrow_mut().drain() {
+        for (descriptor, _) in self.open.borrow_mut().drain() {
+            self.timers.disarm(descriptor);
             // SAFETY: whatever owned the descriptor has gone with the run.
             let _ = unsafe { real(libc::SYS_close, &[descriptor as usize]) };
         }
@@ -81,12 +86,22 @@ pub(super) unsafe fn call(
                 pair.into_iter().for_each(|end| known.add(end, true));
             })),
             SYS_eventfd | SYS_eventfd2 | SYS_epoll_create | SYS_epoll_create1 => made(true),
+            SYS_timerfd_create => {
+                // The two calls have the same flags.
+                let event =
+                    Call { number: SYS_eventfd2, arguments: [0, second, 0, 0, 0, 0], ..call()? };
+                Some(event.real().inspect(|&new| known.add(new as c_int, true)))
+            }
+            SYS_timerfd_settime | SYS_timerfd_gettime if known.has(descriptor) => {
+                call().map(|call| call.use_timer())
+            }
             SYS_dup | SYS_fcntl if is_copy && known.has(descriptor) => {
                 made(known.is_private(descriptor))
             }
             SYS_close if known.has(descriptor) => {
                 let closing = call().map(|call| call.step("close", || call.real()));
-                known.0.borrow_mut().remove(&descriptor);
+                known.open.borrow_mut().remove(&descriptor);
+                known.timers.disarm(descriptor);
                 closing
             }
             SYS_shutdown | SYS_epoll_ctl if known.has(descriptor) => {
@@ -152,6 +167,9 @@ impl Call<'_> {
         let host = self.run.host();
         seam::signal((verb, Manner::Writes), self.key(), self.site);
         host.acquire(self.key(), 0);
+        if self.run.descriptors.timers.next().is_some() {
+            self.run.descriptors.timers.expire(host.pass(Duration::ZERO));
+        }
         let answer = attempt();
         if answer.is_ok() && verb != "poll" {
             host.release(self.key(), 0);
@@ -172,10 +190,42 @@ impl Call<'_> {
         let mut may_wait = timeout != Some(Duration::ZERO);
         loop {
             match self.step(verb, &mut attempt) {
-                Err(EAGAIN) if may_wait => may_wait = host.wait(self.key(), deadline, self.site),
+                Err(EAGAIN) if may_wait => {
+                    let until =
+                        deadline.into_iter().chain(self.run.descriptors.timers.next()).min();
+                    may_wait = host.wait(self.key(), until, self.site) || until != deadline;
+                }
                 answer => return answer,
             }
         }
+    }
+
+    /// Gives a timer's setting, and replaces it if the call has a new one.
+    fn use_timer(&self) -> Answer {
+        let [descriptor, second, third, fourth, ..] = self.arguments;
+        let (new, old) =
+            if self.number == libc::SYS_timerfd_settime { (third, fourth) } else { (0, second) };
+        self.step("set the timer of", || {
+            let timers = &self.run.descriptors.timers;
+            let now = self.run.host().pass(Duration::ZERO);
+            let setting = timers.setting(descriptor as c_int, now);
+            // SAFETY: each argument is a setting, or null.
+            unsafe {
+                if let Some(new) = ptr::with_exposed_provenance::<libc::itimerspec>(new).as_ref() {
+                    timers.set(
+                        descriptor as c_int,
+                        new,
+                        second as c_int & libc::TFD_TIMER_ABSTIME != 0,
+                        now,
+                    );
+                }
+                if old != 0 {
+                    self.run.before_write(old, size_of_val(&setting));
+                    ptr::with_exposed_provenance_mut::<libc::itimerspec>(old).write(setting);
+                }
+            }
+            Ok(0)
+        })
     }
 
     /// Whether the descriptor or the call's own flags ask it not to block.

@@ -34,6 +34,7 @@ mod pthread;
 mod strings;
 mod threads;
 mod time;
+mod timerfd;
 
 pub(super) use calls::call;
 pub(super) use heap::{release_unless_saved, serves_rust};

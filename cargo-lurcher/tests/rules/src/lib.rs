@@ -130,6 +130,25 @@ fn sleeps_side_by_side_overlap() {
 }
 
 #[test]
+fn a_timer_descriptor_follows_the_clock() {
+    let wait = || unsafe {
+        let start = Instant::now();
+        let timer = libc::timerfd_create(libc::CLOCK_MONOTONIC, 0);
+        let [it_value, it_interval] = [60, 0].map(|tv_sec| libc::timespec { tv_sec, tv_nsec: 0 });
+        libc::timerfd_settime(
+            timer,
+            0,
+            &libc::itimerspec { it_value, it_interval },
+            std::ptr::null_mut(),
+        );
+        let mut count = 0_u64;
+        assert_eq!(libc::read(timer, (&raw mut count).cast(), 8), 8);
+        assert_eq!((count, start.elapsed().as_secs()), (1, 60));
+    };
+    both(wait, || sleep(10_000));
+}
+
+#[test]
 fn a_sleeper_stops_a_worker() {
     let stop = AtomicBool::new(false);
     let count = AtomicUsize::new(0);
